@@ -21,7 +21,7 @@ apt_install() {
 }
 
 brainflow_loads() {
-    "$prefix/bin/python" -c 'from somnod.sources.board import load_brainflow; load_brainflow()' 2>/dev/null
+    "$prefix/bin/python" -c 'from somnod.boards.board import load_brainflow; load_brainflow()' 2>/dev/null
 }
 
 # The wheel installs on ARM, but its libraries are for x86-64.
@@ -63,7 +63,7 @@ create_settings() {
     [[ -e $settings ]] || "$prefix/bin/python" -c '
 from pathlib import Path
 from somnod.settings import Settings
-from somnod.settings_template import settings_text
+from somnod.settings.template import settings_text
 print(settings_text(Settings(state_dir=Path("/var/lib/somnod"))), end="")' >"$settings"
 }
 

@@ -7,7 +7,7 @@ from hypothesis import settings
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
-from somnod.catalog import load_model  # noqa: E402
+from somnod.staging.catalog import load_model  # noqa: E402
 from tests.support.broker import Mosquitto  # noqa: E402
 from tests.support.commands import Daemons  # noqa: E402
 from tests.support.nights import write_simulated_edf  # noqa: E402

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from somnod.catalog import load_model
 from somnod.errors import SomnodError
-from somnod.offline import personal_for, stage_recording
-from somnod.settings import DEFAULT_MODEL
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
+from somnod.nights.offline import personal_for, stage_recording
 from somnod.signal.epochs import Epocher
 from somnod.signal.montage import ONE_CHANNEL
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
 from somnod.stages import EPOCH_S, Quality, Stage, by_stage
+from somnod.staging.catalog import load_model
 from somnod.staging.stager import StagedEpoch, Stager
+from somnod_models import DEFAULT_MODEL
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,7 @@ class Stage(StrEnum):
 
 # The order of every probability vector. In label arrays a stage is its position here.
 SCORED_STAGES = (Stage.W, Stage.N1, Stage.N2, Stage.N3, Stage.REM)
+SLEEP_STAGES = SCORED_STAGES[1:]
 NO_LABEL = -1
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from somnod.arrays import Ints
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.files.hypnograms import read_hypnogram
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import channel_labels, open_recording
+from somnod.host.progress import progress
 from somnod.signal.epochs import cut_epochs
 from somnod.signal.montage import plain_label
-from somnod.sources.files import channel_labels, open_recording
-from somnod.sources.hypnograms import read_hypnogram
-from somnod.sources.recording import ReadOptions
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality, Stage, label_of
 from somnod_export.track import Track
 
@@ -86,7 +86,7 @@ def require_subjects(names: Sequence[str], tracks: Sequence[Track]) -> None:
 @contextmanager
 def quiet_readers() -> Iterator[None]:
     """The readers name each file's channel, which for a data set is only noise."""
-    logger = logging.getLogger("somnod.sources")
+    logger = logging.getLogger("somnod.boards")
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:

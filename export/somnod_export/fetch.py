@@ -11,7 +11,7 @@ import urllib.request
 from pathlib import Path
 
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.host.progress import progress
 from somnod_export.dataset import subject_of
 
 SLEEP_EDF_URL = "https://physionet.org/files/sleep-edfx/1.0.0/"

@@ -9,8 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from somnod.catalog import load_model
 from somnod.errors import SomnodError
+from somnod.staging.catalog import load_model
 from somnod.staging.model import Model
 from somnod_export.provenance import describe_data
 from somnod_export.track import Track

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.host.progress import progress
 from somnod.stages import NO_LABEL
 from somnod_export.network import Shape, TinySleepNet
 from somnod_export.sampling import Augmentation, Sampler

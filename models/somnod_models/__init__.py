@@ -1,1 +1,3 @@
 """The shipped ONNX models and their model cards."""
+
+DEFAULT_MODEL = "tinysleepnet"

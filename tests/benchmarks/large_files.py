@@ -19,7 +19,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
-from tests.sources.files.writers import UNIX_START, edf_bytes, eeg, table
+from tests.files.recordings.writers import UNIX_START, edf_bytes, eeg, table
 
 MUSE_HZ = 256
 PACKET = 12

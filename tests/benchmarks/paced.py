@@ -4,13 +4,14 @@ import time
 
 import numpy as np
 
-from somnod.catalog import load_model
-from somnod.clock import Clock
+from somnod.demo.simulation import simulate_night
+from somnod.host.clock import Clock
+from somnod.nights.origin import Origin
 from somnod.runtime.daemon import run_daemon
-from somnod.runtime.feed import Origin, TimedEpoch
+from somnod.runtime.feed import TimedEpoch
 from somnod.signal.epochs import Epocher
 from somnod.signal.montage import Derivation, Montage
-from somnod.simulation import simulate_night
+from somnod.staging.catalog import load_model
 from somnod.store.live import Signal
 
 RATE_HZ = 256

@@ -10,9 +10,9 @@ from urllib.request import urlopen
 
 from playwright.sync_api import sync_playwright
 
+from somnod.demo.simulation import simulate_night
 from somnod.report.statistics import sleep_statistics
 from somnod.settings import Settings, WebSettings
-from somnod.simulation import simulate_night
 from somnod.stages import EPOCH_SAMPLES, SCORED_STAGES, Stage
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status

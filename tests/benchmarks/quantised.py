@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from onnxruntime import InferenceSession, SessionOptions, quantization
 
-from somnod.catalog import load_model
+from somnod.staging.catalog import load_model
 from somnod.staging.model import INPUT_NAMES
 from somnod.staging.reference import Reference, band_levels
 from somnod_export.dataset import load_tracks

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import somnod
-from somnod.catalog import load_model
-from somnod.simulation import simulate_night
+from somnod.demo.simulation import simulate_night
+from somnod.staging.catalog import load_model
 from somnod.staging.reference import CONTEXT_SIZE
 from somnod.store.store import Store
 from tests.benchmarks.measure import SOMNOD, best_s, median_s, output_of, process_cost, show

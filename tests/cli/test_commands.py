@@ -8,9 +8,9 @@ import sys
 import pytest
 
 import somnod as api
+from somnod.demo.simulation import simulate_night
 from somnod.settings import Settings
-from somnod.settings_file import load_settings
-from somnod.simulation import simulate_night
+from somnod.settings.reader import load_settings
 from tests.support.broker import free_port
 from tests.support.commands import refusal, somnod, somnod_json
 from tests.support.nights import stored_nights, write_edf

@@ -2,7 +2,7 @@ import edfio
 import numpy as np
 import pytest
 
-from somnod.simulation import simulate_night
+from somnod.demo.simulation import simulate_night
 from tests.support.nights import SLEEP_EDF_STAGES
 
 

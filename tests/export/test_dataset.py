@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from somnod.demo.simulation import simulate_night
 from somnod.errors import SomnodError
-from somnod.simulation import simulate_night
 from somnod_export.dataset import load_tracks
 from somnod_export.folds import split_subjects
 from somnod_export.sampling import Augmentation, Sampler

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from somnod.catalog import load_model
+from somnod.demo.simulation import simulate_night
 from somnod.signal.epochs import epochs_of
-from somnod.simulation import simulate_night
+from somnod.staging.catalog import load_model
 from somnod.staging.reference import Reference, band_levels
 from somnod.staging.stager import Stager
 from somnod_export.network import TinySleepNet

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from somnod.agreement import Agreement
-from somnod.catalog import load_model
+from somnod.staging.agreement import Agreement
+from somnod.staging.catalog import load_model
 from somnod_export.evaluation.accuracy import reliability
 from tests.support.commands import refusal, run_module, somnod_json
 

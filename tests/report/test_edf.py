@@ -7,11 +7,11 @@ import pytest
 import yasa
 
 from somnod.errors import SomnodError
+from somnod.files.hypnograms import read_hypnogram
 from somnod.report.edf import night_edf
 from somnod.report.record import read_record
 from somnod.signal.epochs import Epocher
 from somnod.signal.montage import Derivation, Montage
-from somnod.sources.hypnograms import read_hypnogram
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, Stage, label_of
 from tests.report.nights import SHORT_NIGHT, add_epochs, add_night, noise, spelt
 

@@ -6,8 +6,8 @@ import yasa
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from somnod.files.hypnograms import read_hypnogram
 from somnod.report.statistics import sleep_statistics
-from somnod.sources.hypnograms import read_hypnogram
 from somnod.stages import NO_LABEL, SCORED_STAGES, Stage
 from tests.report.nights import spelt
 

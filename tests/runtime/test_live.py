@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from somnod.clock import Clock
+from somnod.host.clock import Clock
 from somnod.signal.conditioning import DELAY_S
 from somnod.store.nights import Status
 from somnod.store.store import Store

@@ -6,13 +6,14 @@ from datetime import datetime, time
 import numpy as np
 import pytest
 
-from somnod.clock import Clock
-from somnod.runtime.feed import Origin, TimedEpoch
+from somnod.demo.simulation import simulate_night
+from somnod.host.clock import Clock
+from somnod.nights.origin import Origin
+from somnod.runtime.feed import TimedEpoch
 from somnod.runtime.journal import Journal
 from somnod.runtime.recorder import Recorder
 from somnod.settings import NightSettings
 from somnod.signal.epochs import epochs_of
-from somnod.simulation import simulate_night
 from somnod.store.store import Store
 
 SIGNAL_UV = simulate_night(0, 1)[0]

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from somnod.alarm import RUNG_NOTE, choose_alarm
+from somnod.alarm.schedule import RUNG_NOTE, choose_alarm
 from somnod.settings import AlarmSettings
 from somnod.store.nights import Status
 from somnod.store.store import Store

@@ -8,7 +8,7 @@ import pytest
 
 from somnod.demo.playback import resampled, write_muse_playback
 from somnod.settings import MqttSettings, Settings
-from somnod.settings_template import settings_text
+from somnod.settings.template import settings_text
 from somnod.store.store import Store
 from tests.support.commands import somnod, somnod_json
 from tests.support.nights import stored_epochs

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from somnod.demo.simulation import simulate_night
 from somnod.errors import SomnodError
 from somnod.signal.conditioning import DELAY_S
 from somnod.signal.epochs import Epocher, epochs_of
 from somnod.signal.montage import ONE_CHANNEL, find_derivation
-from somnod.simulation import simulate_night
 
 
 def rhythms(time_s):

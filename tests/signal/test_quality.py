@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from somnod.demo.simulation import simulate_night
 from somnod.signal.contact import ContactMonitor
 from somnod.signal.epochs import Epocher, epochs_of
 from somnod.signal.montage import Derivation, Montage
 from somnod.signal.quality import units_complaint
-from somnod.simulation import simulate_night
 
 RATE_HZ = 256
 SIZE = 30 * RATE_HZ

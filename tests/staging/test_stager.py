@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from somnod.catalog import load_model, shipped_models
+from somnod.demo.simulation import simulate_night
 from somnod.errors import SomnodError
 from somnod.signal.epochs import epochs_of
-from somnod.simulation import simulate_night
 from somnod.stages import Quality, label_of
+from somnod.staging.catalog import load_model, shipped_models
 from somnod.staging.stager import Stager
 
 SIGNAL_UV, LABELS = simulate_night(0, 240)

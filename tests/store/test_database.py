@@ -4,10 +4,10 @@ from contextlib import closing
 import pytest
 
 from somnod.errors import SomnodError
-from somnod.importing import import_recording
+from somnod.files.recordings import open_recording
+from somnod.nights.importing import import_recording
 from somnod.runtime.replay_feed import origin_of
 from somnod.settings import RetentionSettings
-from somnod.sources.files import open_recording
 from somnod.store.database import DATABASE_NAME, connect, set_aside_if_damaged
 from somnod.store.retention import apply_retention
 from somnod.store.schema import MIGRATIONS

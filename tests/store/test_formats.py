@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from somnod.alarm import current_alarm
+from somnod.alarm.schedule import current_alarm
 from somnod.settings import AlarmSettings
 from somnod.store.database import DATABASE_NAME
 from somnod.store.schema import MIGRATIONS

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from somnod.catalog import load_model
+from somnod.boards.board import Chunk, LinkError
+from somnod.boards.board_traits import Counter
 from somnod.cli.program import start_logging
-from somnod.clock import Clock
+from somnod.demo.simulation import simulate_night
+from somnod.host.clock import Clock
 from somnod.runtime.board_feed import BoardFeed
 from somnod.runtime.daemon import run_daemon
-from somnod.settings_file import load_settings
+from somnod.settings.reader import load_settings
 from somnod.signal.montage import Derivation, Montage
-from somnod.simulation import simulate_night
-from somnod.sources.board import Chunk, LinkError
-from somnod.sources.board_traits import Counter
+from somnod.staging.catalog import load_model
 
 RATE_HZ = 100
 WALL_ZERO_S = 1_800_000_000

@@ -4,7 +4,7 @@ from datetime import date, time
 
 import edfio
 
-from somnod.simulation import simulate_night
+from somnod.demo.simulation import simulate_night
 from somnod.store.store import Store
 
 SLEEP_EDF_STAGES = [f"Sleep stage {name}" for name in "W123R"]

@@ -2,7 +2,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from somnod.alarm import current_alarm
+from somnod.alarm.schedule import current_alarm
 from somnod.errors import SomnodError
 from somnod.web.app import create_app
 from somnod.web.token import TOKEN_FILE_NAME, token_for

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from somnod.alarm import current_alarm
+from somnod.alarm.schedule import current_alarm
 from somnod.report.page import night_html
 from somnod.report.record import read_record
 from somnod.settings import AlarmSettings, WebSettings

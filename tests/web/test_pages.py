@@ -5,7 +5,7 @@ from html import unescape
 
 import pytest
 
-from somnod.alarm import current_alarm
+from somnod.alarm.schedule import current_alarm
 from somnod.settings import AlarmSettings
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status

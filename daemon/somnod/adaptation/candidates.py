@@ -1,4 +1,4 @@
-"""The ways to propose a head: the default, the paper's, and the default without its clusters."""
+"""The ways to propose a head: the default, and the default without its clusters."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,8 +18,6 @@ from somnod.staging.head import Head
 CLUSTERS = 20
 _RESTARTS = 6
 _TIE = 0.02
-# The paper ties the head to nothing; this much only keeps the fit finite.
-_PAPER_TIE = 1e-5
 _LABEL_WEIGHTS = (5, 20)
 
 
@@ -36,10 +34,10 @@ class Candidate:
 def cluster_candidate(base: Head, pool: Pool) -> Candidate:
     points = cluster_space(pool.features.embedding, pool.levels)
     runs = [Clustering.k_means(points, CLUSTERS, seed) for seed in range(_RESTARTS)]
-    targets = voted(_prior(pool), runs, pool.labels, _weights(pool))
+    targets = voted(_prior(pool), runs, pool.labels, epoch_weights(pool))
     head = _fitted(base, pool, targets)
     return Candidate(
-        head, runs[0].count, _instability(runs, targets), runs[0].as_map(points, targets)
+        head, runs[0].count, instability_of(runs, targets), runs[0].as_map(points, targets)
     )
 
 
@@ -49,29 +47,16 @@ def self_training_candidate(base: Head, pool: Pool) -> Candidate:
     return Candidate(_fitted(base, pool, targets))
 
 
-def paper_candidate(base: Head, pool: Pool) -> Candidate:
-    """Guo et al. (2023): five clusters on the CNN's five scores, each given its majority stage."""
-    count = len(SCORED_STAGES)
-    run, rerun = (Clustering.k_means(pool.features.cnn_scores, count, seed) for seed in range(2))
-    stages = np.eye(count)[pool.posteriors.argmax(axis=1)]
-    targets = with_labels(np.eye(count)[run.means(stages).argmax(axis=1)[run.members]], pool.labels)
-    head = refit(base, pool.features.head_input, targets, _weights(pool), _PAPER_TIE)
-    points = cluster_space(pool.features.embedding, pool.levels)
-    return Candidate(
-        head, run.count, _instability([run, rerun], stages), run.as_map(points, targets)
-    )
-
-
 def _prior(pool: Pool) -> Floats:
     return pulled_toward_typical(pool.posteriors) if pool.has_whole_nights else pool.posteriors
 
 
 def _fitted(base: Head, pool: Pool, targets: Floats) -> Head:
-    head = refit(base, pool.features.head_input, targets, _weights(pool), _TIE)
+    head = refit(base, pool.features.head_input, targets, epoch_weights(pool), _TIE)
     return head if labels_vouch(pool.labels) else no_surer(restrained(head, pool), pool)
 
 
-def _weights(pool: Pool) -> Floats:
+def epoch_weights(pool: Pool) -> Floats:
     """Labelled epochs weigh more, and enough that a fortnight of other nights cannot drown them."""
     labelled = max(1, int(pool.is_labelled.sum()))
     return np.where(
@@ -79,6 +64,6 @@ def _weights(pool: Pool) -> Floats:
     )
 
 
-def _instability(runs: list[Clustering], targets: Floats) -> float:
+def instability_of(runs: list[Clustering], targets: Floats) -> float:
     labels = np.array([run.means(targets).argmax(axis=1)[run.members] for run in runs])
     return float(np.mean(labels[1:] != labels[:-1]))

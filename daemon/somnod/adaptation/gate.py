@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnod.agreement import Agreement
 from somnod.arrays import Ints
 from somnod.stages import NO_LABEL, SCORED_STAGES
+from somnod.staging.agreement import Agreement
 
 # A stage with fewer epochs than this share is rare: it may vanish, but must not be invented.
 RARE_SHARE = 0.04

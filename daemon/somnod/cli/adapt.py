@@ -5,27 +5,22 @@ from pathlib import Path
 
 import click
 
-from somnod.adaptation.methods import DEFAULT_METHOD, METHODS
+from somnod.adaptation.procedure import DEFAULT_METHOD
 from somnod.adaptation.summary import Summary
 from somnod.arrays import Ints
-from somnod.catalog import load_model
-from somnod.cli.options import (
-    PATH,
-    hypnogram_options,
-    json_option,
-    model_option,
-    settings_from,
-    state_options,
-)
+from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
+from somnod.cli.reading_options import hypnogram_options
 from somnod.errors import SomnodError
-from somnod.learning.adapt import adapt_after, require_adaptable, require_ended, reset, roll_back
-from somnod.methods.ssgmm.fitting import METHOD as SSGMM
-from somnod.methods.ssgmm.fitting import fit_night
-from somnod.methods.ssgmm.stored import delete_models
+from somnod.files.hypnograms import read_hypnogram
+from somnod.nights.adapt import adapt_after, require_adaptable, require_ended, reset, roll_back
+from somnod.papers.seam import HEAD_METHODS
+from somnod.papers.ssgmm.fitting import METHOD as SSGMM
+from somnod.papers.ssgmm.fitting import fit_night
+from somnod.papers.ssgmm.stored import delete_models
 from somnod.publish.payloads import without_map
 from somnod.report.cluster_plot import plot_format, save_cluster_plot
-from somnod.sources.hypnograms import read_hypnogram
 from somnod.stages import NO_LABEL
+from somnod.staging.catalog import load_model
 from somnod.staging.model import Model
 from somnod.store.lock import adaptation_lock
 from somnod.store.nights import Night, Status
@@ -37,7 +32,7 @@ from somnod.store.store import Store
 @model_option
 @click.option(
     "--method",
-    type=click.Choice([*METHODS, SSGMM]),
+    type=click.Choice([DEFAULT_METHOD, *HEAD_METHODS, SSGMM]),
     default=DEFAULT_METHOD,
     show_default=True,
     help=f"{SSGMM} fits a separate four-class model to one night and its --labels.",

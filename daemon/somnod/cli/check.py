@@ -7,17 +7,11 @@ from pathlib import Path
 
 import click
 
-from somnod.cli.options import (
-    channel_option,
-    json_option,
-    model_option,
-    overridden,
-    settings_from,
-    state_options,
-)
-from somnod.diagnosis import Finding, diagnose
+from somnod.cli.diagnosis import Finding, diagnose
+from somnod.cli.options import json_option, model_option, overridden, settings_from, state_options
+from somnod.cli.reading_options import channel_option
 from somnod.errors import SomnodError
-from somnod.settings_file import find_settings_file
+from somnod.settings.reader import find_settings_file
 
 _COLOURS = {"ok": "green", "failed": "red", "skipped": "yellow"}
 

@@ -12,17 +12,18 @@ import numpy as np
 from rich.console import Console
 
 from somnod.arrays import Floats
-from somnod.cli.options import PATH, recording_options
+from somnod.cli.options import PATH
+from somnod.cli.reading_options import recording_options
 from somnod.demo.broker import embedded_broker
 from somnod.demo.playback import MUSE_RATE_HZ, resampled, write_muse_playback
+from somnod.demo.simulation import simulate_night
 from somnod.demo.viewer import Viewer
 from somnod.errors import SomnodError
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
 from somnod.settings import MqttSettings, Settings, WebSettings
-from somnod.settings_template import settings_text
+from somnod.settings.template import settings_text
 from somnod.signal.epochs import cut_epochs
-from somnod.simulation import simulate_night
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
 from somnod.stages import EPOCH_S, EPOCH_SAMPLES, RATE_HZ
 from somnod.web.server import serve_in_background
 

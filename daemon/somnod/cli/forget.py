@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from somnod.catalog import load_model
 from somnod.cli.options import model_option, settings_from, state_options
 from somnod.errors import SomnodError
-from somnod.learning.forget import forget
+from somnod.nights.forget import forget
+from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
 from somnod.store.store import Store
 

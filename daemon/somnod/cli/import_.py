@@ -5,12 +5,13 @@ from pathlib import Path
 
 import click
 
-from somnod.catalog import load_model
-from somnod.cli.options import PATH, model_option, recording_options, settings_from, state_options
-from somnod.importing import import_recording
-from somnod.runtime.replay_feed import origin_of
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
+from somnod.cli.options import PATH, model_option, settings_from, state_options
+from somnod.cli.reading_options import recording_options
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
+from somnod.nights.importing import import_recording
+from somnod.nights.origin import origin_of
+from somnod.staging.catalog import load_model
 from somnod.store.retention import apply_retention
 from somnod.store.store import Store
 

@@ -10,25 +10,19 @@ from pathlib import Path
 
 import click
 
-from somnod.catalog import load_model
-from somnod.cli.options import (
-    PATH,
-    model_option,
-    overridden,
-    recording_options,
-    settings_from,
-    state_options,
-)
-from somnod.clock import Clock
+from somnod.boards.board import Board
+from somnod.cli.options import PATH, model_option, overridden, settings_from, state_options
+from somnod.cli.reading_options import recording_options
 from somnod.errors import SomnodError
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
+from somnod.host.clock import Clock
 from somnod.runtime.board_feed import BoardFeed
 from somnod.runtime.daemon import run_daemon
 from somnod.runtime.feed import Feed
 from somnod.runtime.replay_feed import ReplayFeed
 from somnod.settings import BoardSettings
-from somnod.sources.board import Board
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
+from somnod.staging.catalog import load_model
 
 
 @click.command()

@@ -10,15 +10,16 @@ from typing import TypeVar
 
 import click
 
+from somnod.boards.board import Board, find_board, short_name
+from somnod.boards.board_traits import traits_of
 from somnod.cli.check import show
-from somnod.cli.options import PATH, channel_option, overridden, state_options
-from somnod.diagnosis import check_board, check_broker
+from somnod.cli.diagnosis import check_board, check_broker
+from somnod.cli.options import PATH, overridden, state_options
+from somnod.cli.reading_options import channel_option
 from somnod.errors import SomnodError
 from somnod.settings import BoardSettings, MqttSettings, Settings
-from somnod.settings_file import find_settings_file, load_settings, user_settings_path
-from somnod.settings_template import settings_text
-from somnod.sources.board import Board, find_board, short_name
-from somnod.sources.board_traits import traits_of
+from somnod.settings.reader import find_settings_file, load_settings, user_settings_path
+from somnod.settings.template import settings_text
 
 _Answer = TypeVar("_Answer")
 _COMMON_BOARDS = "muse_s, muse_s_athena, muse_2, ganglion_native, ganglion, cyton, synthetic"

@@ -12,28 +12,19 @@ from typing import Any
 import click
 import numpy as np
 
-from somnod.agreement import Agreement
-from somnod.arrays import Floats, Ints
-from somnod.catalog import load_model
-from somnod.cli.options import (
-    PATH,
-    hypnogram_options,
-    json_option,
-    model_option,
-    recording_options,
-    settings_from,
-    state_options,
-)
+from somnod.arrays import Ints
+from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
+from somnod.cli.reading_options import hypnogram_options, recording_options
 from somnod.errors import SomnodError
-from somnod.methods.ssgmm import columns as four_class
-from somnod.methods.ssgmm.classes import class_json
-from somnod.methods.ssgmm.model import FourClassModel
-from somnod.offline import personal_for, stage_recording
-from somnod.progress import progress
+from somnod.files.recording import ReadOptions, Recording
+from somnod.files.recordings import open_recording
+from somnod.host.progress import progress
+from somnod.nights.offline import personal_for, stage_recording
+from somnod.papers.seam import ExtraColumns, extra_columns
 from somnod.report.stage_table import StageRow, write_stage_table
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions, Recording
 from somnod.stages import EPOCH_S, by_stage, label_of
+from somnod.staging.agreement import Agreement
+from somnod.staging.catalog import load_model
 from somnod.staging.model import Model
 
 _BATCH_EPOCHS = 128
@@ -69,12 +60,13 @@ def command(
         raise SomnodError(f"--state-dir {state_dir} is not a folder")
     loaded = load_model(settings_from(config, state_dir, model).model)
     recordings = [open_recording(path, reading) for path in files]
-    mixtures = [four_class.model_for(state_dir, each) if state_dir else None for each in recordings]
+    extras = [extra_columns(state_dir, each) if state_dir else None for each in recordings]
     is_many, results = len(files) > 1, []
-    columns = [*(four_class.COLUMNS if any(mixtures) else ()), *(["file"] if is_many else [])]
-    for number, (recording, mixture) in enumerate(zip(recordings, mixtures, strict=True)):
+    extra_names = next((each.names for each in extras if each), ())
+    columns = [*extra_names, *(["file"] if is_many else [])]
+    for number, (recording, extra) in enumerate(zip(recordings, extras, strict=True)):
         title = f"{recording.path.name} ({number + 1} of {len(files)})"
-        staged = _stage(recording, loaded, state_dir, mixture, title)
+        staged = _stage(recording, loaded, state_dir, extra, title)
         expert = _read_truth(staged, truth, coding, step) if truth else None
         if as_json:
             results.append(staged.as_json(expert))
@@ -88,29 +80,22 @@ def command(
 
 @dataclass(frozen=True)
 class _Staged:
-    """`classes` has each row's four-class probabilities, or is empty without such a model."""
-
     recording: Recording
     rows: list[StageRow]
-    classes: list[Floats | None]
+    extra: ExtraColumns | None
 
     def agreement(self, expert: Ints) -> Agreement:
         return Agreement.of(expert, np.array([label_of(row.stage) for row in self.rows]))
 
     def agreement_text(self, expert: Ints) -> str:
         text = self.agreement(expert).as_text()
-        if self.classes:
-            accuracy = four_class.class_agreement(expert, self.classes)["accuracy"]
-            text += f"\nfour-class model: accuracy {100 * accuracy:.1f} %, with N1 and N2 merged"
-        return text
+        return f"{text}\n{self.extra.agreement_text(expert)}" if self.extra else text
 
     def table(self, columns: Sequence[str]) -> Iterator[StageRow]:
         for at, row in enumerate(self.rows):
             cells = {"file": str(self.recording.path)}
-            if self.classes:
-                cells.update(
-                    zip(four_class.COLUMNS, four_class.cells(self.classes[at]), strict=True)
-                )
+            if self.extra:
+                cells |= self.extra.cells(at)
             yield row._replace(extra=[cells.get(column, "") for column in columns])
 
     def as_json(self, expert: Ints | None) -> dict[str, Any]:
@@ -124,8 +109,9 @@ class _Staged:
             }
             for row in self.rows
         ]
-        for epoch, chances in zip(epochs, self.classes, strict=False):
-            epoch["four_class"] = class_json(chances)
+        if self.extra:
+            for at, epoch in enumerate(epochs):
+                epoch |= self.extra.epoch_json(at)
         result: dict[str, Any] = {
             "file": str(self.recording.path),
             "channel": self.recording.montage.name,
@@ -133,8 +119,8 @@ class _Staged:
         }
         if expert is not None:
             result["agreement"] = self.agreement(expert).as_json()
-            if self.classes:
-                result["four_class_agreement"] = four_class.class_agreement(expert, self.classes)
+            if self.extra:
+                result |= self.extra.agreement_json(expert)
         return result
 
 
@@ -142,25 +128,25 @@ def _stage(
     recording: Recording,
     model: Model,
     state_dir: Path | None,
-    mixture: FourClassModel | None,
+    extra: ExtraColumns | None,
     title: str,
 ) -> _Staged:
     personal = personal_for(state_dir, model, recording.montage.name) if state_dir else None
     total = math.floor(recording.duration_s / EPOCH_S) if recording.duration_s else None
     epochs = progress(stage_recording(recording, model, personal), title, total)
-    staged = _Staged(recording, [], [])
+    staged = _Staged(recording, [], extra)
     while batch := list(islice(epochs, _BATCH_EPOCHS)):
         staged.rows.extend(
             StageRow(each.epoch.index, each.stage, each.probabilities, each.epoch.quality)
             for each in batch
         )
-        if mixture:
-            staged.classes.extend(mixture.classify([each.epoch for each in batch]))
+        if extra:
+            extra.add([each.epoch for each in batch])
     return staged
 
 
 def _read_truth(staged: _Staged, truth: Path, coding: str | None, step_s: float | None) -> Ints:
-    from somnod.sources.hypnograms import read_hypnogram
+    from somnod.files.hypnograms import read_hypnogram
 
     expert = read_hypnogram(truth, coding, step_s, staged.recording.start, len(staged.rows)).labels
     if not staged.agreement(expert).epochs:

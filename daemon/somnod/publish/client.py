@@ -12,8 +12,8 @@ import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
 from somnod.errors import SomnodError
+from somnod.files.decoding import read_text
 from somnod.settings import MqttSettings
-from somnod.textfile import read_text
 
 KEEPALIVE_S = 20
 PASSWORD_CREDENTIAL = "mqtt-password"

@@ -1,8 +1,7 @@
 """Debounced events from the stream of stages."""
 
-from somnod.stages import Stage
+from somnod.stages import SLEEP_STAGES, Stage
 
-_SLEEP = frozenset({Stage.N1, Stage.N2, Stage.N3, Stage.REM})
 # How many epochs in a row make a state real, and how many end deep sleep or REM.
 ENTER_EPOCHS = 3
 AWAKE_EPOCHS = 4
@@ -22,7 +21,7 @@ class EventDetector:
 
     def observe(self, stage: Stage) -> list[str]:
         self._stage_run = self._stage_run + 1 if stage is self._stage else 1
-        self._sleep_run = self._sleep_run + 1 if stage in _SLEEP else 0
+        self._sleep_run = self._sleep_run + 1 if stage in SLEEP_STAGES else 0
         self._stage = stage
         if stage is Stage.UNSCORED:
             return []

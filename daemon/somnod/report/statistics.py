@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from somnod.stages import EPOCH_S, SCORED_STAGES, Stage
-
-SLEEP_STAGES = (Stage.N1, Stage.N2, Stage.N3, Stage.REM)
+from somnod.stages import EPOCH_S, SCORED_STAGES, SLEEP_STAGES, Stage
 
 
 def sleep_statistics(stages: Sequence[Stage]) -> dict[str, Any]:

@@ -4,8 +4,8 @@ import logging
 import time
 from functools import partial
 
-from somnod.alarm import RUNG_NOTE, Alarm, current_alarm, declare_alarm
-from somnod.clock import Clock
+from somnod.alarm.schedule import RUNG_NOTE, Alarm, current_alarm, declare_alarm
+from somnod.host.clock import Clock
 from somnod.publish.events import EventDetector
 from somnod.publish.payloads import epoch_payload, event_payload, night_payload, signal_payload
 from somnod.publish.publisher import Event, Publisher

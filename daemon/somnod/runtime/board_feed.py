@@ -5,13 +5,14 @@ import logging
 import queue
 from pathlib import Path
 
-from somnod.clock import Clock
-from somnod.runtime.feed import Origin, TimedEpoch
+from somnod.boards.board import Board
+from somnod.boards.link import POLL_S, Link, News
+from somnod.boards.timeline import SILENCE_S, Arrival, Piece, Timeline
+from somnod.host.clock import Clock
+from somnod.nights.origin import Origin
+from somnod.runtime.feed import TimedEpoch
 from somnod.signal.contact import ContactMonitor
 from somnod.signal.epochs import Epocher
-from somnod.sources.board import Board
-from somnod.sources.link import POLL_S, Link, News
-from somnod.sources.timeline import SILENCE_S, Arrival, Piece, Timeline
 from somnod.stages import EPOCH_S, Quality
 from somnod.store.live import Signal
 

@@ -7,13 +7,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from somnod.clock import Clock
+from somnod.host.clock import Clock
+from somnod.host.systemd import Notifier
 from somnod.publish.publisher import Publisher
 from somnod.runtime.announcer import Announcer
 from somnod.runtime.feed import Feed
 from somnod.runtime.journal import Journal
 from somnod.runtime.morning import Morning
-from somnod.runtime.notify import Notifier
 from somnod.runtime.recorder import REPLAY_NOTE, Recorder
 from somnod.settings import Settings
 from somnod.staging.model import Model

@@ -1,26 +1,11 @@
 """What the daemon's loop needs of a source of epochs."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Protocol
 
+from somnod.nights.origin import Origin
 from somnod.signal.epochs import Epoch
 from somnod.store.live import Signal
-
-# The headset's name for every recording that is read from a file.
-FILE_HEADSET = "file"
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where the epochs come from. A file has a `fingerprint`, and its end ends the night."""
-
-    headset: str
-    montage: str
-    sample_rate_hz: float
-    versions: dict[str, str]
-    fingerprint: str | None = None
-    start: datetime | None = None
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ class Morning:
         self._started_s = time.monotonic()
         try:
             self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", "somnod.learning.child", *arguments],
+                [sys.executable, "-P", "-m", "somnod.nights.child", *arguments],
                 stdin=subprocess.DEVNULL,
                 env=environment,
                 start_new_session=True,

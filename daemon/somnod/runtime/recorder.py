@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
-from somnod.clock import Clock
-from somnod.methods.ssgmm.topic import FourClassTopic
+from somnod.host.clock import Clock
+from somnod.nights.new_night import new_night, setup_of
+from somnod.nights.origin import Origin
+from somnod.papers.ssgmm.topic import FourClassTopic
 from somnod.publish.payloads import epoch_payload
-from somnod.runtime.feed import Origin, TimedEpoch
+from somnod.runtime.feed import TimedEpoch
 from somnod.runtime.journal import Journal
-from somnod.runtime.new_night import new_night, setup_of
 from somnod.settings import NightSettings
 from somnod.signal.quality import units_complaint
 from somnod.stages import EPOCH_S, Quality

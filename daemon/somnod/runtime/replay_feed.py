@@ -3,20 +3,15 @@
 import time
 from collections import deque
 
-from somnod.clock import Clock
-from somnod.runtime.feed import FILE_HEADSET, Origin, TimedEpoch
+from somnod.files.recording import Recording
+from somnod.host.clock import Clock
+from somnod.nights.origin import origin_of
+from somnod.runtime.feed import TimedEpoch
 from somnod.signal.epochs import Epoch, cut_epochs
-from somnod.sources.fingerprint import fingerprint
-from somnod.sources.recording import Recording
 from somnod.stages import EPOCH_S
 from somnod.store.live import Signal
 
 _MAX_WAIT_S = 1.0
-
-
-def origin_of(recording: Recording) -> Origin:
-    montage, rate_hz = recording.montage.name, recording.sample_rate_hz
-    return Origin(FILE_HEADSET, montage, rate_hz, {}, fingerprint(recording), recording.start)
 
 
 class ReplayFeed:

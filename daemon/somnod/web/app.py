@@ -12,7 +12,7 @@ from flask import Flask, Response, abort, jsonify, request
 from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import HTTPException
 
-from somnod.alarm import choose_alarm
+from somnod.alarm.schedule import choose_alarm
 from somnod.errors import SomnodError
 from somnod.report.page import environment, report_values
 from somnod.report.record import NightRecord, read_record

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from somnod.alarm import current_alarm
+from somnod.alarm.schedule import current_alarm
 from somnod.report.charts import Timeline, timeline
 from somnod.report.record import NightRecord, read_record
 from somnod.settings import AlarmSettings, Settings

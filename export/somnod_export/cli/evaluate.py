@@ -6,10 +6,9 @@ from typing import Any
 
 import click
 
-from somnod.catalog import load_model
 from somnod.cli.options import PATH, json_option, model_option, overridden
 from somnod.errors import SomnodError
-from somnod.settings import DEFAULT_MODEL
+from somnod.staging.catalog import load_model
 from somnod_export.cli.options import (
     channels_option,
     folders_argument,
@@ -23,6 +22,7 @@ from somnod_export.evaluation.accuracy import score_accuracy
 from somnod_export.evaluation.adaptation import night_pairs, score_adaptation
 from somnod_export.evaluation.robustness import score_robustness
 from somnod_export.folds import Case, cross_validation_cases, unseen_cases
+from somnod_models import DEFAULT_MODEL
 
 
 @click.command()

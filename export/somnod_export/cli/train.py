@@ -7,7 +7,7 @@ import click
 
 from somnod.cli.options import PATH, overridden
 from somnod.errors import SomnodError
-from somnod.textfile import read_text
+from somnod.files.decoding import read_text
 from somnod_export.cli.options import (
     channels_option,
     folders_argument,

@@ -8,8 +8,8 @@ import click
 
 from somnod.cli.options import PATH, overridden
 from somnod.errors import SomnodError
-from somnod.methods.multitaper import step_for
-from somnod.sources.recording import ReadOptions
+from somnod.files.recording import ReadOptions
+from somnod.papers.multitaper import step_for
 from somnod_export.cli.options import seed_option
 from somnod_export.dataset import load_tracks
 from somnod_export.papers.transfer.domains import source_of, target_of

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from somnod.agreement import Agreement
 from somnod.arrays import Bools, Floats
-from somnod.progress import progress
+from somnod.host.progress import progress
 from somnod.stages import NO_LABEL, Stage, label_of
+from somnod.staging.agreement import Agreement
 from somnod_export.evaluation.staging import Staged, percent, pooled, stage
 from somnod_export.folds import Case
 

@@ -11,14 +11,16 @@ from scipy import stats
 
 from somnod.adaptation import gate
 from somnod.adaptation.calibration import calibration_of
-from somnod.adaptation.candidates import cluster_candidate, paper_candidate, self_training_candidate
-from somnod.adaptation.methods import adapt, judge
+from somnod.adaptation.candidates import cluster_candidate, self_training_candidate
 from somnod.adaptation.nights import NightData
 from somnod.adaptation.pool import Pool
-from somnod.agreement import Agreement
+from somnod.adaptation.procedure import judge
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.cluster_vote import paper_candidate
+from somnod.papers.seam import adapt
 from somnod.stages import NO_LABEL
+from somnod.staging.agreement import Agreement
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager

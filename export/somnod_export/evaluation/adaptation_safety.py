@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from somnod.adaptation.methods import adapt
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Bools, Floats
-from somnod.learning.stored_nights import RECENT_NIGHTS
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.nights.stored_nights import RECENT_NIGHTS
+from somnod.papers.seam import adapt
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Personal
 from somnod.staging.reference import FOLD_STEP

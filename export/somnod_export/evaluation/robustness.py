@@ -7,10 +7,10 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.demo.playback import resampled
-from somnod.progress import progress
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
+from somnod.host.progress import progress
 from somnod.signal.epochs import epochs_of
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
 from somnod.stages import EPOCH_S, label_of
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager

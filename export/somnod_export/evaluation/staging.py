@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnod.agreement import Agreement
 from somnod.arrays import Bools, Floats, Ints
 from somnod.stages import NO_LABEL, SCORED_STAGES
+from somnod.staging.agreement import Agreement
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager

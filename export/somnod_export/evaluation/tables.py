@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from somnod.agreement import Agreement
+from somnod.staging.agreement import Agreement
 
 
 def _table(title: str, rows: Iterable[Sequence[Any]]) -> str:

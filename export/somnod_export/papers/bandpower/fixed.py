@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from somnod.arrays import Floats
-from somnod.methods.bandpower.features import KNOTS
+from somnod.papers.bandpower.features import KNOTS
 
 CENTRAL_SHARE = 0.9
 # The logit has no range of its own, so it is used only between this and 1 minus this.

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from somnod.arrays import Floats
-from somnod.methods.bandpower.features import KNOTS
+from somnod.papers.bandpower.features import KNOTS
 from somnod_export.papers.bandpower.fixed import assembled
 from somnod_export.papers.bandpower.losses import LOSSES
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
-from somnod.methods.bandpower.features import band_shares, bands_hz, loudness, transformed
-from somnod.methods.bandpower.lda import Lda
-from somnod.methods.bandpower.model import ARCHITECTURE, FORMAT
+from somnod.papers.bandpower.features import band_shares, bands_hz, loudness, transformed
+from somnod.papers.bandpower.lda import Lda
+from somnod.papers.bandpower.model import ARCHITECTURE, FORMAT
 from somnod.stages import NO_LABEL, SCORED_STAGES
 from somnod.staging.reference import FOLD_STEP, Reference, band_levels
 from somnod_export.papers.bandpower.transformations import fit_transformation

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from somnod.arrays import Floats, Ints
-from somnod.methods.bandpower.features import KNOTS
+from somnod.papers.bandpower.features import KNOTS
 from somnod_export.papers.bandpower.fixed import assembled, logit
 from somnod_export.papers.bandpower.losses import LOSSES
 from somnod_export.papers.bandpower.neural import STEPS, neural_curves

@@ -5,10 +5,10 @@ import json
 import numpy as np
 
 from somnod.adaptation.nights import NightData
-from somnod.agreement import Agreement
-from somnod.methods.bandpower.model import BandPowerModel
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.bandpower.model import BandPowerModel
 from somnod.stages import NO_LABEL
+from somnod.staging.agreement import Agreement
 from somnod.staging.stager import Stager
 from somnod_export.papers.bandpower.training import fit_band_power, measure
 from somnod_export.papers.bandpower.transformations import TRANSFORMATIONS

@@ -11,13 +11,13 @@ from sklearn.cluster import KMeans
 from torch import Tensor
 from torch.nn import functional
 
-from somnod.agreement import Agreement
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
-from somnod.methods.bandpower.clusters import majority_labels
-from somnod.methods.ssgmm.classes import merged
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.bandpower.clusters import majority_labels
+from somnod.papers.ssgmm.classes import merged
 from somnod.stages import SCORED_STAGES
+from somnod.staging.agreement import Agreement
 from somnod.staging.reference import Reference, band_levels
 from somnod_export.network import TinySleepNet
 from somnod_export.papers.experiments import study as design

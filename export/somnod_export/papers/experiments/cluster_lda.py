@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from somnod.agreement import Agreement
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
-from somnod.methods.bandpower.clusters import majority_labels, mixture_clusters
-from somnod.methods.bandpower.lda import Lda
+from somnod.papers.bandpower.clusters import majority_labels, mixture_clusters
+from somnod.papers.bandpower.lda import Lda
 from somnod.stages import Stage, label_of
+from somnod.staging.agreement import Agreement
 from somnod_export.papers.bandpower.fixed import logit
 from somnod_export.papers.bandpower.training import measure
 from somnod_export.papers.experiments import study as design

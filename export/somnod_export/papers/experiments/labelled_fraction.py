@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import t as student
 
-from somnod.agreement import Agreement
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
-from somnod.methods.ssgmm.classes import merged
-from somnod.methods.ssgmm.factors import fit_factors, log_spectra
-from somnod.methods.ssgmm.fitting import MIN_LABELS
-from somnod.methods.ssgmm.mixture import choose_components, fit_mixture
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.ssgmm.classes import merged
+from somnod.papers.ssgmm.factors import fit_factors, log_spectra
+from somnod.papers.ssgmm.fitting import MIN_LABELS
+from somnod.papers.ssgmm.mixture import choose_components, fit_mixture
 from somnod.stages import NO_LABEL
+from somnod.staging.agreement import Agreement
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Cell, Result, Table, panels
 from somnod_export.track import Track

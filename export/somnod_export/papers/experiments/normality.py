@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.methods.bandpower.features import KNOTS, bands_hz, transformed
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.bandpower.features import KNOTS, bands_hz, transformed
 from somnod.report.palette import STAGE_COLOURS
 from somnod.stages import SCORED_STAGES
 from somnod_export.papers.bandpower.losses import anderson_darling, jarque_bera

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from somnod.agreement import Agreement
+from somnod.staging.agreement import Agreement
 from somnod_export.papers.experiments.result import Table, bars, panels
 from somnod_export.papers.experiments.study import percents, pooled
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from somnod.agreement import Agreement
 from somnod.arrays import Ints
 from somnod.errors import SomnodError
-from somnod.methods.multitaper import step_for
+from somnod.papers.multitaper import step_for
 from somnod.signal.montage import plain_label
 from somnod.stages import NO_LABEL
+from somnod.staging.agreement import Agreement
 from somnod.staging.reference import FOLD_STEP
 from somnod_export.dataset import load_tracks
 from somnod_export.track import Track

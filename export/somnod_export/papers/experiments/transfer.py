@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from somnod.agreement import Agreement
 from somnod.cli.options import overridden
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.staging.agreement import Agreement
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Cell, Result, Table, bars, panels
 from somnod_export.papers.transfer.domains import night_input, source_of, target_of

@@ -3,9 +3,9 @@
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.methods.bandpower.clusters import majority_labels, mixture_clusters
-from somnod.methods.bandpower.lda import Lda
-from somnod.progress import progress
+from somnod.host.progress import progress
+from somnod.papers.bandpower.clusters import majority_labels, mixture_clusters
+from somnod.papers.bandpower.lda import Lda
 from somnod_export.papers.experiments.result import Result, Table, panels
 from somnod_export.papers.experiments.study import Study
 

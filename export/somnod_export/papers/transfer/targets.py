@@ -8,11 +8,11 @@ import numpy as np
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.progress import progress
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings import open_recording
+from somnod.host.progress import progress
 from somnod.signal.epochs import cut_epochs
 from somnod.signal.montage import plain_label
-from somnod.sources.files import open_recording
-from somnod.sources.recording import ReadOptions
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality
 from somnod.store.database import DATABASE_NAME
 from somnod.store.store import Store

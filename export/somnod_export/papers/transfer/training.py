@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from somnod.progress import progress
+from somnod.host.progress import progress
 from somnod_export.papers.transfer.domains import Source
 from somnod_export.papers.transfer.network import Attention, TransferNetwork
 from somnod_export.training import has_fast_bfloat16

@@ -1,0 +1,1 @@
+"""When to ring, and how."""

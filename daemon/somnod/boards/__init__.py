@@ -1,0 +1,1 @@
+"""Live headsets, through BrainFlow, as blocks of samples on one time axis."""

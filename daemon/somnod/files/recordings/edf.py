@@ -1,0 +1,191 @@
+"""The signals and annotations of an EDF, EDF+ or BDF file, a few records at a time."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from somnod.arrays import Floats, Ints
+from somnod.errors import SomnodError
+from somnod.files.recordings.edf_header import EdfHeader, EdfSignal, decode_field, read_header
+from somnod.files.recordings.limits import BLOCK_SAMPLES, MAX_DURATION_S, check_duration
+from somnod.files.recordings.signals import Channel, Signals, gap_blocks
+from somnod.files.recordings.stream import InputFile
+
+_CHUNK_BYTES = 4_000_000
+_ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
+_ANNOTATION_LIST = re.compile(
+    rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14([^\0]*)"
+)
+# Writers round each record's onset; less than this is no gap.
+_ONSET_TOLERANCE_S = 0.02
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """`onset_s` counts from the header's start time."""
+
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
+def read_annotations(file: InputFile, header: EdfHeader) -> Iterator[Annotation]:
+    for records in _records(file, header, _CHUNK_BYTES):
+        for place in header.annotation_bytes:
+            for onset, duration, texts in _ANNOTATION_LIST.findall(records[:, place].tobytes()):
+                for text in filter(None, texts.split(b"\x14")[:-1]):
+                    duration_s = float(duration) if duration else None
+                    yield Annotation(float(onset), duration_s, decode_field(text))
+
+
+def open_edf(file: InputFile) -> Signals:
+    header = read_header(file)
+    signals = [
+        each for each in header.signals if each.samples_per_record and not each.is_annotations
+    ]
+    if not signals:
+        raise SomnodError(
+            f"{file.path} holds annotations only; give the recording that it belongs to, "
+            "and this file as its hypnogram"
+        )
+    if header.record_s <= 0:
+        raise SomnodError(f"{file.path} claims records of {header.record_s:g} s; export it again")
+    if header.discontinuous and not header.annotation_bytes:
+        raise SomnodError(
+            f"{file.path} is marked discontinuous but does not say where its gaps are; "
+            "export it again"
+        )
+    first_onset_s = _onset_of_record(file, header, 0) or 0.0
+    check_duration(abs(first_onset_s), file.path)
+
+    def read(indices: Sequence[int]) -> Iterator[Floats]:
+        return _blocks(file, header, [signals[index] for index in indices], first_onset_s)
+
+    return Signals(
+        format_name=header.format_name,
+        channels=tuple(
+            Channel(
+                each.label,
+                round(each.samples_per_record / header.record_s, 9),
+                each.unit,
+                not math.isnan(each.gain),
+            )
+            for each in signals
+        ),
+        start=header.start and header.start + timedelta(seconds=first_onset_s),
+        duration_s=_duration_s(file, header, first_onset_s),
+        read=read,
+    )
+
+
+def _duration_s(file: InputFile, header: EdfHeader, first_onset_s: float) -> float | None:
+    if file.size_bytes is None:
+        claimed_s = header.record_count * header.record_s
+        return claimed_s if 0 < claimed_s <= MAX_DURATION_S and not header.discontinuous else None
+    count = _whole_records(file, header, file.size_bytes - header.size_bytes)
+    duration_s = count * header.record_s
+    if count and (last_onset_s := _onset_of_record(file, header, count - 1)) is not None:
+        duration_s = max(duration_s, round(last_onset_s - first_onset_s + header.record_s, 6))
+    check_duration(duration_s, file.path)
+    return duration_s
+
+
+def _whole_records(file: InputFile, header: EdfHeader, data_bytes: int) -> int:
+    count, spare_bytes = divmod(data_bytes, header.record_bytes)
+    if header.record_count < 0:
+        file.warn(f"its header has no record count; reading the {count} whole records")
+    elif count != header.record_count:
+        fault = "it is cut short" if count < header.record_count else "it has grown"
+        file.warn(f"{fault}: reading {count} whole records; its header says {header.record_count}")
+    elif spare_bytes:
+        file.warn(f"ignoring {spare_bytes} bytes after its last whole record")
+    return count
+
+
+def _records(file: InputFile, header: EdfHeader, chunk_bytes: int) -> Iterator[Ints]:
+    """Whole records as bytes `[records, record_bytes]`, however many the header claims."""
+    size, data_bytes = header.record_bytes, 0
+    for chunk in file.chunks(max(1, chunk_bytes // size) * size, header.size_bytes):
+        data_bytes += len(chunk)
+        if count := len(chunk) // size:
+            yield np.frombuffer(chunk, np.uint8, count * size).reshape(count, size)
+    _whole_records(file, header, data_bytes)
+
+
+def _onset_of_record(file: InputFile, header: EdfHeader, index: int) -> float | None:
+    if not header.annotation_bytes:
+        return None
+    at = header.size_bytes + index * header.record_bytes + header.annotation_bytes[0].start
+    return _onset_s(file.read(64, at))
+
+
+def _onset_s(annotations: bytes) -> float | None:
+    return float(onset[0]) if (onset := _ONSET.match(annotations)) else None
+
+
+def _blocks(
+    file: InputFile, header: EdfHeader, signals: list[EdfSignal], first_onset_s: float
+) -> Iterator[Floats]:
+    per_record = signals[0].samples_per_record
+    rate_hz = per_record / header.record_s
+    chunk_bytes = min(_CHUNK_BYTES, BLOCK_SAMPLES // per_record * header.record_bytes)
+    tolerance = max(0.5, _ONSET_TOLERANCE_S * rate_hz)
+    position = 0
+    for records in _records(file, header, chunk_bytes):
+        for onset_s, run in _runs(file, header, records, first_onset_s + position / rate_hz):
+            check_duration(onset_s - first_onset_s + len(run) * header.record_s, file.path)
+            ahead = (onset_s - first_onset_s) * rate_hz - position
+            shift = round(ahead) if abs(ahead) > tolerance else 0
+            if shift < 0:
+                file.warn("some records overlap earlier ones; the repeated samples are left out")
+            yield from gap_blocks(len(signals), shift)
+            yield from _decode(run, signals, header.sample_bytes, skipped=max(0, -shift))
+            position += max(0, shift + len(run) * per_record)
+
+
+def _runs(
+    file: InputFile, header: EdfHeader, records: Ints, expected_s: float
+) -> list[tuple[float, Ints]]:
+    """Split records into runs without a gap, each with its onset."""
+    if not header.annotation_bytes:
+        return [(expected_s, records)]
+    stamps = records[:, header.annotation_bytes[0]][:, :64]
+    offsets_s = np.arange(len(records)) * header.record_s
+    if not header.discontinuous:
+        # Some writers mark a file continuous when it is not; others leave the onsets at zero.
+        last_s = _onset_s(stamps[-1].tobytes())
+        if last_s is None or last_s < expected_s + offsets_s[-1] + 1:
+            return [(expected_s, records)]
+        file.warn("it is marked continuous but has gaps, which are kept")
+    onsets_s = np.array([_onset_s(stamp.tobytes()) for stamp in stamps], dtype=np.float64)
+    if np.isnan(onsets_s).any():
+        raise SomnodError(f"{file.path} has gaps, and a record with no time; export it again")
+    jumps = np.flatnonzero(np.abs(np.diff(onsets_s - offsets_s)) > 1e-6) + 1
+    edges = [0, *jumps.tolist(), len(records)]
+    return [(float(onsets_s[first]), records[first:end]) for first, end in pairwise(edges)]
+
+
+def _decode(
+    records: Ints, signals: list[EdfSignal], sample_bytes: int, skipped: int
+) -> Iterator[Floats]:
+    rows = [records[:, signal.bytes_in_record].reshape(-1, sample_bytes) for signal in signals]
+    for start in range(skipped, len(rows[0]), BLOCK_SAMPLES):
+        block = np.empty((len(rows), min(BLOCK_SAMPLES, len(rows[0]) - start)))
+        for physical, row, signal in zip(block, rows, signals, strict=True):
+            np.multiply(_digital(row[start : start + BLOCK_SAMPLES]), signal.gain, out=physical)
+            physical += signal.offset
+        yield block
+
+
+def _digital(samples: Ints) -> Ints:
+    """Little-endian integers from their bytes `[samples, 2 or 3]`."""
+    if samples.shape[1] == 2:
+        return np.ascontiguousarray(samples).view("<i2")[:, 0]
+    padded = np.zeros((len(samples), 4), np.uint8)
+    padded[:, 1:] = samples
+    return padded.view("<i4")[:, 0] >> 8

@@ -1,0 +1,40 @@
+"""What every format's reader gives: all of a file's channels, before one is chosen."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from somnod.arrays import Floats
+from somnod.files.recordings.limits import BLOCK_SAMPLES
+
+
+@dataclass(frozen=True)
+class Channel:
+    """`unit` is as the file spells it, or None where the format has no place for one."""
+
+    label: str
+    rate_hz: float
+    unit: str | None
+    has_scale: bool = True
+
+
+@dataclass(frozen=True)
+class Signals:
+    """`read(indices)` gives blocks `[len(indices), samples]` of channels that share a rate."""
+
+    format_name: str
+    channels: tuple[Channel, ...]
+    start: datetime | None
+    duration_s: float | None
+    read: Callable[[Sequence[int]], Iterator[Floats]]
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+
+def gap_blocks(row_count: int, sample_count: int) -> Iterator[Floats]:
+    for start in range(0, sample_count, BLOCK_SAMPLES):
+        yield np.full((row_count, min(BLOCK_SAMPLES, sample_count - start)), np.nan)

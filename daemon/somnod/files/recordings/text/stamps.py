@@ -1,0 +1,118 @@
+"""What timestamps say about the sample rate and the order of rows."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from somnod.arrays import Bools, Floats, Ints
+from somnod.files.recordings.text.rows import Rows
+
+USUAL_RATES_HZ = (
+    *(20, 25, 32, 50, 60, 64, 100, 120, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512),
+    *(600, 1000, 1024, 1600, 2000, 2048, 4000, 4096, 5000, 8000, 10_000, 16_000, 16_384),
+)
+# Cheap amplifiers run up to a few tenths of a percent off their nominal rate.
+SNAP_SHARE = 0.005
+_STRAY_NEIGHBOURS = 3
+# Bursts recur all through a sample of rows; a pause that comes more seldom than this is a hole.
+_MIN_BURSTS = 20
+_MAX_COPIES = 3
+_PASSAGE_ROWS = 8
+_PASSAGE_WEIGHTS = 131 ** np.arange(_PASSAGE_ROWS)
+# A line that comes more often than this is a flat signal.
+_MAX_PASSAGE_COPIES = 8
+
+
+def usual_rate_hz(rate_hz: float) -> float | None:
+    """The standard rate that this one is near."""
+    near = (usual for usual in USUAL_RATES_HZ if abs(rate_hz / usual - 1) <= SNAP_SHARE)
+    return next(map(float, near), None)
+
+
+def is_regular(steps: Floats) -> bool:
+    """Whether steps, in samples, come from a sample clock: all one, except over holes."""
+    single = steps[steps < 1.5]
+    return len(single) > 0.8 * len(steps) and bool((np.abs(single - 1) < 0.35).all())
+
+
+def measure_rate(stamps: Floats) -> float | None:
+    """Rows for each unit of time, holes aside. None if the stamps are too coarse to tell."""
+    steps = np.diff(np.sort(stamps))
+    if np.count_nonzero(steps) < min(10, max(1, len(steps) // 2)):
+        return None
+    if (typical := np.median(steps)) > 0 and is_regular(steps / typical):
+        return float(1 / steps[steps < 1.5 * typical].mean())
+    # One slope through every stretch between holes.
+    sizes = np.abs(np.diff(stamps))
+    pauses = np.sort(sizes[sizes > 0])
+    holes = np.flatnonzero(sizes > 1.5 * pauses[-min(_MIN_BURSTS, len(pauses))]) + 1
+    covariance = variance = 0.0
+    for stretch in np.split(stamps, holes):
+        position = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+        covariance += float(position @ (stretch - stretch[0]))
+        variance += float(position @ position)
+    return variance / covariance if covariance > 0 else None
+
+
+def mend_stamps(rows: Rows, stray_step: float) -> Rows:
+    """Give a row whose stamp is missing, or far from those around it, a neighbour's."""
+    stamps = rows.stamps
+    known = np.abs(stamps) < 1e19
+    if not known.any():
+        return rows[:0]
+    if not known.all():
+        stamps = np.interp(np.arange(len(rows)), np.flatnonzero(known), stamps[known])
+    if len(rows) > 2 * _STRAY_NEIGHBOURS and np.abs(np.diff(stamps)).max() > stray_step:
+        padded = np.pad(stamps, _STRAY_NEIGHBOURS, "reflect")
+        around = np.median(sliding_window_view(padded, 2 * _STRAY_NEIGHBOURS + 1), axis=1)
+        stamps = np.where(np.abs(stamps - around) > stray_step, around, stamps)
+    return replace(rows, stamps=stamps)
+
+
+def drop_doubles(rows: Rows, earlier_keys: Ints) -> Rows:
+    """Leave out lines that were written twice.
+
+    Under coarse stamps, equal lines also come from a flat signal or by chance. So a line is a
+    double only where doubles explain every shared stamp, or where a whole passage repeats.
+    """
+    if not len(earlier_keys) and (np.diff(rows.stamps) > 0).all():
+        return rows
+    keys = np.concatenate([earlier_keys, rows.keys])
+    is_repeat, copies = (each[len(earlier_keys) :] for each in _repeats(keys))
+    if not is_repeat.any():
+        return rows
+    single = rows[~is_repeat]
+    if len(np.unique(single.stamps)) >= 0.99 * len(single) and np.median(copies) <= _MAX_COPIES:
+        return single
+    starts = np.flatnonzero(np.r_[True, np.diff(rows.keys) != 0])
+    lengths = np.diff(np.r_[starts, len(rows)])
+    if np.mean(lengths == 2) > 0.9:
+        return rows[np.repeat(starts, (lengths + 1) // 2)]
+    if len(keys) < _PASSAGE_ROWS:
+        return rows
+    passage_keys = sliding_window_view(keys, _PASSAGE_ROWS) @ _PASSAGE_WEIGHTS
+    in_passage = np.convolve(_repeats(passage_keys)[0], np.ones(_PASSAGE_ROWS)) > 0
+    return rows[~(in_passage[len(earlier_keys) :] & (copies <= _MAX_PASSAGE_COPIES))]
+
+
+def _repeats(keys: Ints) -> tuple[Bools, Ints]:
+    """For each key, whether it came before, and how often it comes in all."""
+    _, firsts, groups, counts = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    return firsts[groups] != np.arange(len(keys)), counts[groups]
+
+
+def put_in_order(rows: Rows, rate_hz: float) -> Rows:
+    """Sort rows that changed places. Jitter and a clock set back also make stamps fall."""
+    if (np.diff(rows.stamps) >= 0).all():
+        return rows
+    ordered = rows[np.argsort(rows.stamps, kind="stable")]
+    if is_regular(np.diff(ordered.stamps) * rate_hz):
+        return ordered
+    # Rows that changed places leave room for each other; rows under a reset clock pile up.
+    fall_s = float((np.maximum.accumulate(rows.stamps) - rows.stamps).max())
+    lag_s = ordered.stamps - np.arange(len(rows)) / rate_hz
+    pile_s = float((np.maximum.accumulate(lag_s) - lag_s).max())
+    return ordered if fall_s > max(0.25, 2 * pile_s) else rows

@@ -1,0 +1,203 @@
+"""Placing rows on an even grid of samples, with NaN where rows were lost.
+
+Rows are counted, since their stamps jitter and come in bursts. A row's lag is its stamp less
+its place on the grid. Delivery can only add to the lag and soon catches up, so a hole is where
+the least lag of the coming seconds steps up. A slow change is the drift of the board's clock.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from somnod.arrays import Floats, Ints
+from somnod.files.recordings.limits import BLOCK_SAMPLES, check_duration
+from somnod.files.recordings.stream import InputFile
+from somnod.files.recordings.text.counters import Counter
+from somnod.files.recordings.text.rows import Rows, join_rows
+from somnod.files.recordings.text.stamps import (
+    SNAP_SHARE,
+    drop_doubles,
+    is_regular,
+    mend_stamps,
+    put_in_order,
+)
+
+# A fixed count, so that how the text is encoded changes nothing.
+BATCH_ROWS = 32_768
+_REMEMBERED_BATCHES = 30
+_LOOK_AHEAD_S = 15
+_STRAY_S = 5.0
+_MIN_HOLE_S = 0.15
+_CLOCK_RESET_S = 2.0
+_MAX_DRIFT_SHARE = 1.4 * SNAP_SHARE
+# Once drift adds up to this, single samples are dropped or marked missing to hold it there.
+_MAX_DRIFT_S = 0.5
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`first_stamp` is None if rows carry no usable time. `rate_hz` is by the stamps' clock."""
+
+    rate_hz: float
+    first_stamp: float | None = None
+    stamp_unit_s: float = 1.0
+    counter: Counter | None = None
+
+
+class Timeline:
+    """One pass over a file's rows."""
+
+    def __init__(self, timing: Timing, file: InputFile) -> None:
+        self._timing, self._file, self._rate_hz = timing, file, timing.rate_hz
+        self._ahead = round(_LOOK_AHEAD_S * timing.rate_hz)
+        self._seen: deque[tuple[Floats, Ints]] = deque(maxlen=_REMEMBERED_BATCHES)
+        self._emitted = 0
+        # The grid place of the first row that is still held back.
+        self._place: int | None = None
+        # The lag of a row that is on time, and what of that the drift has added.
+        self._level_s: float | None = None
+        self._drift_s = 0.0
+
+    def blocks(self, parts: Iterable[Rows]) -> Iterator[Floats]:
+        held: list[Rows] = []
+        for batch in _batches(parts):
+            rows, places = self._arrange(join_rows([*held, self._clean(batch)]))
+            ready = len(rows) - self._ahead
+            if ready > 0:
+                yield from self._emit(rows, places, ready)
+            held = [rows[max(0, ready) :]]
+        if held and len(held[0]):
+            rows, places = self._arrange(held[0])
+            yield from self._emit(rows, places, len(rows))
+
+    def _clean(self, rows: Rows) -> Rows:
+        if (first_stamp := self._timing.first_stamp) is None:
+            return rows
+        stamps_s = (rows.stamps - first_stamp) * self._timing.stamp_unit_s
+        rows = mend_stamps(replace(rows, stamps=stamps_s), _STRAY_S)
+        if not len(rows):
+            self._file.warn("a stretch of rows has no readable times, and is left out")
+            return rows
+        earliest_s = rows.stamps.min()
+        earlier = [keys[stamps >= earliest_s] for stamps, keys in self._seen]
+        single = drop_doubles(rows, np.concatenate([rows.keys[:0], *earlier]))
+        if len(single) < len(rows):
+            self._file.warn("some rows are repeated; the copies are left out")
+        self._seen.append((single.stamps, single.keys))
+        return single
+
+    def _arrange(self, rows: Rows) -> tuple[Rows, Ints]:
+        """Rows in order, each once, with their places counted from the first."""
+        is_timed = self._timing.first_stamp is not None
+        if not len(rows):
+            return rows, rows.keys
+        if is_timed:
+            rows = put_in_order(rows, self._rate_hz)
+        steps = np.diff(rows.stamps) * self._rate_hz
+        if is_timed and is_regular(steps):
+            check_duration(float(np.ptp(rows.stamps)), self._file.path)
+            return rows, np.cumsum(np.r_[0, np.rint(steps)]).astype(np.int64)
+        if self._timing.counter is None:
+            return rows, np.arange(len(rows))
+        places = np.cumsum(
+            np.r_[0, self._timing.counter.steps(rows.counters, steps if is_timed else None)]
+        )
+        places, firsts = np.unique(places, return_index=True)
+        return rows[firsts], places - places[0]
+
+    def _emit(self, rows: Rows, places: Ints, ready: int) -> Iterator[Floats]:
+        is_timed = self._timing.first_stamp is not None
+        if self._place is None:
+            check_duration(abs(rows.stamps[0]) * is_timed, self._file.path)
+            self._place = max(0, round(rows.stamps[0] * self._rate_hz)) if is_timed else 0
+        places = places + self._place
+        if is_timed:
+            places += self._shifts(rows.stamps - places / self._rate_hz, ready)
+        self._place = int(places[min(ready, len(rows) - 1)])
+        places, values = places[:ready], rows.values[:ready]
+        check_duration(places.max() / self._rate_hz, self._file.path)
+        fresh = places > np.maximum.accumulate(np.r_[self._emitted - 1, places[:-1]])
+        places, values = places[fresh], values[fresh]
+        while len(places):
+            size = min(BLOCK_SAMPLES, int(places[-1]) + 1 - self._emitted)
+            count = np.searchsorted(places, self._emitted + size)
+            block = np.full((values.shape[1], size), np.nan)
+            block[:, places[:count] - self._emitted] = values[:count].T
+            self._emitted += size
+            places, values = places[count:], values[count:]
+            yield block
+
+    def _shifts(self, lag_s: Floats, ready: int) -> Ints:
+        """How far each row moves for the holes and drift before it."""
+        least_s = _least_ahead(lag_s, self._ahead)
+        jitter_s = float(np.percentile(lag_s - _least_ahead(lag_s, self._ahead // 5), 80))
+        min_hole_s = max(_MIN_HOLE_S, 1.5 * jitter_s)
+        level_s = float(least_s[0]) if self._level_s is None else self._level_s
+        moves = np.zeros(len(lag_s), np.int64)
+        span, at, moved = max(1, round(self._rate_hz)), 0, 0
+        while at < ready:
+            above_s = least_s[at : min(at + span, ready)] - level_s
+            if above_s.max() > min_hole_s:
+                late = int(np.argmax(above_s > min_hole_s))
+                check_duration(float(above_s[late]), self._file.path)
+                move = self._hole_samples(float(above_s[late]))
+                at, advance = at + late, 1
+                level_s += move / self._rate_hz
+            else:
+                change_s = float(above_s.min())
+                if change_s < -max(_CLOCK_RESET_S, min_hole_s):
+                    self._file.warn("its clock steps back; the rows are kept in their order")
+                    move = 0
+                else:
+                    change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
+                    move = self._slip_samples(change_s)
+                level_s += change_s
+                advance = span
+            moves[at] += move
+            moved += move
+            at += advance
+        self._level_s = level_s - moved / self._rate_hz
+        return np.cumsum(moves)
+
+    def _hole_samples(self, hole_s: float) -> int:
+        samples = round(hole_s * self._rate_hz)
+        if self._timing.counter is None:
+            return samples
+        # A loss that the counter did not show is a whole number of its turns.
+        period = self._timing.counter.period_samples
+        whole = period * round(samples / period)
+        return whole if abs(whole - samples) < _MIN_HOLE_S * self._rate_hz else samples
+
+    def _slip_samples(self, change_s: float) -> int:
+        self._drift_s += change_s
+        excess_s = self._drift_s - max(-_MAX_DRIFT_S, min(_MAX_DRIFT_S, self._drift_s))
+        slip = int(excess_s * self._rate_hz)
+        self._drift_s -= slip / self._rate_hz
+        return slip
+
+
+def _batches(parts: Iterable[Rows]) -> Iterator[Rows]:
+    waiting: list[Rows] = []
+    for part in parts:
+        waiting.append(part)
+        if sum(map(len, waiting)) >= 2 * BATCH_ROWS:
+            rows = join_rows(waiting)
+            # Rows stay behind so that the last batch is never too short to judge.
+            while len(rows) >= 2 * BATCH_ROWS:
+                yield rows[:BATCH_ROWS]
+                rows = rows[BATCH_ROWS:]
+            waiting = [rows]
+    if waiting:
+        yield join_rows(waiting)
+
+
+def _least_ahead(values: Floats, count: int) -> Floats:
+    """The minimum of each value and the `count - 1` after it."""
+    least, covered = values.copy(), 1
+    while covered < min(count, len(values)):
+        step = min(covered, count - covered)
+        least[:-step] = np.minimum(least[:-step], least[step:])
+        covered += step
+    return least

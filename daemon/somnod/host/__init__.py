@@ -1,0 +1,1 @@
+"""What differs between computers: clocks, folders, private files, the terminal and sleep."""

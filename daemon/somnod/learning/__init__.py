@@ -1,1 +1,0 @@
-"""Adaptation applied to the store: profiles, head versions, restaging and erasure."""

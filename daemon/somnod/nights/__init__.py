@@ -1,0 +1,1 @@
+"""A night in the store: beginning, importing, learning from and forgetting it."""

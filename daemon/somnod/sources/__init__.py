@@ -1,1 +1,0 @@
-"""BrainFlow boards and recorded files, as blocks of samples."""
