@@ -15,7 +15,9 @@ test: $(DEV)/.ready system-packages
 lint: $(DEV)/.ready
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
-	$(DEV)/bin/mypy
+	$(DEV)/bin/mypy --platform linux
+	$(DEV)/bin/mypy --platform win32
+	$(DEV)/bin/mypy --platform darwin
 	$(DEV)/bin/lint-imports
 
 bench: $(DEV)/.ready $(PEERS)/.ready system-packages

@@ -26,13 +26,15 @@ def pytest_runtest_makereport(item):
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_home(tmp_path_factory):
-    """Keeps the tests away from the developer's settings and nights."""
+    """Keeps the tests away from the developer's settings, nights and buses."""
     home = tmp_path_factory.mktemp("home")
     (home / "config/somnod").mkdir(parents=True)
     (home / "config/somnod/somnod.toml").touch()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CONFIG_HOME", str(home / "config"))
         patch.setenv("XDG_STATE_HOME", str(home / "state"))
+        patch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={home}/no-bus")
+        patch.delenv("DBUS_SESSION_BUS_ADDRESS", raising=False)
         yield
 
 

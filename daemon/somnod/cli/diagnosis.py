@@ -11,6 +11,7 @@ from typing import Literal
 from somnod.boards.board import Board, LinkError, load_brainflow
 from somnod.errors import SomnodError
 from somnod.publish.client import BrokerError, try_broker
+from somnod.report.wording import CONTACT_ADVICE
 from somnod.settings import BoardSettings, MqttSettings, Settings
 from somnod.signal.contact import CONTACT_S, ContactMonitor
 from somnod.signal.quality import units_complaint
@@ -22,14 +23,6 @@ from somnod.store.store import Store
 _MIN_FREE_MEGABYTES = 100
 _LISTEN_S = CONTACT_S + 3
 _READ_SAMPLES = 20_000
-_CONTACT_ADVICE = {
-    Quality.GAP: "samples are being lost; move the receiver nearer the bed",
-    Quality.FLAT: "the signal is flat; put the headset on, and check board.channel",
-    Quality.RAILED: "the amplifier is saturated; reseat the electrodes, the reference too",
-    Quality.MAINS: "mains hum swamps the signal; reseat the electrodes and move away from cables",
-    Quality.ELECTRODE_OFF: "this is not EEG; reseat the electrodes, with no hair under them",
-    Quality.MOVEMENT: "there is too much movement; keep still and try again",
-}
 _BOARD_ADVICE = (
     "Turn the headset on and close any app that uses it. Check its address in the settings, and "
     "that this user is in the groups bluetooth and dialout"
@@ -74,7 +67,7 @@ def check_board(settings: BoardSettings) -> list[Finding]:
     assert monitor.latest is not None
     contact = _contact(monitor.latest.quality, monitor.latest.derivation)
     if contact.status == "failed" and (complaint := units_complaint([monitor.latest.amplitude_uv])):
-        contact = Finding("contact", "failed", f"{contact.detail}. Or else {complaint}")
+        contact = Finding("contact", "failed", f"{contact.detail} Or else {complaint}")
     return [Finding("board", "ok", f"{board.name} streams at {board.sample_rate_hz} Hz"), contact]
 
 
@@ -124,7 +117,7 @@ def _listen(settings: BoardSettings) -> tuple[Board, ContactMonitor]:
 def _contact(quality: Quality, derivation: str) -> Finding:
     if quality is Quality.OK:
         return Finding("contact", "ok", f"{derivation} is usable")
-    return Finding("contact", "failed", f"{derivation}: {_CONTACT_ADVICE[quality]}")
+    return Finding("contact", "failed", f"{derivation}: {CONTACT_ADVICE[quality]}")
 
 
 def _describe_disk(settings: Settings) -> str:
@@ -141,8 +134,8 @@ def _describe_disk(settings: Settings) -> str:
         )
     try:
         with Store(folder) as store:
-            if (verdict := store.connection.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            if damage := store.damage():
+                raise sqlite3.DatabaseError(damage)
             count = len(store.nights.list())
     except sqlite3.Error as error:
         raise SomnodError(

@@ -4,15 +4,19 @@ import os
 
 from somnod.cli.program import Program, run_program
 
+# A command is one line here and a `command` in cli/<name>.py, which is imported only when it runs.
 _COMMANDS = {
+    # Staging
     "run": "Stage live from a headset, or replay a recording.",
     "demo": "Show the whole loop with no hardware, broker or settings.",
     "stage": "Stage recordings and print the stages as CSV.",
+    # Stored nights
     "import": "Stage a recording and keep it as a night.",
     "adapt": "Adapt to the stored nights now.",
     "nights": "List the stored nights.",
     "report": "Show or export a night.",
     "forget": "Erase a night and what was learnt from it.",
+    # This computer
     "setup": "Ask for the headset and broker, and write the settings.",
     "check": "Try every part and say how to mend what fails.",
     "web": "Serve the phone page.",

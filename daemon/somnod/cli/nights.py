@@ -8,6 +8,7 @@ import click
 
 from somnod.cli.options import json_option, settings_from, state_options
 from somnod.publish.payloads import without_map
+from somnod.report.wording import duration
 from somnod.store.nights import Night
 from somnod.store.store import Store
 
@@ -66,7 +67,7 @@ def _as_row(night: Night, epochs: int) -> tuple[str, ...]:
         night.id,
         f"{night.start:%a %Y-%m-%d %H:%M}",
         str(epochs),
-        "-" if minutes is None else "{} h {:02}".format(*divmod(round(minutes), 60)),
+        "-" if minutes is None else duration(minutes),
         "-" if efficiency is None else f"{efficiency:.0f} %",
         night.headset,
         "".join(filter(str.isprintable, night.montage)),

@@ -1,6 +1,5 @@
 """Options that several commands share."""
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from somnod.errors import SomnodError
+from somnod.host.process import is_root_in_folder_of
 from somnod.settings import Settings
 from somnod.settings.reader import load_settings
 
@@ -45,14 +45,7 @@ def settings_from(
     config: Path | None, state_dir: Path | None, model: str | None = None
 ) -> Settings:
     settings = overridden(load_settings(config), state_dir=state_dir, model=model)
-    if os.geteuid() == 0 and _owner(settings.state_dir) == _SERVICE_USER:
+    if is_root_in_folder_of(_SERVICE_USER, settings.state_dir):
         # Files that root made there would lock the service out.
         raise SomnodError(f"{settings.state_dir} is the service's; use `sudo -u somnod somnod ...`")
     return settings
-
-
-def _owner(path: Path) -> str | None:
-    try:
-        return path.owner()
-    except (OSError, KeyError):
-        return None

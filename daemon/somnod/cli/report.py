@@ -8,7 +8,7 @@ import click
 
 from somnod.cli.options import PATH, json_option, settings_from, state_options
 from somnod.errors import SomnodError
-from somnod.report.private_file import write_private
+from somnod.host.private_files import write_private
 from somnod.report.record import NightRecord, read_record
 from somnod.report.tables import night_csv, night_json
 from somnod.store.database import DATABASE_NAME

@@ -1,6 +1,5 @@
 """`somnod setup`"""
 
-import os
 import re
 import sys
 from collections.abc import Callable
@@ -17,8 +16,10 @@ from somnod.cli.diagnosis import check_board, check_broker
 from somnod.cli.options import PATH, overridden, state_options
 from somnod.cli.reading_options import channel_option
 from somnod.errors import SomnodError
+from somnod.host.folders import user_settings_path
+from somnod.host.private_files import replacing
 from somnod.settings import BoardSettings, MqttSettings, Settings
-from somnod.settings.reader import find_settings_file, load_settings, user_settings_path
+from somnod.settings.reader import find_settings_file, load_settings
 from somnod.settings.template import settings_text
 
 _Answer = TypeVar("_Answer")
@@ -132,7 +133,7 @@ def _with_address(board: BoardSettings, address: str) -> BoardSettings:
         return board
     if re.fullmatch(r"([0-9a-fA-F]{2}[:-]){5}[0-9a-fA-F]{2}", address):
         return replace(board, mac_address=address.upper().replace("-", ":"))
-    if address.startswith("/"):
+    if address.startswith("/") or re.fullmatch(r"(?i)COM\d+", address):
         return replace(board, serial_port=address)
     if match := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", address):
         return replace(board, ip_address=match[1], ip_port=int(match[2]) if match[2] else None)
@@ -163,11 +164,8 @@ def _ask_broker(
 def _write(path: Path, text: str, mode: int) -> None:
     """Replace a file in one step, and keep what it held as `.old`."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.new")
-    with open(
-        draft, "w", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, mode)
-    ) as file:
-        file.write(text)
-    if path.exists():
-        path.replace(path.with_name(f"{path.name}.old"))
-    draft.replace(path)
+    with replacing(path, mode=mode) as file:
+        file.write(text.encode())
+        file.flush()  # A full disk must show before the old file is moved.
+        if path.exists():
+            path.replace(path.with_name(f"{path.name}.old"))

@@ -14,6 +14,7 @@ from rich.text import Text
 from somnod.errors import SomnodError
 from somnod.publish.client import BrokerError, ClientFactory, close
 from somnod.report.terminal import hypnogram_text, summary
+from somnod.report.wording import duration
 from somnod.settings import Settings
 from somnod.stages import EPOCH_S, Stage
 
@@ -78,7 +79,7 @@ class Viewer:
 
 
 def _now(epoch: dict[str, Any]) -> str:
-    hours, minutes = divmod((epoch["epoch"] + 1) * EPOCH_S // 60, 60)
+    elapsed = duration((epoch["epoch"] + 1) * EPOCH_S // 60)
     chances = epoch["probabilities"]
     detail = f"{100 * chances[epoch['stage']]:3.0f} %" if chances else epoch["quality"]
-    return f"{hours} h {minutes:02} min   epoch {epoch['epoch']:<4}  {epoch['stage']:<3} {detail}"
+    return f"{elapsed:>10}   epoch {epoch['epoch']:<4}  {epoch['stage']:<3} {detail}"

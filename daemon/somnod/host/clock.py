@@ -1,17 +1,18 @@
 """Time, behind one object so that it can be passed in."""
 
+import sys
 import time
 from pathlib import Path
-
-# Unlike the plain monotonic clock, this one counts through a suspend.
-_STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 class Clock:
     """`steady_s` never steps and measures durations; `wall_s` may step and only labels them."""
 
     def steady_s(self) -> float:
-        return time.clock_gettime(_STEADY)
+        """On each system, the clock that counts through a suspend."""
+        if sys.platform == "win32":
+            return time.monotonic()
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
     def wall_s(self) -> float:
         return time.time()

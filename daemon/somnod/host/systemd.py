@@ -2,6 +2,7 @@
 
 import os
 import socket
+import sys
 import time
 
 
@@ -15,7 +16,7 @@ class Notifier:
         self._fed_s = -self._interval_s
 
     def send(self, message: str) -> None:
-        if self._address:
+        if sys.platform != "win32" and self._address:
             with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 try:
                     sender.sendto(message.encode(), socket.MSG_DONTWAIT, self._address)

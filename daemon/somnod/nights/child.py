@@ -1,11 +1,11 @@
 """The process that the daemon starts when a night ends: STATE_DIR MODEL NIGHT."""
 
 import logging
-import os
 import sys
 from pathlib import Path
 
 from somnod.adaptation.summary import Summary, Verdict
+from somnod.host.process import lower_priority
 from somnod.nights.adapt import adapt_after
 from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
@@ -28,6 +28,6 @@ def adapt_if_due(state_dir: Path, model_name: str, night_id: str) -> None:
 
 
 if __name__ == "__main__":
-    os.nice(10)
+    lower_priority()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     adapt_if_due(Path(sys.argv[1]), sys.argv[2], sys.argv[3])

@@ -7,7 +7,7 @@ from somnod.papers.seam import adapt
 from somnod.publish.payloads import without_map
 from somnod.staging.model import Model
 from somnod.store.nights import Night
-from somnod.store.retention import scrub
+from somnod.store.scrub import scrub
 from somnod.store.store import Store
 
 

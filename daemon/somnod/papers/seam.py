@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any, Protocol
 if TYPE_CHECKING:
     from somnod.adaptation.nights import NightData
     from somnod.adaptation.procedure import Outcome
+    from somnod.adaptation.summary import Summary
     from somnod.arrays import Ints
     from somnod.files.recording import Recording
     from somnod.signal.epochs import Epoch
     from somnod.staging.model import Model
+    from somnod.store.nights import Night
+    from somnod.store.store import Store
 
 # Values of `adapt --method`, beside the default, that refit the five-stage head.
 HEAD_METHODS = ("paper",)
+# The value that fits a separate four-class model instead.
+FOUR_CLASS_METHOD = "ssgmm"
 
 
 class ExtraColumns(Protocol):
@@ -31,6 +36,13 @@ class ExtraColumns(Protocol):
     def agreement_json(self, expert: "Ints") -> dict[str, Any]: ...
 
     def agreement_text(self, expert: "Ints") -> str: ...
+
+
+class ExtraTopics(Protocol):
+    def messages(
+        self, epochs: Sequence["Epoch"], starts_s: Sequence[float]
+    ) -> list[tuple[str, str]]:
+        """(topic, payload) pairs to send with these epochs."""
 
 
 def load_json_model(path: Path) -> "Model":
@@ -57,3 +69,16 @@ def extra_columns(state_dir: Path, recording: "Recording") -> ExtraColumns | Non
     from somnod.papers.ssgmm.columns import columns_for
 
     return columns_for(state_dir, recording)
+
+
+def extra_topics(store: "Store", night: "Night") -> ExtraTopics:
+    """What the daemon publishes besides, for such a wearer."""
+    from somnod.papers.ssgmm.topic import FourClassTopic
+
+    return FourClassTopic(store, night)
+
+
+def fit_four_class(store: "Store", night: "Night", labels: "Ints") -> "Summary":
+    from somnod.papers.ssgmm.fitting import fit_night
+
+    return fit_night(store, night, labels)

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from somnod.errors import SomnodError
+from somnod.host.private_files import write_private
 from somnod.report.charts import cluster_map
 from somnod.report.palette import BACKGROUND, INK, LANES, MUTED, STAGE_COLOURS
-from somnod.report.private_file import write_private
 from somnod.report.wording import verdict
 from somnod.stages import Stage
 

@@ -23,6 +23,14 @@ FAULT_NAMES = {
     Quality.ELECTRODE_OFF: "Electrode off",
     Quality.MOVEMENT: "Movement",
 }
+CONTACT_ADVICE = {
+    Quality.GAP: "Samples are being lost. Bring the receiver nearer the bed.",
+    Quality.FLAT: "The signal is flat. Check that the chosen channel's electrodes touch skin.",
+    Quality.RAILED: "The signal is out of range. Reseat the electrodes, the reference too.",
+    Quality.MAINS: "Mains hum. Dampen the electrodes and move away from chargers and cables.",
+    Quality.ELECTRODE_OFF: "An electrode is off. Move hair aside and tighten the band.",
+    Quality.MOVEMENT: "Too much movement. Lie still for a few seconds.",
+}
 _VERDICTS = {
     "accepted": "Adapted to you",
     "rejected": "Tried to adapt, and kept what it had",

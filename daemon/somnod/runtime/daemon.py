@@ -7,14 +7,18 @@ import time
 from collections.abc import Callable
 from functools import partial
 
+from somnod.host.awake import staying_awake
 from somnod.host.clock import Clock
 from somnod.host.systemd import Notifier
 from somnod.publish.publisher import Publisher
-from somnod.runtime.announcer import Announcer
+from somnod.runtime.alarm_ringer import AlarmRinger
+from somnod.runtime.event_sender import EventSender
 from somnod.runtime.feed import Feed
 from somnod.runtime.journal import Journal
+from somnod.runtime.live_signal import LiveSignal
 from somnod.runtime.morning import Morning
 from somnod.runtime.recorder import REPLAY_NOTE, Recorder
+from somnod.runtime.retained import Retained
 from somnod.settings import Settings
 from somnod.staging.model import Model
 from somnod.store.database import reserve_released, set_aside_if_damaged
@@ -36,7 +40,8 @@ def run_daemon(
     needed to continue is stored, and systemd starts it again.
     """
     publisher = Publisher(settings.mqtt, settings.device) if settings.mqtt.broker else None
-    with daemon_lock(settings.state_dir):
+    # Awake between nights too: the alarm is still due after a headset's battery has run out.
+    with daemon_lock(settings.state_dir), staying_awake():
         with reserve_released(settings.state_dir):
             set_aside_if_damaged(settings.state_dir)
             store = Store(settings.state_dir, create=True)
@@ -63,14 +68,18 @@ class _Daemon:
         self._publisher = publisher
         self._journal = journal = Journal(store, publisher)
         self._recorder = Recorder(store, journal, model, feed.origin, settings.night, clock)
-        self._announcer = Announcer(settings, store, journal, publisher, clock)
+        self._events = EventSender(publisher, clock)
+        self._alarm = AlarmRinger(settings.alarm, store, journal, self._events, clock)
+        self._retained = Retained(store, journal, publisher)
+        self._signal = LiveSignal(store.state_dir, publisher)
         self._morning = Morning(settings, store, journal)
         self._notifier = Notifier()
 
     def run(self, should_stop: Callable[[], bool]) -> None:
         position = self._recorder.resume()
         if self._recorder.is_open and self._recorder.last_night_id:
-            self._announcer.recall(self._recorder.last_night_id)
+            epochs = self._store.epochs.list(self._recorder.last_night_id)
+            self._events.recall(epoch.live_stage for epoch in epochs)
         self._tick()
         if self._publisher:
             self._publisher.start()
@@ -91,7 +100,7 @@ class _Daemon:
         releasing = threading.Thread(target=self._feed.stop)
         releasing.start()
         self._morning.stop()
-        self._announcer.signal(Signal("stopped"))
+        self._signal.show(Signal("stopped"))
         if self._publisher:
             self._publisher.stop(_GOODBYE_S)
         releasing.join()
@@ -104,20 +113,32 @@ class _Daemon:
     def _stage(self) -> None:
         if timed := self._feed.poll(self._recorder.is_open):
             progress = self._recorder.add(timed)
-            self._announcer.progress(progress)
-            self._morning.is_busy |= progress.has_ended_night
+            for staged in progress.staged:
+                self._alarm.observe(staged.stage)
+                self._events.observe(staged.stage)
+            if progress.latest_payload:
+                self._retained.set_stage(progress.latest_payload)
+            if progress.has_ended_night:
+                self._night_ended()
+
+    def _night_ended(self) -> None:
+        self._events.night_ended()
+        self._morning.is_busy = True
 
     def _tick(self) -> None:
         self._journal.save()
-        if self._announcer.tick(self._feed.signal()):
+        self._signal.show(self._feed.signal())
+        if self._store.has_changed_elsewhere():
+            self._alarm.reload()
+            self._retained.restore()
             self._recorder.drop_if_forgotten()
+        self._alarm.ring_if_due()
         self._morning.tick()
         self._notifier.feed_watchdog()
 
     def _finish_file(self, should_stop: Callable[[], bool]) -> None:
         if self._recorder.end():
-            self._announcer.night_ended()
-            self._morning.is_busy = True
+            self._night_ended()
         self._idle_until(lambda: not self._morning.is_busy or should_stop())
         publisher = self._publisher
         if publisher:

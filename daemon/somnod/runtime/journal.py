@@ -26,7 +26,7 @@ class Journal:
         self._publisher = publisher
         self._unsaved: deque[tuple[Callable[[], None], list[Message]]] = deque()
         self._failed_s: float | None = None
-        store.connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_MS}")
+        store.limit_waiting(_BUSY_TIMEOUT_MS)
         pending = store.outbox.pending()
         self._last_id = pending[-1].id if pending else 0
         if publisher:

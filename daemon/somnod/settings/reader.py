@@ -11,6 +11,7 @@ from typing import Any, get_args, get_type_hints
 
 from somnod.errors import SomnodError
 from somnod.files.decoding import read_text
+from somnod.host.folders import user_settings_path
 from somnod.settings import Settings
 
 SYSTEM_SETTINGS = Path("/etc/somnod/somnod.toml")
@@ -23,10 +24,6 @@ _KIND_NAMES = {
     Path: "a path in quotes",
     time: 'a time such as "06:45"',
 }
-
-
-def user_settings_path() -> Path:
-    return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "somnod/somnod.toml"
 
 
 def find_settings_file() -> Path | None:

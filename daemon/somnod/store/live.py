@@ -1,10 +1,11 @@
 """What the daemon sees right now, in a small file that the phone page and `check` read."""
 
 import json
-import os
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
+
+from somnod.host.private_files import replacing
 
 HEARTBEAT_S = 30
 _FILE_NAME = "live.json"
@@ -25,10 +26,8 @@ class Signal:
 
 def write_live(state_dir: Path, signal: Signal) -> None:
     """The daemon calls this on every change, and every `HEARTBEAT_S`."""
-    draft = state_dir / f"{_FILE_NAME}.new"
-    with open(draft, "w", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-        json.dump(asdict(signal), file)
-    draft.replace(state_dir / _FILE_NAME)
+    with replacing(state_dir / _FILE_NAME) as file:
+        file.write(json.dumps(asdict(signal)).encode())
 
 
 def read_live(state_dir: Path) -> Signal | None:

@@ -4,9 +4,9 @@ import json
 import sqlite3
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from datetime import datetime
+from datetime import date, datetime
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from somnod.errors import SomnodError
 
@@ -61,6 +61,16 @@ class Night:
         return Setup(self.model, self.headset, self.montage)
 
 
+class Outline(NamedTuple):
+    """The little that a long list needs of a night. `verdict` is adaptation's."""
+
+    id: str
+    start: datetime
+    status: Status
+    statistics: dict[str, Any] | None
+    verdict: str | None
+
+
 _COLUMNS = tuple(each.name for each in fields(Night))
 
 
@@ -109,6 +119,24 @@ class Nights:
         """The newest nights that the daemon staged, newest first."""
         query = "SELECT * FROM nights WHERE origin != 'import' ORDER BY number DESC LIMIT ?"
         return [_decode(row) for row in self._connection.execute(query, [count])]
+
+    def outlines(self, before: str | None, since: date | None, limit: int) -> Sequence[Outline]:
+        """Newest first by id, which is the start time: an old recording imported today is old."""
+        rows = self._connection.execute(
+            "SELECT id, start, status, statistics, json_extract(adaptation, '$.verdict')"
+            " FROM nights WHERE id < ? AND id >= ? ORDER BY id DESC LIMIT ?",
+            [before or "~", f"{since:%Y%m%d}" if since else "", limit],
+        )
+        return [
+            Outline(
+                night_id,
+                datetime.fromisoformat(start),
+                Status(status),
+                json.loads(figures or "null"),
+                verdict,
+            )
+            for night_id, start, status, figures, verdict in rows
+        ]
 
     def list(self, last: int = -1, **equal: Any) -> list[Night]:
         """The nights whose columns have these values, oldest first; at most the `last` newest."""

@@ -1,6 +1,5 @@
-"""Keeping the database bounded, and erasing for good."""
+"""Keeping the database bounded."""
 
-from somnod.errors import SomnodError
 from somnod.settings import RetentionSettings
 from somnod.store.nights import Status
 from somnod.store.store import Store
@@ -30,16 +29,6 @@ def apply_retention(store: Store, limits: RetentionSettings) -> None:
             "DELETE FROM heads WHERE version <= (SELECT max(version) FROM heads) - ?"
             " AND version NOT IN (SELECT head FROM profiles WHERE head IS NOT NULL)",
             [KEPT_HEADS],
-        )
-
-
-def scrub(store: Store) -> None:
-    """Rewrite the database and empty its journal, so that no deleted byte is left in either."""
-    store.connection.execute("VACUUM")
-    if store.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]:
-        raise SomnodError(
-            "the night is deleted, but a program that is reading the database keeps old pages in "
-            "its journal; they go when that program closes"
         )
 
 

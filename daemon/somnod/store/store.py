@@ -8,6 +8,7 @@ from typing import Any, Self
 from somnod.store.database import connect, transaction
 from somnod.store.epochs import Epochs
 from somnod.store.heads import Heads
+from somnod.store.night_models import NightModels
 from somnod.store.nights import Nights
 from somnod.store.outbox import Outbox
 
@@ -21,10 +22,27 @@ class Store:
         self.nights = Nights(self.connection)
         self.epochs = Epochs(self.connection)
         self.heads = Heads(self.connection)
+        self.night_models = NightModels(self.connection)
         self.outbox = Outbox(self.connection)
+        self._data_version = -1
 
     def transaction(self) -> AbstractContextManager[None]:
         return transaction(self.connection)
+
+    def has_changed_elsewhere(self) -> bool:
+        """Whether another connection has written since the last call. True at the first."""
+        version: int = self.connection.execute("PRAGMA data_version").fetchone()[0]
+        before, self._data_version = self._data_version, version
+        return version != before
+
+    def limit_waiting(self, timeout_ms: int) -> None:
+        """How long a write waits for another process's before it fails."""
+        self.connection.execute(f"PRAGMA busy_timeout = {timeout_ms:d}")
+
+    def damage(self) -> str | None:
+        """The first fault that SQLite finds in the file, if any."""
+        verdict: str = self.connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+        return None if verdict == "ok" else " ".join(verdict.split())
 
     def note(self, name: str) -> Any:
         """A small JSON value kept under a name, or None."""

@@ -1,17 +1,14 @@
 """Where the page listens, and the address at which a browser finds it."""
 
 import errno
-import fcntl
 import socket
-import struct
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address
-from pathlib import Path
 
 from somnod.errors import SomnodError
+from somnod.host.network import network_address
 
 Address = IPv4Address | IPv6Address
-_SIOCGIFADDR = 0x8915
 _BIND_ADVICE = {
     errno.EADDRINUSE: "give another --port; if that is somnod, `somnod web --qr` shows its address",
     errno.EACCES: "give a --port above 1023",
@@ -45,19 +42,7 @@ def listen(address: Address, port: int) -> socket.socket:
 
 def page_url(address: Address, port: int, token: str | None) -> str:
     if address.is_unspecified:
-        host = _network_address() or f"{socket.gethostname().partition('.')[0]}.local"
+        host = network_address() or f"{socket.gethostname().partition('.')[0]}.local"
     else:
         host = f"[{address}]" if address.version == 6 else str(address)
     return f"http://{host}:{port}/" + (f"?token={token}" if token else "")
-
-
-def _network_address() -> str | None:
-    """This computer's address on the interface with the default route, or else on any network."""
-    with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
-        routes = [line.split() for line in Path("/proc/net/route").read_text().splitlines()[1:]]
-        for name, *_ in sorted(routes, key=lambda route: route[1] != "00000000"):
-            with suppress(OSError):
-                reply = fcntl.ioctl(handle, _SIOCGIFADDR, struct.pack("256s", name.encode()))
-                if not (address := IPv4Address(reply[20:24])).is_loopback:
-                    return str(address)
-    return None

@@ -1,6 +1,5 @@
 """Past nights in brief, for the list and the trends."""
 
-import json
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -29,20 +28,12 @@ class Brief:
 def briefs(
     store: Store, *, before: str | None = None, since: date | None = None, limit: int = -1
 ) -> list[Brief]:
-    """Newest first by id, which is the start time: an old recording imported today is old."""
-    rows = store.connection.execute(
-        "SELECT id, start, status, statistics, json_extract(adaptation, '$.verdict') FROM nights"
-        " WHERE id < ? AND id >= ? ORDER BY id DESC LIMIT ?",
-        [before or "~", f"{since:%Y%m%d}" if since else "", limit],
-    ).fetchall()
+    """Newest first. A night that has no statistics yet gets those of its epochs so far."""
     found = []
-    for night_id, start, status, stored, verdict in rows:
-        if stored:
-            statistics = json.loads(stored)
-        elif night := store.nights.get(night_id):
+    for night_id, start, status, statistics, verdict in store.nights.outlines(before, since, limit):
+        if statistics is None:
+            if (night := store.nights.get(night_id)) is None:
+                continue  # Forgotten just now.
             statistics = read_record(store, night).statistics
-        else:
-            continue  # Forgotten just now.
-        is_open = status == Status.OPEN
-        found.append(Brief(night_id, datetime.fromisoformat(start), is_open, statistics, verdict))
+        found.append(Brief(night_id, start, status is Status.OPEN, statistics, verdict))
     return found

@@ -1,13 +1,11 @@
 """The secret that a phone must show."""
 
-import os
 import re
 import secrets
-import tempfile
-from contextlib import suppress
 from pathlib import Path
 
 from somnod.errors import SomnodError
+from somnod.host.private_files import replacing
 from somnod.store.database import make_private_dir
 from somnod.web.address import Address
 
@@ -21,13 +19,8 @@ def token_for(address: Address, state_dir: Path) -> str | None:
     path = state_dir / TOKEN_FILE_NAME
     if not path.exists():
         make_private_dir(state_dir)
-        with tempfile.NamedTemporaryFile("w", dir=state_dir) as draft:
-            draft.write(secrets.token_urlsafe(24) + "\n")
-            draft.flush()
-            os.fsync(draft.fileno())
-            # A link appears whole, and never replaces a token that another process just made.
-            with suppress(FileExistsError):
-                path.hardlink_to(draft.name)
+        with replacing(path, durable=True, keep_existing=True) as file:
+            file.write(f"{secrets.token_urlsafe(24)}\n".encode())
     if path.stat().st_mode & 0o077:
         path.chmod(0o600)
     token = path.read_text(errors="replace").strip()

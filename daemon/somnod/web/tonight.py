@@ -4,21 +4,13 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from somnod.report.record import NightRecord, confidence_of
-from somnod.report.wording import FAULT_NAMES, STAGE_NAMES, duration
+from somnod.report.wording import CONTACT_ADVICE, FAULT_NAMES, STAGE_NAMES, duration
 from somnod.settings import AlarmSettings
 from somnod.stages import EPOCH_S, Quality, Stage
 from somnod.store.live import Signal
 
 # Two epochs have been missed, with time to spare for staging one.
 STALE_AFTER_S = 2.5 * EPOCH_S
-_CONTACT_ADVICE = {
-    Quality.GAP: "Samples are being lost. Bring the headband nearer.",
-    Quality.FLAT: "The signal is flat. Check that the electrodes touch skin.",
-    Quality.RAILED: "The signal is out of range. Reseat the headband.",
-    Quality.MAINS: "Mains hum. Dampen the electrodes and move away from chargers.",
-    Quality.ELECTRODE_OFF: "An electrode is off. Move hair aside and tighten the band.",
-    Quality.MOVEMENT: "Too much movement. Lie still for a few seconds.",
-}
 
 
 class Headline(NamedTuple):
@@ -75,9 +67,7 @@ def contact(signal: Signal | None) -> Contact:
         return Contact("Checking", "unknown")
     if signal.contact == Quality.OK:
         return Contact("Seated well", "good")
-    advice = next(
-        (text for fault, text in _CONTACT_ADVICE.items() if fault == signal.contact), None
-    )
+    advice = next((text for fault, text in CONTACT_ADVICE.items() if fault == signal.contact), None)
     return Contact("Poor contact", "poor", advice)
 
 

@@ -6,16 +6,15 @@ from somnod.adaptation.summary import Summary, Verdict
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
 from somnod.papers.multitaper import step_for
+from somnod.papers.seam import FOUR_CLASS_METHOD
 from somnod.papers.ssgmm.classes import CLASSES, merged
 from somnod.papers.ssgmm.factors import fit_factors, log_spectra
 from somnod.papers.ssgmm.mixture import choose_components, fit_mixture
 from somnod.papers.ssgmm.model import FourClassModel
-from somnod.papers.ssgmm.stored import add_model
 from somnod.stages import NO_LABEL, Quality
 from somnod.store.nights import Night
 from somnod.store.store import Store
 
-METHOD = "ssgmm"
 MIN_LABELS = 40
 # Cross-validation must mend this share of the errors made by always naming the commonest class.
 _MIN_SKILL = 0.2
@@ -33,7 +32,7 @@ def fit_night(store: Store, night: Night, labels: Ints) -> Summary:
         found = ", ".join(f"{count} {name}" for name, count in zip(CLASSES, counts, strict=True))
         raise SomnodError(
             f"the labels score {found} in the good epochs of night {night.id}; "
-            f"{METHOD} needs {MIN_LABELS} or more, from at least two classes"
+            f"{FOUR_CLASS_METHOD} needs {MIN_LABELS} or more, from at least two classes"
         )
     step = step_for(night.sample_rate_hz)
     spectrogram = log_spectra(epochs_uv, step)
@@ -45,11 +44,11 @@ def fit_night(store: Store, night: Night, labels: Ints) -> Summary:
     if is_accepted:
         mixture = fit_mixture(points, classes, components, seed=0)
         with store.transaction():
-            add_model(store, night.id, FourClassModel(step, factors, mixture))
+            store.night_models.add(night.id, FourClassModel(step, factors, mixture).to_bytes())
     return Summary(
         Verdict.ACCEPTED if is_accepted else Verdict.REJECTED,
         _reason(accuracy, chance, counts, is_accepted),
-        METHOD,
+        FOUR_CLASS_METHOD,
         nights_used=1,
         epochs_used=len(points),
         labelled_epochs=int(counts.sum()),
@@ -67,8 +66,8 @@ def _good_signal(store: Store, night: Night) -> tuple[Ints, Floats]:
     signals = {index: row for index, row in store.epochs.signals(night.id) if index in good}
     if not signals:
         raise SomnodError(
-            f"night {night.id} has no good signal stored, which {METHOD} needs; choose a newer "
-            "--night, since only the last retention.signal_nights keep theirs"
+            f"night {night.id} has no good signal stored, which {FOUR_CLASS_METHOD} needs; "
+            "choose a newer --night, since only the last retention.signal_nights keep theirs"
         )
     return np.array(list(signals)), np.stack(list(signals.values()))
 
