@@ -48,3 +48,4 @@ class Quality(StrEnum):
     MAINS = "mains"
     ELECTRODE_OFF = "electrode_off"
     MOVEMENT = "movement"
+    NOT_WORN = "not_worn"

@@ -9,7 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
-from somnod.staging.reference import CONTEXT_SIZE
+from somnod.staging.levels import BAND_COUNT
+from somnod.staging.reference import context_size
 
 STAGE_COUNT = len(SCORED_STAGES)
 
@@ -124,7 +125,7 @@ class TinySleepNet(nn.Module):
         self.dropout = nn.Dropout(shape.dropout)
         self.cnn_output = nn.Linear(self.cnn.embedding_size, STAGE_COUNT)
         self.lstm = nn.LSTM(
-            self.cnn.embedding_size + CONTEXT_SIZE, shape.lstm_units, batch_first=True
+            self.cnn.embedding_size + context_size(BAND_COUNT), shape.lstm_units, batch_first=True
         )
         self.head = nn.Linear(shape.lstm_units + self.cnn.embedding_size, STAGE_COUNT)
 

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from somnod.signal.conditioning import DELAY_S, HIGH_PASS_HZ, LOW_PASS_HZ
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
-from somnod.staging.model import INPUT_NAMES, METADATA_KEY, MODEL_FORMAT, OUTPUT_NAMES, probe_input
-from somnod.staging.reference import BAND_EDGES_HZ
+from somnod.staging.levels import BAND_EDGES_HZ
+from somnod.staging.model import INPUT_NAMES, METADATA_KEY, OUTPUT_NAMES, probe_input
 from somnod_export.network import TinySleepNet
 
 
@@ -76,7 +76,7 @@ def write_graph(graph: nn.Module, path: Path, metadata: dict[str, Any]) -> None:
             opset_version=17,
             dynamo=False,
         )
-    metadata = {"format": MODEL_FORMAT, "stages": list(SCORED_STAGES), **metadata}
+    metadata = {"format": 1, "stages": list(SCORED_STAGES), **metadata}
     model = onnx.load_from_string(buffer.getvalue())
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata)})
     onnx.checker.check_model(model)

@@ -10,13 +10,8 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.stages import EPOCH_S, EPOCH_SAMPLES, NO_LABEL, RATE_HZ, Stage, label_of
-from somnod.staging.reference import (
-    BAND_EDGES_HZ,
-    FOLD_STEP,
-    Reference,
-    band_powers,
-    levels_of,
-)
+from somnod.staging.levels import BAND_EDGES_HZ, FOLD_STEP, band_powers, levels_of
+from somnod.staging.reference import Reference
 from somnod_export.artefacts import add_active_wake
 from somnod_export.track import Track
 

@@ -14,8 +14,9 @@ import numpy as np
 from onnxruntime import InferenceSession, SessionOptions, quantization
 
 from somnod.staging.catalog import load_model
+from somnod.staging.levels import band_levels
 from somnod.staging.model import INPUT_NAMES
-from somnod.staging.reference import Reference, band_levels
+from somnod.staging.reference import Reference
 from somnod_export.dataset import load_tracks
 from somnod_export.evaluation.staging import stage
 from tests.benchmarks.measure import median_s, show

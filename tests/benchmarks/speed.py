@@ -10,7 +10,8 @@ import numpy as np
 import somnod
 from somnod.demo.simulation import simulate_night
 from somnod.staging.catalog import load_model
-from somnod.staging.reference import CONTEXT_SIZE
+from somnod.staging.levels import BAND_COUNT
+from somnod.staging.reference import context_size
 from somnod.store.store import Store
 from tests.benchmarks.measure import SOMNOD, best_s, median_s, output_of, process_cost, show
 from tests.support.nights import write_edf, write_simulated_edf
@@ -65,7 +66,7 @@ def network(_folder):
     rng = np.random.default_rng(0)
     inputs = (
         rng.standard_normal((batch, 3000), np.float32),
-        np.zeros((batch, CONTEXT_SIZE), np.float32),
+        np.zeros((batch, context_size(BAND_COUNT)), np.float32),
     )
     epoch_s = best_s(lambda: model.run(*inputs, model.initial_state()), 300) / batch
     peak = max(rate for size in (256, 512, 1024) for rate in _multiply_rates(size))

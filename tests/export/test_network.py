@@ -5,7 +5,8 @@ import torch
 from somnod.demo.simulation import simulate_night
 from somnod.signal.epochs import epochs_of
 from somnod.staging.catalog import load_model
-from somnod.staging.reference import Reference, band_levels
+from somnod.staging.levels import band_levels
+from somnod.staging.reference import Reference
 from somnod.staging.stager import Stager
 from somnod_export.network import TinySleepNet
 from somnod_export.onnx_export import export_onnx

@@ -32,12 +32,16 @@ def with_middle(spoil):
         ("railed", lambda x: np.clip(200 * x, -1000, 1000)),
         ("gap", lambda x: np.nan * x),
         ("gap", lambda x: np.where(TIME_S < 28, x, np.inf)),
-        ("mains", lambda x: x + 800 * np.sin(2 * np.pi * 50 * TIME_S)),
+        ("ok", lambda x: x + 800 * np.sin(2 * np.pi * 50 * TIME_S)),
+        ("mains", lambda x: x + 60_000 * np.sin(2 * np.pi * 50.01 * TIME_S)),
         ("mains", lambda x: NOISE + 100 * np.sin(2 * np.pi * 60 * TIME_S)),
         ("electrode_off", lambda x: 40 * NOISE),
         ("electrode_off", lambda x: 60 * np.cumsum(NOISE)),
         ("movement", lambda x: x + 900 * np.sin(9 * TIME_S) * (abs(TIME_S - 15) < 3)),
         ("ok", lambda x: np.where(abs(TIME_S - 9) < 0.2, np.nan, x)),
+        ("ok", lambda x: np.where(TIME_S % 1 < 0.09, np.nan, x)),
+        ("gap", lambda x: np.where(TIME_S % 1 < 0.12, np.nan, x)),
+        ("gap", lambda x: np.where(TIME_S % 10 < 0.5, np.nan, x)),
     ],
 )
 def test_a_bad_epoch_is_named_and_spares_its_neighbours(quality, spoil):

@@ -1,5 +1,6 @@
 """A wearer's usual band levels, and noticing that they are another headset's."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,8 @@ from somnod.adaptation.nights import NightData
 from somnod.arrays import Floats
 from somnod.stages import Stage, label_of
 from somnod.staging.head import Head
+from somnod.staging.levels import BAND_COUNT
+from somnod.staging.model import Model
 
 # In natural logarithms of amplitude: a gain of 1.5, or a tilt as large.
 MAX_SIGNATURE_DISTANCE = 0.4
@@ -16,21 +19,33 @@ _MIN_SIGNATURE_EPOCHS = 40
 _MIN_CALIBRATION_EPOCHS = 480
 
 
-def calibration_of(nights: Sequence[NightData], head: Head) -> Floats | None:
-    """The median night's median band levels in sleep, or None if there is too little sleep."""
-    asleep = [night.levels[night.stages(head) != label_of(Stage.W)] for night in nights]
-    medians = [
-        np.median(levels, axis=0) for levels in asleep if len(levels) >= _MIN_CALIBRATION_EPOCHS
-    ]
-    return np.median(medians, axis=0).astype(np.float32) if medians else None
+def calibration_of(nights: Sequence[NightData], model: Model) -> Floats | None:
+    """The median night's median band levels in sleep, for each derivation in turn.
+
+    They are NaN for a derivation with too little sleep, and None stands for all being so.
+    """
+    medians: dict[int, list[Floats]] = defaultdict(list)
+    for night in nights:
+        asleep = night.lead_levels(model)[night.stages(model.base_head) != label_of(Stage.W)]
+        for lead, levels in enumerate(asleep.swapaxes(0, 1)):
+            if len(good := levels[~np.isnan(levels[:, 0])]) >= _MIN_CALIBRATION_EPOCHS:
+                medians[lead].append(np.median(good, axis=0))
+    if not medians:
+        return None
+    calibration = np.full((max(medians) + 1, model.level_count), np.nan, np.float32)
+    for lead, found in medians.items():
+        calibration[lead] = np.median(found, axis=0)
+    return calibration.ravel()
 
 
 def signature_of(night: NightData, head: Head) -> Floats | None:
-    """Band levels in N2, which do not depend on how well the wearer slept. None if too little."""
-    is_n2 = night.stages(head) == label_of(Stage.N2)
-    if np.count_nonzero(is_n2) < _MIN_SIGNATURE_EPOCHS:
-        return None
-    return np.median(night.levels[is_n2], axis=0)
+    """Band levels in N2, which do not depend on how well the wearer slept. None if too little.
+
+    They are the first derivation's, in the bands that every model knows.
+    """
+    levels = night.levels[night.stages(head) == label_of(Stage.N2), :BAND_COUNT]
+    levels = levels[~np.isnan(levels[:, 0])]
+    return np.median(levels, axis=0) if len(levels) >= _MIN_SIGNATURE_EPOCHS else None
 
 
 def signature_distance(one: Floats | None, other: Floats | None) -> float:

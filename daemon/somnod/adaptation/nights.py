@@ -13,7 +13,8 @@ from somnod.staging.stager import Stager
 class NightData:
     """Arrays have a row for each good epoch. `labels` is `NO_LABEL` where the user gave none.
 
-    `signal` loads `[n, 3000]` on demand, or gives None once retention has dropped it.
+    `signal` loads what `Stager.run` takes, or gives None once retention has dropped it. `levels`
+    are as `Stager.run` gives them.
     """
 
     id: str
@@ -27,6 +28,10 @@ class NightData:
     def stages(self, head: Head) -> Ints:
         """What this head makes of the stored features. Wake is 0, so any other is sleep."""
         return head.scores(self.features.head_input).argmax(axis=1)
+
+    def lead_levels(self, model: Model) -> Floats:
+        """`[n, derivations, bands]`"""
+        return self.levels.reshape(len(self.levels), -1, model.level_count)
 
     def features_under(self, model: Model, *calibrations: Floats | None) -> list[Features]:
         """The features with each calibration in force, or as stored if the signal is gone."""

@@ -43,7 +43,9 @@ class Pool:
             features=features,
             posteriors=(calibrated + unaided) / 2,
             unadapted=unaided.argmax(axis=1),
-            levels=np.concatenate([night.levels for night in nights]),
+            levels=np.concatenate(
+                [np.nanmean(night.lead_levels(model), axis=1) for night in nights]
+            ),
             labels=np.concatenate([night.labels for night in nights]),
             night=np.repeat(np.arange(len(nights)), [len(night.labels) for night in nights]),
         )

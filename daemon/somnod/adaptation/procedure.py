@@ -35,7 +35,7 @@ def adapt(model: Model, nights: Sequence[NightData]) -> Outcome:
     """Learn from these nights. No earlier head has any part in the result."""
 
     def propose(usable: Sequence[NightData]) -> tuple[Candidate, Pool]:
-        pool = Pool.of(model, usable, calibration_of(usable, model.base_head))
+        pool = Pool.of(model, usable, calibration_of(usable, model))
         return cluster_candidate(model.base_head, pool), pool
 
     return adapt_by(propose, model, nights, DEFAULT_METHOD)

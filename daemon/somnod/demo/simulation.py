@@ -88,3 +88,11 @@ def _epoch(recipe: _Recipe, time_s: Floats, rng: np.random.Generator) -> Floats:
     for t in moments(recipe.rapid_eye_movements):
         signal += rng.normal(0, 28) * np.exp(-np.abs(t) / np.where(t < 0, 0.04, 0.35))
     return signal
+
+
+def simulate_noise(seed: int, epochs: int, rate_hz: float, exponent: float) -> Floats:
+    """Steady noise of unit RMS whose power falls as 1/f^`exponent`, as from an unworn headset."""
+    white = np.random.default_rng(seed).standard_normal(round(epochs * EPOCH_S * rate_hz))
+    hz = np.fft.rfftfreq(len(white), 1 / rate_hz)
+    noise = np.fft.irfft(np.fft.rfft(white) * np.maximum(hz, 0.1) ** (-exponent / 2), len(white))
+    return noise / noise.std()

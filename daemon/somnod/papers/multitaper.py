@@ -7,7 +7,7 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.signal.conditioning import LOW_PASS_HZ
 from somnod.stages import EPOCH_S, EPOCH_SAMPLES, RATE_HZ
-from somnod.staging.reference import FOLD_STEP
+from somnod.staging.levels import FOLD_STEP
 
 RESOLUTION_HZ = 1.0
 HALF_BANDWIDTH = EPOCH_S * RESOLUTION_HZ / 2

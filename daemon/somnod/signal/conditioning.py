@@ -24,6 +24,7 @@ _WINDOW_SAMPLES = WINDOW_S * RATE_HZ
 _FIRST_KEPT = round((HISTORY_S - DELAY_S) * RATE_HZ)
 _MIN_WIDE_BAND_HZ = 17
 _COLOUR_BANDS = 24
+_STOP_HZ = 39
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Conditioner:
 
         half_hz = np.arange(-WINDOW_S // 2, WINDOW_S // 2 + 1)
         mains = {at for hz in MAINS_HZ for at in _fold(round(hz * WINDOW_S) + half_hz, size)}
-        self._mains_bins = np.array([at for at in sorted(mains) if at > 39 * WINDOW_S], int)
+        self._mains_bins = np.array([at for at in sorted(mains) if at > _STOP_HZ * WINDOW_S], int)
         self._band_bins = int(0.9 * edge_hz * WINDOW_S) // _COLOUR_BANDS
         self._is_wide_band = edge_hz > _MIN_WIDE_BAND_HZ
         self._lines = LineRemover(_taper(_WINDOW_SAMPLES), WINDOW_S)
@@ -91,6 +92,12 @@ class Conditioner:
         power = _power(spectrum[:, first : first + _COLOUR_BANDS * self._band_bins])
         bands = power.reshape(len(spectrum), _COLOUR_BANDS, -1).sum(axis=2)
         return np.log(bands + 1e-30).var(axis=1, ddof=1) * self._band_bins
+
+
+def removable_mains_hz(sample_rate_hz: float) -> list[float]:
+    """Where mains lands at this rate, if that is in the filter's stop band."""
+    landings = (abs(hz - sample_rate_hz * round(hz / sample_rate_hz)) for hz in MAINS_HZ)
+    return [hz for hz in landings if hz > _STOP_HZ]
 
 
 def _taper(size: int) -> Floats:

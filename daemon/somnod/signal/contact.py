@@ -14,7 +14,7 @@ class ContactMonitor:
 
     def __init__(self, sample_rate_hz: float, montage: Montage) -> None:
         self.latest: Epoch | None = None
-        self._epocher = Epocher(sample_rate_hz, montage)
+        self._epocher = Epocher(sample_rate_hz, montage, judges_wearing=False)
         self._size = round(CONTACT_S * sample_rate_hz)
         self._blocks: list[Floats] = []
 

@@ -1,7 +1,8 @@
 """Cutting a stream of raw blocks into checked 30 s epochs, by sample count."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,26 +10,38 @@ from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.signal.conditioning import Conditioner
 from somnod.signal.montage import ONE_CHANNEL, Derivation, Montage
-from somnod.signal.quality import MAX_MISSING_S, filtered_faults, raw_faults
-from somnod.stages import EPOCH_S, Quality
+from somnod.signal.quality import filtered_faults, raw_faults
+from somnod.signal.repair import repair
+from somnod.signal.worn import WornWatch
+from somnod.stages import EPOCH_S, EPOCH_SAMPLES, Quality
 
 MIN_RATE_HZ = 16
 MAX_RATE_HZ = 20_000
 # Work on about this many samples at once: enough to amortise calls, few enough to stay in cache.
 _BATCH_SAMPLES = 200_000
-# Beyond this a value is no measurement, and its square would overflow float32.
-_MAX_VALUE_UV = 1e12
+_BAD_LEAD = np.full(EPOCH_SAMPLES, np.nan, np.float32)
 
 
 @dataclass(frozen=True)
 class Epoch:
-    """30 s of one derivation. `signal_uv` is `[3000]` at 100 Hz, or None in a gap."""
+    """30 s of the first good derivation. `signal_uv` is `[3000]` at 100 Hz, or None in a gap.
+
+    A good epoch of a montage that combines also has `leads_uv`: `[derivations, 3000]`, with NaN in
+    the rows of the bad ones. `lost_share` is the share of its samples that never arrived.
+    """
 
     index: int
     signal_uv: Floats | None
     quality: Quality
     derivation: str
     amplitude_uv: float = 0.0
+    lost_share: float = 0.0
+    leads_uv: Floats | None = None
+
+
+class _Check(NamedTuple):
+    fault: Quality
+    lost_share: float
 
 
 class Epocher:
@@ -38,7 +51,14 @@ class Epocher:
     `first_index`; the first sample pushed is then that epoch's first.
     """
 
-    def __init__(self, sample_rate_hz: float, montage: Montage, first_index: int = 0) -> None:
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        montage: Montage,
+        first_index: int = 0,
+        *,
+        judges_wearing: bool = True,
+    ) -> None:
         if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
             raise SomnodError(
                 f"cannot stage {sample_rate_hz:g} samples a second; "
@@ -49,6 +69,7 @@ class Epocher:
         self._montage = montage
         self._rows = sorted({row for each in montage.derivations for row in each.rows})
         self._conditioner = Conditioner(sample_rate_hz)
+        self._watches = {each: WornWatch() for each in montage.derivations if judges_wearing}
         self._epoch_samples = round(EPOCH_S * sample_rate_hz)
         self._pending: list[Floats] = [
             np.full((len(self._rows), self._conditioner.window_samples), np.nan)
@@ -94,67 +115,56 @@ class Epocher:
         return self._make_epochs(first_index, np.stack(windows, axis=1))
 
     def _make_epochs(self, first_index: int, windows_uv: Floats) -> list[Epoch]:
-        """Take each epoch from the first derivation that is good in it."""
-        faults = [self._repair(electrode) for electrode in windows_uv]
-        primary, *fallbacks = self._montage.derivations
-        epochs = self._derive(primary, first_index, windows_uv, faults)
-        for fallback in fallbacks:
-            if all(epoch.quality is Quality.OK for epoch in epochs):
-                break
-            others = self._derive(fallback, first_index, windows_uv, faults)
-            epochs = [
-                other if epoch.quality is not Quality.OK and other.quality is Quality.OK else epoch
-                for epoch, other in zip(epochs, others, strict=True)
-            ]
-        return epochs
-
-    def _repair(self, windows_uv: Floats) -> list[Quality]:
-        """Make one electrode's windows `[n, samples]` finite, in place, and judge them."""
-        split = windows_uv.shape[1] - self._epoch_samples
-        history, body = windows_uv[:, :split], windows_uv[:, split:]
-        present = np.abs(body) < _MAX_VALUE_UV
-        gaps = []
-        for at in np.flatnonzero(~present.all(axis=1)):
-            known = np.flatnonzero(present[at])
-            if self._epoch_samples - len(known) > MAX_MISSING_S * self.sample_rate_hz:
-                gaps.append(at)
-                windows_uv[at] = 0
-                continue
-            body[at] = np.interp(np.arange(self._epoch_samples), known, body[at, known])
-        # The missing or wild end of a bad epoch must not ring through the good one after it.
-        lowest, highest = body.min(axis=1), body.max(axis=1)
-        margin = (highest - lowest) / 2
-        is_tame = (history.min(axis=1) >= lowest - margin) & (
-            history.max(axis=1) <= highest + margin
+        checks = [self._check(electrode) for electrode in windows_uv]
+        derived = (
+            self._derive(each, first_index, windows_uv, checks)
+            for each in self._montage.derivations
         )
-        for at in np.flatnonzero(~is_tame):
-            history[at] = body[at, split:0:-1]
-        faults = raw_faults(body, self._montage.rails_uv)
-        for at in gaps:
-            faults[at] = Quality.GAP
-        return faults
+        return [self._choose(leads) for leads in zip(*derived, strict=True)]
+
+    def _choose(self, leads: Sequence[Epoch]) -> Epoch:
+        best = next((each for each in leads if each.quality is Quality.OK), None)
+        if best is None or not self._montage.combines:
+            return best or leads[0]
+        rows = [each.signal_uv if each.quality is Quality.OK else _BAD_LEAD for each in leads]
+        return replace(best, leads_uv=np.array(rows))
+
+    def _check(self, windows_uv: Floats) -> list[_Check]:
+        """Repair one electrode's windows `[n, samples]`, in place, and judge them."""
+        lost_shares, is_gap = repair(windows_uv, self._epoch_samples, self.sample_rate_hz)
+        faults = raw_faults(windows_uv[:, -self._epoch_samples :], self._montage.rails_uv)
+        return [
+            _Check(Quality.GAP if gap else fault, share)
+            for gap, fault, share in zip(is_gap, faults, lost_shares.tolist(), strict=True)
+        ]
 
     def _derive(
         self,
         derivation: Derivation,
         first_index: int,
         windows_uv: Floats,
-        electrode_faults: list[list[Quality]],
+        electrode_checks: list[list[_Check]],
     ) -> list[Epoch]:
         rows = [self._rows.index(row) for row in derivation.rows]
         derived = windows_uv[rows[0]] - windows_uv[rows[1]] if rows[1:] else windows_uv[rows[0]]
         conditioned = self._conditioner(derived)
         filtered, amplitudes_uv = filtered_faults(conditioned)
         epochs = []
-        for at, faults in enumerate(zip(*(electrode_faults[row] for row in rows), strict=True)):
-            if Quality.GAP in faults:
-                epochs.append(Epoch(first_index + at, None, Quality.GAP, derivation.name))
-                continue
+        for at, checks in enumerate(zip(*(electrode_checks[row] for row in rows), strict=True)):
+            faults, lost_shares = zip(*checks, strict=True)
+            signal_uv, amplitude_uv = conditioned.signal_uv[at], amplitudes_uv[at]
             quality = next((fault for fault in faults if fault is not Quality.OK), filtered[at])
-            signal_uv = conditioned.signal_uv[at]
+            if Quality.GAP in faults:
+                signal_uv, amplitude_uv, quality = None, 0.0, Quality.GAP
+            index, lost_share = first_index + at, max(lost_shares)
             epochs.append(
-                Epoch(first_index + at, signal_uv, quality, derivation.name, amplitudes_uv[at])
+                Epoch(index, signal_uv, quality, derivation.name, amplitude_uv, lost_share)
             )
+        if watch := self._watches.get(derivation):
+            good = [at for at, epoch in enumerate(epochs) if epoch.quality is Quality.OK]
+            for at, is_worn in zip(good, watch.judge(conditioned.signal_uv[good]), strict=True):
+                if not is_worn:
+                    epochs[at] = replace(epochs[at], quality=Quality.NOT_WORN)
         return epochs
 
 

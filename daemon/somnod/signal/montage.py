@@ -1,6 +1,6 @@
-"""Which rows of a block make the one signal that is staged."""
+"""Which rows of a block make the signals that are staged."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from somnod.errors import SomnodError
@@ -16,14 +16,23 @@ class Derivation:
 
 @dataclass(frozen=True)
 class Montage:
-    """Derivations in order of preference; a later one stands in while the earlier are bad."""
+    """Derivations in order of preference; a later one stands in while the earlier are bad.
+
+    If it `combines`, every good one is staged, and the results are joined.
+    """
 
     derivations: tuple[Derivation, ...]
     rails_uv: tuple[float, float] | None = None
+    combines: bool = False
 
     @property
     def name(self) -> str:
         return self.derivations[0].name
+
+    @property
+    def label(self) -> str:
+        """As `--channel` takes it."""
+        return ("+" if self.combines else ",").join(each.name for each in self.derivations)
 
 
 ONE_CHANNEL = Montage((Derivation("EEG", (0,)),))
@@ -32,6 +41,24 @@ ONE_CHANNEL = Montage((Derivation("EEG", (0,)),))
 def plain_label(label: str) -> str:
     """A channel label without its case, padding or `EEG ` prefix."""
     return " ".join(label.casefold().split()).removeprefix("eeg ")
+
+
+def parse_montage(
+    text: str, find: Callable[[str], Derivation], rails_uv: tuple[float, float] | None = None
+) -> Montage:
+    """Read `A`, `A+B` or `A,B`. `find` resolves one name, and a whole label wins."""
+    try:
+        return Montage((find(text.strip()),), rails_uv)
+    except SomnodError:
+        if "+" not in text and "," not in text:
+            raise
+    if "," not in text:
+        combined = tuple(dict.fromkeys(find(part.strip()) for part in text.split("+")))
+        return Montage(combined, rails_uv, combines=len(combined) > 1)
+    stand_ins = [parse_montage(part, find) for part in text.split(",")]
+    if any(each.combines for each in stand_ins):
+        raise SomnodError(f"channel {text!r} mixes + and a comma; write A+B or A,B")
+    return Montage(tuple(each.derivations[0] for each in stand_ins), rails_uv)
 
 
 def find_derivation(wanted: str, labels: Sequence[str]) -> Derivation:

@@ -8,14 +8,15 @@ from somnod.arrays import Floats
 from somnod.signal.conditioning import Conditioned
 from somnod.stages import EPOCH_S, Quality
 
-# Radio links lose the odd packet; up to this much of an epoch is bridged by a straight line.
-MAX_MISSING_S = 1.0
 MAX_FLAT_S = 5
 MAX_RAILED_SHARE = 0.2
 MIN_AMPLITUDE_UV = 0.5
 MAX_AMPLITUDE_UV = 300.0
-MAX_MAINS_RMS_UV = 300.0
-MAX_MAINS_TO_SIGNAL = 30.0
+# The filter removes hum. Beyond this, what remains may be the hum's own skirts.
+MAX_MAINS_TO_SIGNAL = 1000.0
+# Where what remains is bad or faint and the hum is this much larger, the hum is the cause.
+_FAINT_UV = 2.0
+_BLAMED_MAINS_TO_SIGNAL = 30.0
 # An open input gives white noise, which passes this about once in 2,000 epochs.
 MIN_COLOUR = 2.3
 MOVEMENT_RMS_UV = 350.0
@@ -61,13 +62,15 @@ def filtered_faults(conditioned: Conditioned) -> tuple[list[Quality], list[float
 
 
 def _judge(amplitude_uv: float, loud_uv: float, mains_uv: float, colour: float) -> Quality:
-    if mains_uv > min(MAX_MAINS_RMS_UV, MAX_MAINS_TO_SIGNAL * max(amplitude_uv, MIN_AMPLITUDE_UV)):
-        return Quality.MAINS
     if amplitude_uv < MIN_AMPLITUDE_UV:
-        return Quality.FLAT
-    if not amplitude_uv <= MAX_AMPLITUDE_UV or colour < MIN_COLOUR:
-        return Quality.ELECTRODE_OFF
-    return Quality.MOVEMENT if loud_uv > MOVEMENT_RMS_UV else Quality.OK
+        quality = Quality.FLAT
+    elif not amplitude_uv <= MAX_AMPLITUDE_UV or colour < MIN_COLOUR:
+        quality = Quality.ELECTRODE_OFF
+    else:
+        quality = Quality.MOVEMENT if loud_uv > MOVEMENT_RMS_UV else Quality.OK
+    is_eeg = quality in (Quality.OK, Quality.MOVEMENT) and amplitude_uv > _FAINT_UV
+    limit = MAX_MAINS_TO_SIGNAL if is_eeg else _BLAMED_MAINS_TO_SIGNAL
+    return Quality.MAINS if mains_uv > limit * max(amplitude_uv, MIN_AMPLITUDE_UV) else quality
 
 
 def units_complaint(amplitudes_uv: Sequence[float]) -> str | None:

@@ -13,10 +13,13 @@ from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.stages import EPOCH_SAMPLES, SCORED_STAGES
 from somnod.staging.head import Head
-from somnod.staging.reference import CONTEXT_SIZE
+from somnod.staging.levels import BAND_COUNT, LEVEL_COUNT
+from somnod.staging.reference import context_size
 
 METADATA_KEY = "somnod"
-MODEL_FORMAT = 1
+# The formats differ in how many band levels the context tells of.
+LEVELS_OF_FORMAT = {1: BAND_COUNT, 2: LEVEL_COUNT}
+MODEL_FORMAT = max(LEVELS_OF_FORMAT)
 INPUT_NAMES = ("epochs_uv", "context", "h", "c")
 OUTPUT_NAMES = ("embedding", "cnn_scores", "lstm_output", "new_h", "new_c")
 
@@ -40,6 +43,10 @@ class Features:
         )
 
     @property
+    def arrays(self) -> tuple[Floats, Floats, Floats]:
+        return self.embedding, self.cnn_scores, self.lstm_output
+
+    @property
     def head_input(self) -> Floats:
         return np.hstack([self.lstm_output, self.embedding])
 
@@ -51,6 +58,7 @@ class Model(Protocol):
     identity: str
     info: dict[str, Any]
     base_head: Head
+    level_count: int
 
     def initial_state(self) -> Floats: ...
 
@@ -78,6 +86,7 @@ class OnnxModel:
             metadata = self._session.get_modelmeta().custom_metadata_map
             self.info: dict[str, Any] = json.loads(metadata[METADATA_KEY])
             self._check_format()
+            self.level_count = LEVELS_OF_FORMAT[self.info["format"]]
             head = self.info["head"]
             self.base_head = Head(*(np.array(head[key], "f4") for key in ("weights", "bias")))
             self._self_test()
@@ -102,12 +111,14 @@ class OnnxModel:
 
     def _self_test(self) -> None:
         """Damage to the weights loads without complaint, so check a known answer."""
-        scores = self.base_head.scores(self.run(*probe_input(), self.initial_state())[0].head_input)
+        features, _ = self.run(*probe_input(self.level_count), self.initial_state())
+        scores = self.base_head.scores(features.head_input)
         if not np.allclose(scores, self.info["probe_scores"], atol=0.02):
             raise ValueError("the model does not reproduce its recorded output")
 
 
-def probe_input() -> tuple[Floats, Floats]:
+def probe_input(level_count: int = BAND_COUNT) -> tuple[Floats, Floats]:
     """A fixed chirp and context, whose scores every model file records."""
     phase = np.linspace(0, 30, 2 * EPOCH_SAMPLES).reshape(2, -1) ** 2
-    return (20 * np.sin(phase)).astype(np.float32), np.full((2, CONTEXT_SIZE), 0.5, np.float32)
+    context = np.full((2, context_size(level_count)), 0.5, np.float32)
+    return (20 * np.sin(phase)).astype(np.float32), context

@@ -9,16 +9,13 @@ from somnod.arrays import Floats
 from somnod.signal.epochs import Epoch
 from somnod.stages import SCORED_STAGES, Quality, Stage
 from somnod.staging.head import Personal
+from somnod.staging.lead import Lead
 from somnod.staging.model import Features, Model
-from somnod.staging.reference import BAND_COUNT, Reference, band_levels
-
-# More epochs than this in one call only push the network's activations out of the cache.
-_MAX_BATCH = 32
 
 
 @dataclass(frozen=True)
 class EpochFeatures:
-    """One good epoch's share of `Features`, and its band levels."""
+    """One good epoch's share of `Features`, and its band levels as `Stager.run` gives them."""
 
     embedding: Floats
     cnn_scores: Floats
@@ -37,27 +34,33 @@ class StagedEpoch:
 
 
 class Stager:
-    """One night's staging. Bad epochs leave the LSTM state and the running scale untouched."""
+    """One night's staging. Bad epochs leave the LSTM state and the running scale untouched.
+
+    Each combined derivation has a state of its own. Their features are averaged, and as the head
+    is linear, that averages their log probabilities.
+    """
 
     def __init__(self, model: Model, personal: Personal | None = None) -> None:
         personal = personal or Personal(model.base_head)
         self._model = model
         self._head = personal.head
-        self._state = model.initial_state()
-        self._reference = Reference.start(personal.calibration)
+        self._calibration = personal.calibration
+        self._leads: list[Lead] = []
 
     def stage(self, epochs: Sequence[Epoch]) -> list[StagedEpoch]:
         """Stage the next epochs of the night, one or many at a time."""
-        good = [epoch.signal_uv for epoch in epochs if epoch.quality is Quality.OK]
+        good = [
+            epoch.signal_uv if epoch.leads_uv is None else epoch.leads_uv
+            for epoch in epochs
+            if epoch.quality is Quality.OK
+        ]
         if not good:
             return [StagedEpoch(epoch, Stage.UNSCORED) for epoch in epochs]
         features, levels = self.run(np.array(good, np.float32))
         probabilities = self._head.probabilities(features.head_input)
         if not np.isfinite(probabilities).all():
             raise FloatingPointError(f"model {self._model.name} gave a score that is not a number")
-        rows = zip(
-            features.embedding, features.cnn_scores, features.lstm_output, levels, strict=True
-        )
+        rows = zip(*features.arrays, levels, strict=True)
         results = zip(probabilities.argmax(axis=1).tolist(), probabilities, rows, strict=True)
         staged = []
         for epoch in epochs:
@@ -71,27 +74,44 @@ class Stager:
         return staged
 
     def run(self, epochs_uv: Floats) -> tuple[Features, Floats]:
-        """The features and band levels of the next good epochs `[n, 3000]`."""
-        levels = band_levels(epochs_uv)
-        context, self._reference = self._reference.advance(levels)
-        parts = []
-        for start in range(0, len(epochs_uv), _MAX_BATCH):
-            batch = slice(start, start + _MAX_BATCH)
-            part, self._state = self._model.run(epochs_uv[batch], context[batch], self._state)
-            parts.append(part)
-        return Features.joined(parts), levels
+        """The features and band levels of the next good epochs.
+
+        They are `[n, 3000]`, or `[n, derivations, 3000]` with NaN for a bad derivation. The levels
+        of several derivations stand side by side, NaN where they are bad, as in a calibration.
+        """
+        if epochs_uv.ndim == 2:
+            return self._lead(0).run(epochs_uv)
+        is_good = ~np.isnan(epochs_uv[:, :, 0])
+        levels = np.full((*is_good.shape, self._model.level_count), np.nan, np.float32)
+        shares = (is_good / is_good.sum(axis=1, keepdims=True)).astype(np.float32)
+        means: list[Floats] = []
+        for number in np.flatnonzero(is_good.any(axis=0)).tolist():
+            rows = is_good[:, number]
+            features, levels[rows, number] = self._lead(number).run(epochs_uv[rows, number])
+            means = means or [
+                np.zeros((len(rows), each.shape[1]), "f4") for each in features.arrays
+            ]
+            for mean, each in zip(means, features.arrays, strict=True):
+                mean[rows] += shares[rows, number, None] * each
+        return Features(*means), levels.reshape(len(levels), -1)
 
     def carried_state(self) -> bytes:
-        """The epoch count, the level sums and the model's state, as little-endian float64."""
-        count = np.array([self._reference.count])
-        return (
-            np.concatenate([count, self._reference.level_sum, self._state.ravel()])
-            .astype("<f8")
-            .tobytes()
-        )
+        """Each derivation's state in turn, as little-endian float64."""
+        leads = self._leads or [self._lead(0)]
+        return np.concatenate([lead.state() for lead in leads]).astype("<f8").tobytes()
 
     def resume(self, carried_state: bytes) -> None:
-        values = np.frombuffer(carried_state, "<f8")
-        level_sum, state = values[1 : 1 + BAND_COUNT], values[1 + BAND_COUNT :]
-        self._reference = Reference(level_sum, int(values[0]), self._reference.calibration)
-        self._state = state.astype(np.float32).reshape(self._state.shape)
+        states = np.frombuffer(carried_state, "<f8").reshape(-1, len(self._lead(0).state()))
+        for number, state in enumerate(states):
+            self._lead(number).resume(state)
+
+    def _lead(self, number: int) -> Lead:
+        while len(self._leads) <= number:
+            self._leads.append(Lead(self._model, self._calibration_of(len(self._leads))))
+        return self._leads[number]
+
+    def _calibration_of(self, number: int) -> Floats | None:
+        if self._calibration is None:
+            return None
+        own = self._calibration.reshape(-1, self._model.level_count)[number : number + 1]
+        return own[0] if len(own) and np.isfinite(own).all() else None

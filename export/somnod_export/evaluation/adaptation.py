@@ -103,7 +103,7 @@ def _score_pair(pair: Pair) -> dict[str, Any]:
     model, base = pair.model, pair.model.base_head
     night = as_night(model, pair.learn)
     plain = Pool.of(model, [night], None)
-    pool = Pool.of(model, [night], calibration_of([night], base))
+    pool = Pool.of(model, [night], calibration_of([night], model))
     proposals = {
         "paper's": (paper_candidate(base, plain), plain),
         "full method, no gate": (cluster_candidate(base, pool), pool),

@@ -14,7 +14,7 @@ from somnod.nights.stored_nights import RECENT_NIGHTS
 from somnod.papers.seam import adapt
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Personal
-from somnod.staging.reference import FOLD_STEP
+from somnod.staging.levels import FOLD_STEP
 from somnod_export.evaluation.adaptation import Pair, agreement, as_night
 from somnod_export.evaluation.staging import percent
 from somnod_export.track import Track

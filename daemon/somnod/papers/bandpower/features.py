@@ -4,7 +4,7 @@ import numpy as np
 
 from somnod.arrays import Floats
 from somnod.papers.multitaper import frequencies_hz, spectra
-from somnod.staging.reference import BAND_COUNT
+from somnod.staging.levels import BAND_COUNT
 
 BANDS_HZ = {"delta": (1.0, 4.0), "theta": (4.0, 8.0), "alpha": (8.0, 12.0), "beta": (12.0, 30.0)}
 # A transformation is kept as its values at these shares, which lie closest near 0 and 1.

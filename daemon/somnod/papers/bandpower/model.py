@@ -13,8 +13,8 @@ from somnod.errors import SomnodError
 from somnod.papers.bandpower.features import KNOTS, band_shares, bands_hz, loudness, transformed
 from somnod.papers.bandpower.lda import Lda
 from somnod.stages import SCORED_STAGES
+from somnod.staging.levels import BAND_COUNT, FOLD_STEP
 from somnod.staging.model import Features
-from somnod.staging.reference import FOLD_STEP
 
 if TYPE_CHECKING:
     from somnod.adaptation.nights import NightData
@@ -26,6 +26,8 @@ FORMAT = 1
 
 class BandPowerModel:
     """The embedding is the transformed band shares and the loudness; the head is the LDA."""
+
+    level_count = BAND_COUNT
 
     def __init__(self, name: str, content: bytes) -> None:
         self.name = name

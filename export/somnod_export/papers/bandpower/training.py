@@ -14,7 +14,8 @@ from somnod.papers.bandpower.features import band_shares, bands_hz, loudness, tr
 from somnod.papers.bandpower.lda import Lda
 from somnod.papers.bandpower.model import ARCHITECTURE, FORMAT
 from somnod.stages import NO_LABEL, SCORED_STAGES
-from somnod.staging.reference import FOLD_STEP, Reference, band_levels
+from somnod.staging.levels import FOLD_STEP, band_levels
+from somnod.staging.reference import Reference
 from somnod_export.papers.bandpower.transformations import fit_transformation
 from somnod_export.provenance import describe_data
 from somnod_export.track import Track

@@ -18,7 +18,8 @@ from somnod.papers.bandpower.clusters import majority_labels
 from somnod.papers.ssgmm.classes import merged
 from somnod.stages import SCORED_STAGES
 from somnod.staging.agreement import Agreement
-from somnod.staging.reference import Reference, band_levels
+from somnod.staging.levels import band_levels
+from somnod.staging.reference import Reference
 from somnod_export.network import TinySleepNet
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Result, Table

@@ -11,7 +11,7 @@ from somnod.papers.multitaper import step_for
 from somnod.signal.montage import plain_label
 from somnod.stages import NO_LABEL
 from somnod.staging.agreement import Agreement
-from somnod.staging.reference import FOLD_STEP
+from somnod.staging.levels import FOLD_STEP
 from somnod_export.dataset import load_tracks
 from somnod_export.track import Track
 

@@ -10,7 +10,8 @@ from torch import Tensor
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.stages import EPOCH_S, NO_LABEL, Stage, label_of
-from somnod.staging.reference import Reference, band_levels
+from somnod.staging.levels import band_levels
+from somnod.staging.reference import Reference
 from somnod_export.papers.transfer.network import scaled
 from somnod_export.track import Track
 

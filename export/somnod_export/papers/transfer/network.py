@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from somnod.stages import SCORED_STAGES
-from somnod.staging.reference import BAND_COUNT, FOLD_STEP
+from somnod.staging.levels import BAND_COUNT, FOLD_STEP
 
 _CHANNELS = 128
 _HIDDEN = (128, 64)

@@ -1,0 +1,98 @@
+"""Making one electrode's windows finite and continuous, so that they can be filtered.
+
+Hum can be a hundred times the EEG. Cut or mirrored it would click, so it is carried across.
+"""
+
+import numpy as np
+
+from somnod.arrays import Bools, Floats
+from somnod.signal.conditioning import removable_mains_hz
+
+# Holes as short as a few radio packets may add up to this share, and longer ones to this time.
+SHORT_HOLE_S = 0.25
+MAX_LOST_SHARE = 0.1
+MAX_LONG_HOLES_S = 1.0
+# Beyond this a value is no measurement, and its square would overflow float32.
+_MAX_VALUE_UV = 1e12
+_HUM_BLOCK_S = 0.1
+_HUM_KERNEL = np.hanning(9)
+# Keeps the fit finite inside a long hole.
+_HUM_RIDGE = 1e-3
+_HUM_FIT_S = 0.5
+
+
+def repair(windows_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[Floats, Bools]:
+    """In place, on windows `[n, samples]` that end with their epochs.
+
+    Returns the share of each epoch that was missing, and whether that makes it a gap.
+    """
+    split = windows_uv.shape[1] - epoch_samples
+    missing = ~(np.abs(windows_uv) < _MAX_VALUE_UV)
+    is_gap = np.zeros(len(windows_uv), bool)
+    for at in np.flatnonzero(missing.any(axis=1)):
+        if not _can_bridge(missing[at, split:], rate_hz):
+            is_gap[at], windows_uv[at] = True, 0
+            continue
+        is_lost = missing[at, :split].mean() > 2 * MAX_LOST_SHARE
+        first = split if is_lost else 0
+        _bridge(windows_uv[at, first:], missing[at, first:], rate_hz)
+        windows_uv[at, :first] = np.nan
+    # The missing or wild end of a bad epoch must not ring through the good one after it.
+    history, body = windows_uv[:, :split], windows_uv[:, split:]
+    lowest, highest = body.min(axis=1), body.max(axis=1)
+    margin = (highest - lowest) / 2
+    is_tame = (history.min(axis=1) >= lowest - margin) & (history.max(axis=1) <= highest + margin)
+    for at in np.flatnonzero(~is_tame):
+        history[at] = _mirrored(body[at, : split + 1], rate_hz)
+    return np.count_nonzero(missing[:, split:], axis=1) / epoch_samples, is_gap
+
+
+def _can_bridge(missing: Bools, rate_hz: float) -> bool:
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    holes_s = (edges[1::2] - edges[::2]) / rate_hz
+    long_s = holes_s[holes_s > SHORT_HOLE_S].sum()
+    return bool(long_s <= MAX_LONG_HOLES_S and missing.mean() <= MAX_LOST_SHARE)
+
+
+def _bridge(signal_uv: Floats, missing: Bools, rate_hz: float) -> None:
+    """Straight lines through the holes, plus the hum around them."""
+    holes, known = np.flatnonzero(missing), np.flatnonzero(~missing)
+    if len(holes):
+        fits = [_hum(signal_uv, missing, hz, rate_hz) for hz in removable_mains_hz(rate_hz)]
+        hum_uv = max(fits, key=np.std, default=np.zeros(len(signal_uv)))
+        signal_uv[holes] = hum_uv[holes] + np.interp(holes, known, (signal_uv - hum_uv)[known])
+
+
+def _hum(signal_uv: Floats, missing: Bools, mains_hz: float, rate_hz: float) -> Floats:
+    """The sine that best fits the known samples around each moment.
+
+    It is fitted to second differences, in which offset, drift and slow waves are all but gone.
+    """
+    turn = 2 * np.pi * mains_hz / rate_hz
+    phases = turn * np.arange(len(signal_uv))
+    cosine, sine = np.cos(phases), np.sin(phases)
+    is_known = np.pad(~(missing[:-2] | missing[1:-1] | missing[2:]), 1)
+    bends = np.pad(np.diff(np.where(missing, 0, signal_uv), 2), 1) / (2 * np.cos(turn) - 2)
+    products = np.array([cosine**2, cosine * sine, sine**2, bends * cosine, bends * sine])
+    starts = np.arange(0, len(signal_uv), round(_HUM_BLOCK_S * rate_hz))
+    blocks = np.add.reduceat(products * is_known, starts, axis=1)
+    cc, cs, ss, xc, xs = (np.convolve(each, _HUM_KERNEL, "same") for each in blocks)
+    cc, ss = cc + _HUM_RIDGE, ss + _HUM_RIDGE
+    centres, everywhere = starts + starts[1] / 2, np.arange(len(signal_uv))
+    in_phase, quadrature = (
+        np.interp(everywhere, centres, each / (cc * ss - cs**2))
+        for each in (xc * ss - xs * cs, xs * cc - xc * cs)
+    )
+    return in_phase * cosine + quadrature * sine
+
+
+def _mirrored(start_uv: Floats, rate_hz: float) -> Floats:
+    """What may have come before an epoch that starts so: its mirror image, with the hum in step."""
+    size = len(start_uv) - 1
+    time_s = np.arange(-size, size + 1) / rate_hz
+    phases = 2 * np.pi * np.outer(time_s, removable_mains_hz(rate_hz))
+    waves = np.hstack([np.cos(phases), np.sin(phases)])
+    fitted = slice(size, size + round(_HUM_FIT_S * rate_hz))
+    design = np.column_stack([waves[fitted], time_s[fitted], 0 * time_s[fitted] + 1])
+    hum_uv = waves @ np.linalg.lstsq(design, start_uv[: len(design)], rcond=1e-3)[0][:-2]
+    return (start_uv - hum_uv[size:])[:0:-1] + hum_uv[:size]

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from somnod.demo.simulation import simulate_night
+from somnod.signal.epochs import epochs_of
+
+
+def lossy(signal_uv, share, packet=12, seed=0):
+    is_lost = np.random.default_rng(seed).random(len(signal_uv) // packet + 1) < share
+    return np.where(np.repeat(is_lost, packet)[: len(signal_uv)], np.nan, signal_uv)
+
+
+def signals(signal_uv, rate_hz):
+    epochs = epochs_of(signal_uv, rate_hz)
+    assert [epoch.quality for epoch in epochs] == ["ok"] * len(epochs)
+    return np.array([epoch.signal_uv for epoch in epochs])
+
+
+@pytest.mark.parametrize(("rate_hz", "mains_hz"), [(250, 60.02), (256, 49.97), (200, 50.02)])
+@pytest.mark.parametrize("lost_share", [0, 0.05])
+def test_strong_hum_leaves_the_signal_as_it_was_from_the_first_epoch(rate_hz, mains_hz, lost_share):
+    signal_uv = lossy(simulate_night(0, 3, rate_hz)[0] + 30_000, lost_share)
+    hum_uv = 1500 * np.sin(2 * np.pi * mains_hz / rate_hz * np.arange(len(signal_uv)) + 1)
+    clean, humming = signals(signal_uv, rate_hz), signals(signal_uv + hum_uv, rate_hz)
+    assert (np.std(humming - clean, axis=1) < 0.1 * np.std(clean, axis=1)).all()
+
+
+def test_each_epoch_says_how_much_of_it_was_lost():
+    signal_uv = lossy(simulate_night(0, 4, 256)[0], 0.05)
+    signal_uv[-15 * 256 :] = np.nan
+    epochs = epochs_of(signal_uv, 256)
+    assert [epoch.quality for epoch in epochs] == ["ok", "ok", "ok", "gap"]
+    expected = np.isnan(signal_uv).reshape(4, -1).mean(axis=1)
+    assert [epoch.lost_share for epoch in epochs] == pytest.approx(expected)
