@@ -22,6 +22,7 @@ FAULT_NAMES = {
     Quality.MAINS: "Mains hum",
     Quality.ELECTRODE_OFF: "Electrode off",
     Quality.MOVEMENT: "Movement",
+    Quality.NOT_WORN: "Not worn",
 }
 CONTACT_ADVICE = {
     Quality.GAP: "Samples are being lost. Bring the receiver nearer the bed.",
@@ -30,6 +31,7 @@ CONTACT_ADVICE = {
     Quality.MAINS: "Mains hum. Dampen the electrodes and move away from chargers and cables.",
     Quality.ELECTRODE_OFF: "An electrode is off. Move hair aside and tighten the band.",
     Quality.MOVEMENT: "Too much movement. Lie still for a few seconds.",
+    Quality.NOT_WORN: "This is steady noise, not EEG. Put the headband on, or reseat it.",
 }
 _VERDICTS = {
     "accepted": "Adapted to you",
