@@ -21,7 +21,7 @@ apt_install() {
 }
 
 brainflow_loads() {
-    "$prefix/bin/python" -c 'from somnod.boards.board import load_brainflow; load_brainflow()' 2>/dev/null
+    "$prefix/bin/python" -c 'from somnod.boards.library import load_brainflow; load_brainflow()' 2>/dev/null
 }
 
 # The wheel installs on ARM, but its libraries are for x86-64.

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from somnod.boards.board import Chunk
 from somnod.boards.board_traits import Counter, traits_of
+from somnod.boards.chunk import Chunk
 from somnod.boards.timeline import Arrival, Timeline
 
 BOARDS = {

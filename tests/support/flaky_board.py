@@ -3,15 +3,15 @@
 The headset is out of range while a file called `down` lies beside the settings.
 """
 
-import gc
 import signal
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from somnod.boards.board import Chunk, LinkError
 from somnod.boards.board_traits import Counter
+from somnod.boards.chunk import Chunk
+from somnod.boards.problems import headset_off
 from somnod.cli.program import start_logging
 from somnod.demo.simulation import simulate_night
 from somnod.host.clock import Clock
@@ -48,14 +48,15 @@ class FlakyBoard:
     name, library_version, sample_rate_hz, battery_percent = "flaky", "none", RATE_HZ, 80
     counter = Counter(256)
     montage = Montage((Derivation("Fp1", (0,)),))
-    file = file_samples = None
+    labels = ("Fp1",)
+    file = file_samples = rssi_dbm = None
 
     def __init__(self, clock, down):
         self._clock, self._down, self._signal = clock, down, headset_signal()
 
     def connect(self):
         if self._down.exists():
-            raise LinkError("out of range")
+            raise headset_off("the headset")
         self._first = self._next = int(self._clock.steady_s() * RATE_HZ)
         self._is_dead = False
 
@@ -67,7 +68,9 @@ class FlakyBoard:
         return Chunk(samples, (index - self._first) % 256, WALL_ZERO_S + (index + 1) / RATE_HZ)
 
     def release(self):
-        gc.collect(0)
+        pass
+
+    close = interrupt = release
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
 """One BrainFlow board: what it is, and its blocking calls."""
 
-import difflib
-import warnings
-from dataclasses import dataclass
+import logging
+import re
+import sys
+import threading
 from typing import Any
 
-import numpy as np
-
-from somnod.arrays import Floats
-from somnod.boards.board_traits import Counter, traits_of
+from somnod.boards.board_traits import Counter, Quirk, Traits, traits_of
+from somnod.boards.chunk import Chunk
+from somnod.boards.library import find_board, load_brainflow, short_name
+from somnod.boards.problems import LinkError, Reason
+from somnod.boards.session import Plan, Session
 from somnod.errors import SomnodError
 from somnod.settings import BoardSettings
 from somnod.signal.montage import Montage, find_derivation
@@ -24,79 +26,42 @@ _PARAMETERS = (
     "other_info",
     "timeout",
 )
-_BUFFER_S = 600
+# Every preset gets a ring of this many of the EEG's samples, which fills whether read or not.
+_BUFFER_S = 120
 _MAX_BUFFER_SAMPLES = 21_600_000
+# Connecting for longer than this is taken for a hang. It doubles each time, in case it was none.
+_PATIENCE_S = 18.0
+_MAX_PATIENCE_S = 150.0
+# Drivers leak a little with each failed attempt.
+_ATTEMPTS_PER_DRIVER = 50
+_log = logging.getLogger(__name__)
 
 
-class LinkError(Exception):
-    """The board could not be reached or read."""
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """One read: `eeg_uv` is `[channels, n]`; the rest are `[n]`, stamps in wall-clock seconds."""
-
-    eeg_uv: Floats
-    package_numbers: Floats
-    stamps_s: Floats
-
-
-def load_brainflow() -> Any:
-    """BrainFlow's `board_shim` module, once its native library has proved to load."""
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*pkg_resources.*")
-            from brainflow import board_shim
-
-            board_shim.BoardShim.disable_board_logger()
-    except (OSError, ImportError) as error:
-        raise SomnodError(
-            f"BrainFlow's library does not load ({error}). On ARM, run systemd/install.sh, or "
-            "in its source `python tools/build.py --ble` and `pip install ./python_package`. "
-            "On Python 3.11 it also needs `pip install 'setuptools<82'`"
-        ) from error
-    return board_shim
-
-
-def short_name(board_name: str) -> str:
-    """BrainFlow's `MUSE_S_BOARD` as `muse_s`."""
-    return board_name.lower().removesuffix("_board")
-
-
-def find_board(name: str) -> Any:
-    """A `BoardIds` member from its name, in any case and with or without `_BOARD`, or number."""
-    boards = [each for each in load_brainflow().BoardIds if each.name != "NO_BOARD"]
-    known = {short_name(each.name): each for each in boards}
-    squeezed = {key.replace("_", ""): each for key, each in known.items()}
-    squeezed |= {str(each.value): each for each in boards} | {"playback": known["playback_file"]}
-    wanted = name.strip().lower()
-    if not wanted.removeprefix("-").isdigit():
-        wanted = "".join(filter(str.isalnum, wanted)).removesuffix("board")
-    if wanted in squeezed:
-        return squeezed[wanted]
-    close = difflib.get_close_matches(name.lower(), known, 1)
-    guess = f" (did you mean {close[0]}?)" if close else ""
-    raise SomnodError(f"no board {name!r}{guess}; choose one of {', '.join(sorted(known))}")
+def mac_address(text: str) -> str | None:
+    """A Bluetooth address however it was typed, as AA:BB:CC:DD:EE:FF; None if it is not one."""
+    if not re.fullmatch(r"([0-9a-f]{2}[:-]?){5}[0-9a-f]{2}", text, re.IGNORECASE):
+        return None
+    return bytes.fromhex(re.sub("[:-]", "", text)).hex(":").upper()
 
 
 class Board:
-    """Checks the settings when made; touches hardware only in `connect`."""
+    """Checks the settings when made; touches hardware only in `connect`.
 
-    def __init__(self, settings: BoardSettings) -> None:
-        self._brainflow = brainflow = load_brainflow()
-        board = find_board(settings.name or "")
-        master = board
-        parameters = brainflow.BrainFlowInputParams()
+    With `may_take_over`, a headset is taken from any program but somnod that holds it.
+    """
+
+    def __init__(self, settings: BoardSettings, may_take_over: bool = True) -> None:
+        brainflow = load_brainflow()
+        board = master = find_board(settings.name or "")
         if board.name in (PLAYBACK, "STREAMING_BOARD"):
             if settings.master_board is None:
                 raise SomnodError(
                     f"{short_name(board.name)} needs board.master_board, the real board"
                 )
             master = find_board(settings.master_board)
-            parameters.master_board = master.value
         try:
             self._layout = brainflow.BoardShim.get_board_descr(master.value)
-            self._eeg_rows: list[int] = self._layout["eeg_channels"]
+            numbers = [str(number + 1) for number in range(len(self._layout["eeg_channels"]))]
         except (brainflow.BrainFlowError, KeyError):
             raise SomnodError(f"board {short_name(master.name)} has no EEG channels") from None
 
@@ -104,77 +69,114 @@ class Board:
         self.name = short_name(master.name)
         self.sample_rate_hz: float = self._layout["sampling_rate"]
         self.counter: Counter | None = traits.counter
-        self.montage = self._montage(settings.channel or traits.channel, traits.rails_uv)
+        names = self._layout.get("eeg_names", "").split(",")
+        self.labels: list[str] = names if len(names) == len(numbers) and all(names) else numbers
+        self.channel = settings.channel or traits.channel or self._first_frontal()
+        self.montage = self._montage(numbers, traits.rails_uv)
         self.library_version: str = brainflow.BoardShim.get_version()
         self.file = settings.file if board.name == PLAYBACK else None
         self.file_samples = self._count_file_samples(settings) if board.name == PLAYBACK else None
         self.battery_percent: int | None = None
+        self.rssi_dbm: int | None = None
+        self.firmware: str | None = None
 
-        parameters.other_info = traits.other_info
-        parameters.file = str(settings.file or "")
-        for name in _PARAMETERS:
-            if (value := getattr(settings, name)) is not None:
-                setattr(parameters, name, value)
-        if board is master and traits.needs_serial_port and not settings.serial_port:
-            raise SomnodError(f"board {self.name} needs board.serial_port, such as /dev/ttyUSB0")
-        self._presets = self._battery_rows(master.value) if board is master else {0: None}
-        # One object for life: collecting an old BoardShim would end its successor's session.
-        self._shim = brainflow.BoardShim(board.value, parameters)
+        link_traits = traits if board is master else Traits()
+        parameters = self._parameters(settings, link_traits)
+        if board is not master:
+            parameters["master_board"] = master.value
+        self.plan = Plan(
+            board.value,
+            parameters,
+            link_traits,
+            self._layout,
+            # Playback has no back-pressure, so its buffer must hold the whole file.
+            self.file_samples or int(_BUFFER_S * self.sample_rate_hz),
+            _battery_place(brainflow.BoardShim, master.value) if board is master else None,
+        )
+        self._may_take_over = may_take_over
+        self._stopping = threading.Event()
+        self._session: Session | None = None
+        self._attempts = 0
+        self._hangs = 0
 
     def connect(self) -> None:
-        # Playback has no back-pressure, so its buffer must hold the whole file.
-        buffer_samples = self.file_samples or int(_BUFFER_S * self.sample_rate_hz)
+        """Raises `LinkError`. Whether it does or not, `release` comes next."""
+        session = self._session = self._session or Session(self.plan, self._stopping)
+        self._attempts += 1
+        patience_s = min(_PATIENCE_S * 2**self._hangs, _MAX_PATIENCE_S)
+        if self.file:  # BrainFlow first indexes the whole of it.
+            patience_s = _MAX_PATIENCE_S
         try:
-            self._shim.prepare_session()
-            if self.file:
-                self._shim.config_board("old_timestamps")
-            self._shim.start_stream(buffer_samples)
-        except self._brainflow.BrainFlowError as error:
-            raise LinkError(str(error)) from error
+            session.connect(
+                self._may_take_over, patience_s + self.plan.parameters.get("timeout", 0)
+            )
+        except LinkError as error:
+            self._hangs = min(self._hangs + 1, 4) if error.reason is Reason.DRIVER_HUNG else 0
+            raise
+        self._hangs = 0
+        self.rssi_dbm, self.firmware = session.rssi_dbm, session.firmware
 
     def read(self, max_samples: int) -> Chunk:
         """The oldest samples that have not been read; none is no error."""
-        try:
-            by_preset = {
-                preset: self._shim.get_board_data(max_samples, preset) for preset in self._presets
-            }
-        except self._brainflow.BrainFlowError as error:
-            raise LinkError(str(error)) from error
-        for preset, row in self._presets.items():
-            # It reads 0 until the board first reports it.
-            if row is not None and by_preset[preset].size and by_preset[preset][row, -1] > 0:
-                self.battery_percent = round(min(100, by_preset[preset][row, -1]))
-        data = by_preset[0]
-        numbers = (
-            data[self._layout["package_num_channel"]] if self.counter else np.zeros(data.shape[1])
-        )
-        return Chunk(data[self._eeg_rows], numbers, data[self._layout["timestamp_channel"]])
+        assert self._session is not None
+        chunk = self._session.read(max_samples)
+        if self._session.battery_percent is not None:
+            self.battery_percent = round(min(100, self._session.battery_percent))
+        return chunk
 
     def release(self) -> None:
-        try:
-            self._shim.release_session()
-        except self._brainflow.BrainFlowError:  # There was no session, or its link is dead.
-            return
+        """Let go of the headset, until the next `connect`."""
+        if self._session and (
+            not self._session.is_reusable or self._attempts >= _ATTEMPTS_PER_DRIVER
+        ):
+            self.close()
 
-    def _montage(self, channel: str, rails_uv: tuple[float, float] | None) -> Montage:
-        numbers = [str(number + 1) for number in range(len(self._eeg_rows))]
-        names = self._layout.get("eeg_names", "").split(",")
-        labels = names if len(names) == len(numbers) and all(names) else numbers
-        frontal = [label for label in labels if label.upper().startswith(("FP", "AF", "F"))]
+    def close(self) -> None:
+        """Release, and leave no process behind."""
+        session, self._session, self._attempts = self._session, None, 0
+        if session:
+            session.close()
+
+    def interrupt(self) -> None:
+        """From another thread, and for good: make the call in progress give up."""
+        self._stopping.set()
+        if session := self._session:
+            session.interrupt()
+
+    def _first_frontal(self) -> str:
+        frontal = [label for label in self.labels if label.upper().startswith(("AF", "F"))]
+        return (frontal or self.labels)[0]
+
+    def _montage(self, numbers: list[str], rails_uv: tuple[float, float] | None) -> Montage:
         derivations = []
-        for wanted in (channel or (frontal or labels)[0]).split(","):
+        for wanted in self.channel.split(","):
             is_numbered = all(part.strip() in numbers for part in wanted.split("-"))
-            derivations.append(find_derivation(wanted.strip(), numbers if is_numbered else labels))
+            labels = numbers if is_numbered else self.labels
+            derivations.append(find_derivation(wanted.strip(), labels))
         return Montage(tuple(derivations), rails_uv)
 
-    def _battery_rows(self, board_id: int) -> dict[int, int | None]:
-        """The presets worth reading, each with its battery row if it has one."""
-        shim = self._brainflow.BoardShim
-        rows = {
-            int(preset): shim.get_board_descr(board_id, preset).get("battery_channel")
-            for preset in shim.get_board_presets(board_id)
-        }
-        return {preset: row for preset, row in rows.items() if preset == 0 or row is not None}
+    def _parameters(self, settings: BoardSettings, traits: Traits) -> dict[str, Any]:
+        parameters: dict[str, Any] = {"other_info": traits.other_info, "file": str(self.file or "")}
+        for name in _PARAMETERS:
+            if (value := getattr(settings, name)) is not None:
+                parameters[name] = value
+        if address := mac_address(settings.mac_address or ""):
+            # Drivers compare it as text with the system's, which only Windows has in lower case.
+            is_lower = sys.platform == "win32" and traits.bluetooth_names
+            parameters["mac_address"] = address.lower() if is_lower else address
+        if not traits.needs_serial_port:
+            return parameters
+        if not settings.serial_port:
+            raise SomnodError(f"board {self.name} needs board.serial_port, such as /dev/ttyUSB0")
+        if traits.quirk is Quirk.GANGLION and not settings.mac_address:
+            parameters["other_info"] = traits.other_info  # With any other, the port is not opened.
+        if traits.quirk is Quirk.MUSE and settings.mac_address and not settings.serial_number:
+            _log.warning(
+                "%s ignores board.mac_address, and takes the first Muse in range; "
+                "give the headset's name, such as MuseS-1234, as board.serial_number",
+                self.name,
+            )
+        return parameters
 
     def _count_file_samples(self, settings: BoardSettings) -> int:
         """Playback is silent about a wrong file and about its end, so look beforehand."""
@@ -191,3 +193,10 @@ class Board:
         if count > _MAX_BUFFER_SAMPLES:
             raise SomnodError(f"{settings.file} is too long for BrainFlow's playback; use --replay")
         return count
+
+
+def _battery_place(shim: Any, board_id: int) -> tuple[int, int] | None:
+    for preset in sorted(shim.get_board_presets(board_id)):
+        if (row := shim.get_board_descr(board_id, preset).get("battery_channel")) is not None:
+            return int(preset), row
+    return None

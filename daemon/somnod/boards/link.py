@@ -6,7 +6,8 @@ import threading
 from contextlib import suppress
 from enum import Enum, auto
 
-from somnod.boards.board import Board, LinkError
+from somnod.boards.board import Board
+from somnod.boards.problems import LinkError, Reason, sends_nothing
 from somnod.boards.timeline import SILENCE_S, Arrival
 from somnod.host.clock import Clock
 
@@ -15,9 +16,7 @@ _PLAYBACK_POLL_S = 0.1
 _MAX_READ_SAMPLES = 60_000
 # Silence for this long is given up on, and the board is connected afresh.
 _RECONNECT_AFTER_S = 8.0
-_MAX_RETRY_S = 30.0
-# No BrainFlow call takes this long unless it has hung.
-_HUNG_S = 180.0
+_MAX_RETRY_S = 8.0
 _log = logging.getLogger(__name__)
 
 
@@ -27,54 +26,60 @@ class News(Enum):
 
 
 class Link:
-    """Puts each read, empty or not, on `arrivals`, and reconnects for as long as it takes."""
+    """Puts each read, empty or not, and each failure on `arrivals`, and reconnects for ever."""
 
     def __init__(self, board: Board, clock: Clock) -> None:
-        self.arrivals: queue.Queue[Arrival | News] = queue.Queue(maxsize=64)
+        self.arrivals: queue.Queue[Arrival | News | LinkError] = queue.Queue(maxsize=64)
         self._board = board
         self._clock = clock
         self._stopping = threading.Event()
-        self._active_s = clock.steady_s()
-        self._complaint: str | None = None
+        self._complaint: Reason | None = None
+        self._retry_s = 1.0
         self._thread = threading.Thread(target=self._run, name="board", daemon=True)
         self._thread.start()
 
     @property
-    def is_stuck(self) -> bool:
-        return not self._thread.is_alive() or self._clock.steady_s() - self._active_s > _HUNG_S
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
 
     def stop(self, timeout_s: float) -> None:
         self._stopping.set()
+        self._board.interrupt()
         self._thread.join(timeout_s)
 
     def _run(self) -> None:
-        retry_s = 1.0
-        while not self._stopping.is_set():
-            try:
-                self._board.connect()
-                self._put(News.CONNECTED)
-                if self._board.file_samples is not None:
-                    self._play(self._board.file_samples)
-                elif self._stream():
-                    retry_s, self._complaint = 1.0, None
-            except LinkError as error:
-                if str(error) != self._complaint:
-                    self._complaint = str(error)
-                    _log.warning(
-                        "cannot reach %s, and will keep trying: %s", self._board.name, error
-                    )
-            finally:
-                self._board.release()
-            self._pause(retry_s)
-            retry_s = min(2 * retry_s, _MAX_RETRY_S)
+        try:
+            while not self._stopping.is_set():
+                self._attempt()
+                self._pause(self._retry_s)
+                self._retry_s = min(2 * self._retry_s, _MAX_RETRY_S)
+        finally:
+            self._board.close()
 
-    def _stream(self) -> bool:
-        """Read until the board falls silent. Returns whether it sent anything."""
-        heard_s, has_sent = self._clock.steady_s(), False
+    def _attempt(self) -> None:
+        try:
+            self._board.connect()
+            self._put(News.CONNECTED)
+            if self._board.file_samples is None:
+                self._stream()
+            else:
+                self._play(self._board.file_samples)
+        except LinkError as error:
+            self._put(error)
+            if error.reason is not self._complaint and not self._stopping.is_set():
+                self._complaint = error.reason
+                _log.warning("cannot reach %s, and will keep trying: %s", self._board.name, error)
+        finally:
+            self._board.release()
+
+    def _stream(self) -> None:
+        """Read until the board falls silent."""
+        connected_s = heard_s = self._clock.steady_s()
         while self._clock.steady_s() - heard_s < _RECONNECT_AFTER_S and not self._pause(POLL_S):
             if self._read():
-                heard_s, has_sent = self._clock.steady_s(), True
-        return has_sent
+                heard_s, self._retry_s, self._complaint = self._clock.steady_s(), 1.0, None
+        if heard_s == connected_s:
+            raise sends_nothing()
 
     def _play(self, remaining: int) -> None:
         """A file is played once: connecting again would repeat it."""
@@ -101,13 +106,11 @@ class Link:
         self._put(Arrival(chunk, self._clock.steady_s(), self._clock.wall_s()))
         return chunk.eeg_uv.shape[1]
 
-    def _put(self, item: Arrival | News) -> None:
+    def _put(self, item: Arrival | News | LinkError) -> None:
         while not self._stopping.is_set():
-            self._active_s = self._clock.steady_s()
             with suppress(queue.Full):
                 self.arrivals.put(item, timeout=0.2)
                 return
 
     def _pause(self, duration_s: float) -> bool:
-        self._active_s = self._clock.steady_s()
         return self._stopping.wait(self._clock.real_s(duration_s))

@@ -1,10 +1,12 @@
 """Finding lost, repeated and late samples from a board's package numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.boards.board import Chunk
 from somnod.boards.board_traits import Counter
+from somnod.boards.chunk import Chunk
 
 # A package is taken for a late or repeated one only if it is at most this old.
 _MAX_REORDER_S = 2.0
@@ -78,9 +80,9 @@ class PackageTracker:
         if len(self._opening) >= enough:
             steps = np.diff(self._opening) % self._period
             starts = np.flatnonzero(steps)
-            self.is_trusted = bool(
-                len(starts) > 2
-                and np.median(steps[starts]) == 1
-                and np.median(np.diff(starts)) == self._counter.samples
-            )
+            if len(starts) > 2 and np.median(steps[starts]) == 1:
+                samples = float(np.median(np.diff(starts)))
+                self.is_trusted = samples in (self._counter.samples, self._counter.or_samples)
+                if self.is_trusted:
+                    self._counter = replace(self._counter, samples=int(samples))
         return self.is_trusted

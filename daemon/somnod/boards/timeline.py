@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.boards.board import Chunk
 from somnod.boards.board_traits import Counter
+from somnod.boards.chunk import Chunk
 from somnod.boards.packages import PackageTracker
 from somnod.boards.playback_stamps import PlaybackStamps
 
@@ -74,6 +74,10 @@ class Timeline:
         self._last_stamp_s = self._last_read_s = self._last_data_s = -np.inf
         self._has_warned = False
         self.reconnect()
+
+    @property
+    def sees_short_losses(self) -> bool:
+        return self._tracker is not None and self._tracker.is_trusted
 
     def reconnect(self) -> list[Piece]:
         """Package numbers start afresh, so the clock alone will place the next samples."""

@@ -2,18 +2,22 @@
 
 import hashlib
 import logging
+import math
 import queue
+from dataclasses import replace
 from pathlib import Path
 
 from somnod.boards.board import Board
 from somnod.boards.link import POLL_S, Link, News
+from somnod.boards.monitor import StreamMonitor
+from somnod.boards.problems import LinkError, Reason
 from somnod.boards.timeline import SILENCE_S, Arrival, Piece, Timeline
+from somnod.errors import SomnodError
 from somnod.host.clock import Clock
 from somnod.nights.origin import Origin
 from somnod.runtime.feed import TimedEpoch
-from somnod.signal.contact import ContactMonitor
 from somnod.signal.epochs import Epocher
-from somnod.stages import EPOCH_S, Quality
+from somnod.stages import EPOCH_S
 from somnod.store.live import Signal
 
 _RELEASE_S = 3.0
@@ -34,8 +38,8 @@ class BoardFeed:
         self._link: Link | None = None
         self._link_state = "connecting"
         self._heard_s = clock.steady_s()
-        self._contact = ContactMonitor(board.sample_rate_hz, board.montage)
-        self._last_quality = Quality.OK
+        self._monitor = StreamMonitor(board)
+        self._problem: LinkError | None = None
         self._battery_percent: int | None = None
         self._battery_read_s = 0.0
         self._first_index = 0
@@ -54,8 +58,8 @@ class BoardFeed:
         try:
             item = self._link.arrivals.get(timeout=self._clock.real_s(1.5 * POLL_S))
         except queue.Empty:
-            if self._link.is_stuck:
-                raise RuntimeError("BrainFlow has stopped answering") from None
+            if not self._link.is_alive:
+                raise RuntimeError("the thread that reads the board has failed") from None
             now_s = self._clock.steady_s()
             self._note_silence(now_s)
             return self._cut(self._timeline.wait(now_s))
@@ -64,22 +68,38 @@ class BoardFeed:
                 self._note_data(item)
             self._note_silence(item.steady_s)
             pieces = self._timeline.add(item)
+            self._monitor.add(pieces)
+        elif isinstance(item, LinkError):
+            if not self._is_live:  # Connecting again would play the file from its start.
+                raise SomnodError(f"cannot play {self._board.file}: {item}")
+            self._lose(item)
+            pieces = self._timeline.wait(self._clock.steady_s())
         elif item is News.FILE_ENDED:
             self.has_ended = True
-        elif is_night_open:
-            pieces = self._timeline.reconnect()
-        elif self._is_live:  # So that the first epoch of a night is a whole one.
-            self._begin(self._epocher.next_index, None)
+        else:
+            self._monitor = StreamMonitor(self._board)
+            if is_night_open:
+                pieces = self._timeline.reconnect()
+            elif self._is_live:  # So that the first epoch of a night is a whole one.
+                self._begin(self._epocher.next_index, None)
         return self._cut(pieces)
 
     def signal(self) -> Signal:
-        latest = self._contact.latest
+        known = Signal(self._link_state, battery_percent=self._battery_percent)
+        if self._problem:
+            return replace(known, reason=self._problem.reason, problem=str(self._problem))
+        latest, loss_share = self._monitor.contact, self._monitor.loss_share
         if self._link_state != "streaming" or latest is None:
-            return Signal(self._link_state, battery_percent=self._battery_percent)
-        # An open input's white noise shows only over a whole epoch.
-        is_off = latest.quality is Quality.OK and self._last_quality is Quality.ELECTRODE_OFF
-        contact = Quality.ELECTRODE_OFF if is_off else latest.quality
-        return Signal("streaming", contact, latest.derivation, self._battery_percent)
+            return known
+        shows_loss = loss_share is not None and self._timeline.sees_short_losses
+        return replace(
+            known,
+            contact=latest.quality,
+            derivation=latest.derivation,
+            electrodes=dict(latest.electrodes),
+            loss_percent=round(100 * (loss_share or 0)) if shows_loss else None,
+            rssi_dbm=self._board.rssi_dbm,
+        )
 
     def stop(self) -> None:
         if self._link:
@@ -94,17 +114,21 @@ class BoardFeed:
     def _note_data(self, arrival: Arrival) -> None:
         if self._link_state != "streaming":
             _log.info("streaming %s from %s", self.origin.montage, self.origin.headset)
-        self._link_state, self._heard_s = "streaming", arrival.steady_s
-        self._contact.push(arrival.chunk.eeg_uv)
+            self._monitor, self._battery_read_s = StreamMonitor(self._board), -math.inf
+        self._link_state, self._heard_s, self._problem = "streaming", arrival.steady_s, None
         if self._battery_percent is None or arrival.steady_s - self._battery_read_s > _BATTERY_S:
             self._battery_percent = self._board.battery_percent
             self._battery_read_s = arrival.steady_s
 
     def _note_silence(self, now_s: float) -> None:
         if self._link_state == "streaming" and now_s - self._heard_s > SILENCE_S:
+            self._lose(LinkError("the headset has stopped sending; looking for it", Reason.SILENT))
+
+    def _lose(self, problem: LinkError) -> None:
+        self._problem = problem
+        if self._link_state == "streaming":
             _log.warning("no signal from %s", self.origin.headset)
             self._link_state = "lost"
-            self._contact = ContactMonitor(self._board.sample_rate_hz, self._board.montage)
 
     def _cut(self, pieces: list[Piece]) -> list[TimedEpoch]:
         timed = []
@@ -114,7 +138,6 @@ class BoardFeed:
                 self._epocher.skip(piece) if isinstance(piece, int) else self._epocher.push(piece)
             )
             for epoch in epochs:
-                self._last_quality = epoch.quality
                 if epoch.index >= self._first_index:
                     timed.append(
                         TimedEpoch(epoch, origin_s + (epoch.index - self._base_index) * EPOCH_S)

@@ -15,13 +15,21 @@ _FILE_NAME = "live.json"
 class Signal:
     """The `signal` topic. `link` is `connecting`, `streaming`, `lost` or `stopped`.
 
-    `contact` is a `Quality` judged on the last few seconds, or None while nothing streams.
+    While it streams, `contact` is a `Quality` judged on the last few seconds, `electrodes` has one
+    for each electrode by name, and `loss_percent` is for the last minute. `rssi_dbm` is Bluetooth's
+    strength when the headset was found. Otherwise `reason` is a `boards.problems.Reason`, if one
+    is known yet, and `problem` gives it in words, with the remedy.
     """
 
     link: str
     contact: str | None = None
     derivation: str | None = None
     battery_percent: int | None = None
+    electrodes: dict[str, str] | None = None
+    loss_percent: int | None = None
+    rssi_dbm: int | None = None
+    reason: str | None = None
+    problem: str | None = None
 
 
 def write_live(state_dir: Path, signal: Signal) -> None:

@@ -1,0 +1,169 @@
+"""The daemon gets its headset back, and the same night goes on."""
+
+import time
+from dataclasses import replace
+
+import psutil
+import pytest
+
+from somnod.boards import board as board_module
+from somnod.boards.board import Board
+from somnod.boards.problems import LinkError, Reason
+from somnod.host.clock import Clock
+from somnod.runtime.board_feed import BoardFeed
+from somnod.store.live import read_live
+from tests.support.commands import wait_for
+from tests.support.nights import stored_epochs, stored_nights
+
+BACK_WITHIN_S = 30
+
+
+class Night:
+    def __init__(self, bedside, headset, config, daemons, state_dir):
+        self.bedside, self.headset, self.state_dir = bedside, headset, state_dir
+        self._run = lambda: daemons.start("run", "--config", config)
+        self.start()
+
+    def start(self):
+        self.daemon = self._run()
+
+    def driver(self):
+        [child] = psutil.Process(self.daemon.pid).children()
+        return child
+
+    def survives(self, fault):
+        self.wait_for_a_good_epoch()
+        connections = self._connections()
+        fault(self)
+        wait_for(lambda: self._connections() > connections, BACK_WITHIN_S)
+
+    def wait_for_a_good_epoch(self):
+        known = len(stored_epochs(self.state_dir))
+        wait_for(lambda: "ok" in [each.quality for each in stored_epochs(self.state_dir)[known:]])
+
+    def _connections(self):
+        return sum(command in ("d", "b") for command in self.headset.commands)
+
+
+def terminate(night):
+    started_s, driver = time.monotonic(), night.driver()
+    night.daemon.stop()
+    assert time.monotonic() - started_s < 5
+    assert not driver.is_running()
+    assert not night.bedside.bluez.is_connected(night.headset)
+    night.start()
+
+
+def kill(night):
+    driver = night.driver()
+    night.daemon.crash()
+    wait_for(lambda: not driver.is_running() or driver.status() == psutil.STATUS_ZOMBIE)
+    night.start()
+
+
+def crash_the_driver(night):
+    night.driver().kill()
+    night.daemon.wait_for_log("driver crashed")
+
+
+def hang_the_driver(night):
+    night.driver().suspend()
+    night.daemon.wait_for_log("stopped answering")
+
+
+def restart_bluetoothd(night):
+    night.bedside.bluez.stop()
+    night.daemon.wait_for_log("Bluetooth service is not running")
+    wait_for(lambda: read_live(night.state_dir).reason == "no_bluetooth")
+    night.bedside.bluez.start()
+
+
+def replug(night):
+    night.bedside.dongle.unplug()
+    night.daemon.wait_for_log("plug the dongle in")
+    night.bedside.dongle.plug_in()
+
+
+@pytest.mark.parametrize(
+    ("kind", "faults"),
+    [
+        ("muse", (terminate, kill, crash_the_driver)),
+        ("ganglion_3", (restart_bluetoothd, hang_the_driver)),
+        ("cyton", (kill, replug)),
+    ],
+    ids=["muse", "ganglion", "cyton"],
+)
+def test_the_night_goes_on(kind, faults, bedside, night, config_for, daemons, state_dir):
+    headset, settings = bedside.add(kind, night, speed=20)
+    running = Night(bedside, headset, config_for(settings), daemons, state_dir)
+    for fault in faults:
+        running.survives(fault)
+    running.wait_for_a_good_epoch()
+    running.daemon.stop()
+    assert len(stored_nights(state_dir)) == 1
+    assert "Traceback" not in running.daemon.log
+
+
+class SleepyClock(Clock):
+    asleep_s = 0
+
+    def steady_s(self):
+        return super().steady_s() + self.asleep_s
+
+
+def test_a_suspend_while_searching_or_streaming_is_ridden_out(bedside, night):
+    headset, settings = bedside.add("muse", night, speed=20, is_on=False)
+    clock = SleepyClock()
+    feed, epochs = BoardFeed(Board(settings), clock), []
+    feed.start(0, None)
+
+    def poll_until(condition):
+        wait_for(lambda: epochs.extend(feed.poll(bool(epochs))) or condition(), BACK_WITHIN_S)
+
+    try:
+        wait_for(lambda: "StartDiscovery" in bedside.bluez.calls)
+        clock.asleep_s += 3600
+        feed.poll(False)
+        headset.is_on = True
+        poll_until(lambda: epochs)
+        bedside.bluez.drop(headset)
+        clock.asleep_s += 600
+        poll_until(lambda: len(epochs) > 20 and epochs[-1].epoch.quality == "ok")
+    finally:
+        feed.stop()
+    assert sum(each.epoch.quality == "gap" for each in epochs) in range(19, 23)
+
+
+def test_a_driver_that_hangs_while_connecting_is_killed(bedside, night, monkeypatch):
+    monkeypatch.setattr(board_module, "_PATIENCE_S", 0.5)
+    _, settings = bedside.add("muse", night)
+    bedside.bluez.ignored.add("Connect")
+    board = Board(settings)
+    with pytest.raises(LinkError) as failure:
+        board.connect()
+    board.release()
+    assert failure.value.reason is Reason.DRIVER_HUNG
+    assert not [
+        each for each in psutil.Process().children() if "driver_child" in each.cmdline()[-1]
+    ]
+
+
+def test_no_driver_runs_while_the_headset_is_off(bedside, night, config_for, daemons, state_dir):
+    headset, settings = bedside.add("muse", night, is_on=False)
+    daemon = daemons.start("run", "--config", config_for(replace(settings, timeout=1)))
+    daemon.wait_for_log("cannot reach muse_s")
+    for number in range(200):
+        bedside.bluez.pass_by(number)
+    wait_for(lambda: bedside.bluez.calls.count("StartDiscovery") > 1)
+    live = wait_for(lambda: (now := read_live(state_dir)) and now.reason and now)
+    assert (live.link, live.reason) == ("connecting", "headset_off")
+    assert "turn it on" in live.problem
+    assert "RegisterAgent" not in bedside.bluez.calls  # The first thing that the driver does.
+    assert "simpleble" not in "".join(m.path for m in psutil.Process(daemon.pid).memory_maps())
+
+    headset.is_on = True
+    wait_for(lambda: read_live(state_dir).link == "streaming")
+    assert read_live(state_dir).problem is None
+    headset.is_on = False
+    wait_for(lambda: not psutil.Process(daemon.pid).children())
+    daemon.stop()
