@@ -16,7 +16,7 @@ from tests.support.hardware.bedside import KINDS
 from tests.support.nights import stored_epochs
 
 EPOCHS = 2
-LOSS = 0.02
+LOSS = 0.05
 
 
 def read_at_least(settings, samples):

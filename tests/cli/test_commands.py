@@ -144,7 +144,7 @@ def test_setup_asks_again_after_a_mistake_and_keeps_the_password_private(tmp_pat
     assert all(words in result.stderr for words in ("no board", "no channel", "must be mqtt://"))
     settings = load_settings(config)
     assert (settings.device, settings.board.mac_address) == ("loft", "00:55:DA:B0:12:AB")
-    assert settings.board.channel == "AF7-TP10,AF8-TP9"
+    assert settings.board.channel == "AF7-TP10+AF8-TP9"
     assert "secret" not in config.read_text()
     assert settings.mqtt.password_file.read_text() == "secret"
     assert settings.mqtt.password_file.stat().st_mode & 0o077 == 0

@@ -113,6 +113,16 @@ def find(
     raise problem
 
 
+def uuids_of(address: str) -> set[str]:
+    """The characteristics of a headset that anything on this computer has connected."""
+    with Bluez() as bluez:
+        return {
+            interfaces[CHARACTERISTIC]["UUID"]
+            for path, interfaces in bluez.objects().items()
+            if f"/dev_{address.replace(':', '_')}/" in path and CHARACTERISTIC in interfaces
+        }
+
+
 def _characteristics(bluez: Bluez, seen: Sighting) -> dict[str, Properties]:
     return {
         path: interfaces[CHARACTERISTIC]

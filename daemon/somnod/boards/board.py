@@ -13,7 +13,7 @@ from somnod.boards.problems import LinkError, Reason
 from somnod.boards.session import Plan, Session
 from somnod.errors import SomnodError
 from somnod.settings import BoardSettings
-from somnod.signal.montage import Montage, find_derivation
+from somnod.signal.montage import Derivation, find_derivation, parse_montage
 
 PLAYBACK = "PLAYBACK_FILE_BOARD"
 _PARAMETERS = (
@@ -71,8 +71,8 @@ class Board:
         self.counter: Counter | None = traits.counter
         names = self._layout.get("eeg_names", "").split(",")
         self.labels: list[str] = names if len(names) == len(numbers) and all(names) else numbers
-        self.channel = settings.channel or traits.channel or self._first_frontal()
-        self.montage = self._montage(numbers, traits.rails_uv)
+        channel = settings.channel or traits.channel or self._first_frontal()
+        self.montage = parse_montage(channel, self._find_derivation, traits.rails_uv)
         self.library_version: str = brainflow.BoardShim.get_version()
         self.file = settings.file if board.name == PLAYBACK else None
         self.file_samples = self._count_file_samples(settings) if board.name == PLAYBACK else None
@@ -147,13 +147,10 @@ class Board:
         frontal = [label for label in self.labels if label.upper().startswith(("AF", "F"))]
         return (frontal or self.labels)[0]
 
-    def _montage(self, numbers: list[str], rails_uv: tuple[float, float] | None) -> Montage:
-        derivations = []
-        for wanted in self.channel.split(","):
-            is_numbered = all(part.strip() in numbers for part in wanted.split("-"))
-            labels = numbers if is_numbered else self.labels
-            derivations.append(find_derivation(wanted.strip(), labels))
-        return Montage(tuple(derivations), rails_uv)
+    def _find_derivation(self, wanted: str) -> Derivation:
+        numbers = [str(number + 1) for number in range(len(self.labels))]
+        is_numbered = all(part.strip() in numbers for part in wanted.split("-"))
+        return find_derivation(wanted, numbers if is_numbered else self.labels)
 
     def _parameters(self, settings: BoardSettings, traits: Traits) -> dict[str, Any]:
         parameters: dict[str, Any] = {"other_info": traits.other_info, "file": str(self.file or "")}

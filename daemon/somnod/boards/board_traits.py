@@ -27,7 +27,7 @@ class Quirk(Enum):
 
 @dataclass(frozen=True)
 class Traits:
-    """`channel` lists derivations in order of preference; empty means the first frontal channel."""
+    """`channel` is the default for `board.channel`; empty means the first frontal channel."""
 
     channel: str = ""
     rails_uv: tuple[float, float] | None = None
@@ -41,7 +41,7 @@ class Traits:
 
 # Muse refers to Fpz, which leaves AF7 and AF8 tiny; across to the far ear is a sleep lead.
 _MUSE = Traits(
-    "AF7-TP10,AF8-TP9",
+    "AF7-TP10+AF8-TP9",
     (-1000, 1000),
     Counter(65536, samples=12),
     bluetooth_names=("Muse",),
@@ -50,7 +50,7 @@ _MUSE = Traits(
 _MUSE_DONGLE = replace(_MUSE, needs_serial_port=True, bluetooth_names=())
 _ATHENA = Traits(
     _MUSE.channel,
-    None,  # Its scale differs between BrainFlow versions.
+    None,  # Whether it is centred on 0 differs between BrainFlow versions.
     # The low byte counts blocks of EEG. The rest counts packets, of which some hold no EEG.
     Counter(256, samples=4, or_samples=2),
     other_info="p1035",  # The fewest optical channels that still report the battery.
@@ -58,7 +58,7 @@ _ATHENA = Traits(
     quirk=Quirk.ATHENA,
 )
 _GANGLION = Traits(
-    "1,2",
+    "1+2",
     (-15_686, 15_686),
     # Firmware 2 opens each cycle with one extra sample numbered 0.
     Counter(100, samples=2, extra_at_zero=1),
@@ -66,7 +66,7 @@ _GANGLION = Traits(
     bluetooth_names=("Ganglion", "Simblee"),
     quirk=Quirk.GANGLION,
 )
-_CYTON = Traits("Fp1,Fp2", (-187_500, 187_500), Counter(256), needs_serial_port=True)
+_CYTON = Traits("Fp1+Fp2", (-187_500, 187_500), Counter(256), needs_serial_port=True)
 
 _TRAITS = {
     "MUSE_2_BOARD": _MUSE,

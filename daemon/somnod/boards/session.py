@@ -5,11 +5,12 @@ import sys
 import threading
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from somnod.boards import muse
+from somnod.boards import athena, muse
 from somnod.boards.board_traits import Quirk, Traits
 from somnod.boards.chunk import Chunk
 from somnod.boards.claim import claim
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 HAS_BLUEZ = sys.platform == "linux"
 SCAN_S = 5
 _READ_S = 8.0
+# About half a minute of a Muse's, so that a read ends however fast they come.
+_MAX_NOTIFICATIONS = 2500
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,8 @@ class Session:
         self._joiner: muse.PacketJoiner | None = None
         self._repair: DifferenceRepair | None = None
         self._is_prepared = False
-        self._is_battery_halved = plan.traits.quirk is Quirk.ATHENA
+        self._is_athena = plan.traits.quirk is Quirk.ATHENA
+        self._battery_scale = athena.BatteryScale()
 
     @property
     def is_reusable(self) -> bool:
@@ -91,15 +95,19 @@ class Session:
             if preset:
                 other = self._driver.call("get_board_data", None, preset, timeout_s=_READ_S)
             if other.size and other[row, -1] > 0:  # It reads 0 until it is first reported.
-                self._note_battery(other[row, -1])
+                level = other[row, -1]
+                self.battery_percent = (
+                    self._battery_scale.percent(level) if self._is_athena else level
+                )
         row_of_numbers = layout.get("package_num_channel")
+        eeg = data[layout["eeg_channels"]]
         chunk = Chunk(
-            data[layout["eeg_channels"]],
+            athena.in_microvolts(eeg) if self._is_athena else eeg,
             np.zeros(data.shape[1]) if row_of_numbers is None else data[row_of_numbers],
             data[layout["timestamp_channel"]],
         )
         if self._hold and self._joiner:
-            for uuid, packet in self._hold.notifications():
+            for uuid, packet in islice(self._hold.notifications(), _MAX_NOTIFICATIONS):
                 self._joiner.add(uuid, packet)
             self.battery_percent = self._joiner.battery_percent
             if self._joiner.has_heard:
@@ -140,21 +148,15 @@ class Session:
         """Both kinds advertise as MuseS, and the wrong driver connects but hears nothing."""
         paths = hold.characteristics()
         is_athena, is_older = muse.ATHENA_DATA_UUID in paths, muse.EEG_UUIDS[0] in paths
-        expects_athena = self._plan.traits.quirk is Quirk.ATHENA
-        if is_athena != is_older and is_athena != expects_athena:
+        if is_athena != is_older and is_athena != self._is_athena:
             name = "muse_s_athena" if is_athena else "muse_s or muse_2"
             raise LinkError(
                 f"{hold.seen} is another kind of Muse; board.name should be {name}",
                 Reason.WRONG_BOARD,
             )
-        if is_older and not expects_athena:
+        if is_older and not self._is_athena:
             self._joiner = muse.PacketJoiner()
             for uuid in paths.keys() & {*muse.EEG_UUIDS, muse.TELEMETRY_UUID}:
                 hold.overhear(uuid, paths[uuid])
             if muse.TELEMETRY_UUID in paths:  # BrainFlow does not ask for the battery's level.
                 hold.ask_to_notify(paths[muse.TELEMETRY_UUID])
-
-    def _note_battery(self, level: float) -> None:
-        # BrainFlow 5.24 gives half the Athena's level. A reading over half shows a mended version.
-        self._is_battery_halved &= level < 51
-        self.battery_percent = 2 * level if self._is_battery_halved else level

@@ -118,7 +118,7 @@ def _ask_board(
         )
     if found.value >= 0:
         board = asker.answer(question, address, default, lambda text: _with_address(board, text))
-    usual = ",".join(each.name for each in Board(board).montage.derivations)
+    usual = Board(board).montage.label
 
     def with_channel(text: str) -> BoardSettings:
         Board(chosen := replace(board, channel=text))

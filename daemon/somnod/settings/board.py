@@ -14,7 +14,9 @@ class BoardSettings:
     name: Annotated[str | None, Note("Any BrainFlow board.", "muse_s")] = None
     channel: Annotated[
         str | None,
-        Note("A channel or a difference; one after a comma stands in for it.", "AF7-TP10,AF8-TP9"),
+        Note(
+            "A channel or a difference. A+B stages both; with A,B, B stands in.", "AF7-TP10+AF8-TP9"
+        ),
     ] = None
     serial_port: Annotated[str | None, Note("For a board with a USB dongle.", "/dev/ttyUSB0")] = (
         None
