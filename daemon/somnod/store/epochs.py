@@ -59,14 +59,19 @@ class Epochs:
                 each.stage,
                 to_blob(each.probabilities),
             )
-            execute("INSERT INTO epochs VALUES (?, ?, ?, ?, ?, ?, ?, NULL, NULL, NULL)", key + row)
+            execute(
+                "INSERT INTO epochs (night, epoch, start_unix_s, quality, derivation, stage,"
+                " probabilities) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                key + row,
+            )
             if found := each.features:
                 arrays = (found.embedding, found.cnn_scores, found.lstm_output, found.levels)
                 blobs = tuple(map(to_blob, arrays))
                 execute("INSERT INTO features VALUES (?, ?, ?, ?, ?, ?)", key + blobs)
             if epoch.signal_uv is not None:
                 signal = np.clip(epoch.signal_uv, -_FLOAT16_MAX, _FLOAT16_MAX).astype("<f2")
-                execute("INSERT INTO signals VALUES (?, ?, ?)", (*key, signal.tobytes()))
+                query = "INSERT INTO signals (night, epoch, signal_uv) VALUES (?, ?, ?)"
+                execute(query, (*key, signal.tobytes()))
 
     def list(self, night_id: str, first: int = 0) -> list[StoredEpoch]:
         return [

@@ -9,12 +9,16 @@ from filelock import BaseFileLock, FileLock, Timeout
 from somnod.errors import SomnodError
 from somnod.store.database import make_private_dir
 
+_DAEMON_LOCK = "daemon.lock"
+# `is_daemon_running` holds the lock for a moment, which must not turn a daemon away.
+_PATIENCE_S = 0.5
+
 
 @contextmanager
 def daemon_lock(state_dir: Path) -> Iterator[None]:
     """Refuses if another daemon holds it."""
     try:
-        held = _lock(state_dir, "daemon.lock").acquire(blocking=False)
+        held = _lock(state_dir, _DAEMON_LOCK).acquire(timeout=_PATIENCE_S)
     except Timeout:
         raise SomnodError(
             f"another somnod is already running on {state_dir}; "
@@ -22,6 +26,16 @@ def daemon_lock(state_dir: Path) -> Iterator[None]:
         ) from None
     with held:
         yield
+
+
+def is_daemon_running(state_dir: Path) -> bool:
+    if not (state_dir / _DAEMON_LOCK).exists():
+        return False
+    try:
+        with _lock(state_dir, _DAEMON_LOCK).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True
 
 
 @contextmanager
