@@ -132,14 +132,24 @@ def test_setup_by_flags_tries_everything_and_check_agrees(tmp_path, broker, stat
     assert not config.exists()
     somnod(*answers, "--broker", broker.url, "--no-check")
     findings = somnod_json("check", "--config", config)
-    parts = ["settings", "model", "brainflow", "board", "contact", "broker", "disk"]
+    parts = [
+        "settings",
+        "system",
+        "model",
+        "brainflow",
+        "board",
+        "link",
+        "contact",
+        "broker",
+        "disk",
+    ]
     assert [(each["part"], each["status"]) for each in findings] == [(part, "ok") for part in parts]
 
 
 def test_setup_asks_again_after_a_mistake_and_keeps_the_password_private(tmp_path):
     config = tmp_path / "somnod.toml"
     config.write_text('device = "loft"')
-    typed = "muse9\nmuse_s\n00-55-da-b0-12-ab\nCz\n\nlocalhost\nmqtt://127.0.0.1\nme\nsecret\n"
+    typed = "muse9\nmuse_s\n00-55-da-b0-12-ab\nCz\n\nhttp://pi\nmqtt://127.0.0.1\nme\nsecret\n"
     result = somnod("setup", "--config", config, "--no-check", input=typed, start_new_session=True)
     assert all(words in result.stderr for words in ("no board", "no channel", "must be mqtt://"))
     settings = load_settings(config)

@@ -15,7 +15,7 @@ class StreamMonitor:
     """Watches one unbroken stream. The outage before its first sample is not counted as loss."""
 
     def __init__(self, board: Board) -> None:
-        self.loss_share: float | None = None
+        self.loss_percent: int | None = None
         self._contact = ContactMonitor(board.sample_rate_hz, board.montage, board.labels)
         self._channels = len(board.labels)
         self._period_samples = round(CONTACT_S * board.sample_rate_hz)
@@ -44,4 +44,4 @@ class StreamMonitor:
             self._periods.append((self._lost, self._due))
             self._lost = self._due = 0.0
             all_lost, all_due = np.sum(self._periods, axis=0)
-            self.loss_share = float(all_lost / all_due)
+            self.loss_percent = round(100 * all_lost / all_due)

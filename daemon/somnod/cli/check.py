@@ -7,7 +7,8 @@ from pathlib import Path
 
 import click
 
-from somnod.cli.diagnosis import Finding, diagnose
+from somnod.cli.diagnosis import diagnose
+from somnod.cli.diagnosis.finding import Finding
 from somnod.cli.options import json_option, model_option, overridden, settings_from, state_options
 from somnod.cli.reading_options import channel_option
 from somnod.errors import SomnodError

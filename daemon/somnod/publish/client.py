@@ -101,7 +101,7 @@ def try_broker(settings: MqttSettings) -> None:
 
 def _read_password(settings: MqttSettings) -> str | None:
     path = settings.password_file
-    if path is None and "CREDENTIALS_DIRECTORY" in os.environ:
+    if path is None and settings.username and "CREDENTIALS_DIRECTORY" in os.environ:
         credential = Path(os.environ["CREDENTIALS_DIRECTORY"]) / PASSWORD_CREDENTIAL
         path = credential if credential.exists() else None
     password = read_text(path).strip("\n") if path else None
@@ -117,6 +117,10 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise SomnodError(f"mqtt.ca_file {settings.ca_file} cannot be used: {error}") from error
+    if settings.ca_file:
+        # Python 3.13 would refuse an authority made as Mosquitto's manual says, for lack of a
+        # key-usage extension. Signatures, dates and the host's name are still checked.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     try:
         if settings.cert_file:
             # An empty passphrase makes an encrypted key an error, not a prompt.

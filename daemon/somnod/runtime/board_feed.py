@@ -88,16 +88,15 @@ class BoardFeed:
         known = Signal(self._link_state, battery_percent=self._battery_percent)
         if self._problem:
             return replace(known, reason=self._problem.reason, problem=str(self._problem))
-        latest, loss_share = self._monitor.contact, self._monitor.loss_share
+        latest = self._monitor.contact
         if self._link_state != "streaming" or latest is None:
             return known
-        shows_loss = loss_share is not None and self._timeline.sees_short_losses
         return replace(
             known,
             contact=latest.quality,
             derivation=latest.derivation,
             electrodes=dict(latest.electrodes),
-            loss_percent=round(100 * (loss_share or 0)) if shows_loss else None,
+            loss_percent=self._monitor.loss_percent if self._timeline.sees_short_losses else None,
             rssi_dbm=self._board.rssi_dbm,
         )
 

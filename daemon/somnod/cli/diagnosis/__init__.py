@@ -1,0 +1,20 @@
+"""Trying each part that a night depends on, and saying how to mend it. One check to a file."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+from somnod.cli.diagnosis import broker, disk, headset, model, system
+from somnod.cli.diagnosis.finding import Finding
+from somnod.settings import Settings
+
+CHECKS: tuple[Callable[[Settings], Iterable[Finding]], ...] = (
+    system.check,
+    model.check,
+    headset.check,
+    broker.check,
+    disk.check,
+)
+
+
+def diagnose(settings: Settings) -> Iterator[Finding]:
+    for check in CHECKS:
+        yield from check(settings)
