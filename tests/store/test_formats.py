@@ -66,7 +66,7 @@ def assert_holds(found, expected):
         assert found == expected
 
 
-@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
+@pytest.mark.parametrize("version", sorted(int(each.name) for each in FORMATS.iterdir()))
 def test_a_released_state_folder_opens_whole(version, state_dir):
     shutil.copytree(FORMATS / str(version), state_dir)
     assert_holds(contents(state_dir), json.loads((state_dir / "expected.json").read_text()))

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from datetime import datetime
 
+from somnod.nights.figures import refresh_figures
 from somnod.settings import NightSettings
 from somnod.stages import EPOCH_S, Quality
 from somnod.store.nights import Night, Status
+from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
 # A live night with fewer good epochs was only a headset being handled.
@@ -47,3 +49,18 @@ def mark_ended(store: Store, night: Night, tally: Tally) -> None:
     """This makes its adaptation due."""
     in_bed = tally.in_bed if night.origin == "live" else None
     store.nights.update(night.id, status=Status.ENDED, epochs_in_bed=in_bed, carried_state=None)
+
+
+def end_open_night(store: Store) -> Night | None:
+    """End the open night now, from any process. Returns it, or None if none was open."""
+    with store.transaction():
+        night = store.nights.latest(status=Status.OPEN)
+        if night is None:
+            return None
+        tally = Tally()
+        for epoch in store.epochs.list(night.id):
+            tally.add(epoch.index, epoch.quality)
+        mark_ended(store, night, tally)
+        store.nights.update(night.id, end_reason=EndReason.ASKED)
+        refresh_figures(store, night.id)
+        return store.nights.get(night.id)

@@ -3,14 +3,18 @@
 import json
 import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 from somnod.errors import SomnodError
+from somnod.store.sessions import CUT_SHORT, EndReason, Kind, doubt_about
 
-_JSON_COLUMNS = ("software", "clock", "statistics", "adaptation")
+_JSON_COLUMNS = ("software", "clock", "statistics", "adaptation", "tags")
+# SQL for ORDER BY. Starts carry different offsets, so they cannot be compared as text.
+NEWEST_FIRST = "julianday(start) DESC, number DESC"
 
 
 class Status(StrEnum):
@@ -51,6 +55,15 @@ class Night:
     epochs_in_bed: int | None = None
     statistics: dict[str, Any] | None = None
     adaptation: dict[str, Any] | None = None
+    features_model: str | None = None
+    kind: Kind | None = None
+    end_reason: EndReason | None = None
+    first_in_bed: int = 0
+    loss_percent: float | None = None
+    is_dated: bool = True
+    is_someone_elses: bool = False
+    note: str | None = None
+    tags: tuple[str, ...] = ()
 
     @property
     def model_label(self) -> str:
@@ -59,6 +72,43 @@ class Night:
     @property
     def setup(self) -> Setup:
         return Setup(self.model, self.headset, self.montage)
+
+    @property
+    def in_bed(self) -> slice:
+        """The epochs that count, by index: without the waits at either end, or what was trimmed."""
+        return slice(self.first_in_bed, self.epochs_in_bed)
+
+    @property
+    def is_cut_short(self) -> bool:
+        return self.end_reason in CUT_SHORT
+
+    @property
+    def doubt(self) -> str | None:
+        """Why it is implausible, as words to follow "it"."""
+        return doubt_about(self.statistics, self.origin)
+
+    @property
+    def why_not_learnt_from(self) -> str | None:
+        """As words to follow "it"."""
+        return "is someone else's" if self.is_someone_elses else self.doubt
+
+    @property
+    def may_be_learnt_from(self) -> bool:
+        return self.why_not_learnt_from is None
+
+    @property
+    def circumstances(self) -> dict[str, Any]:
+        """What every JSON summary says beside the figures."""
+        return {
+            "kind": self.kind,
+            "end_reason": self.end_reason,
+            "cut_short": self.is_cut_short,
+            "implausible": self.doubt is not None,
+            "someone_elses": self.is_someone_elses,
+            "clock_was_set": self.is_dated,
+            "first_in_bed": self.first_in_bed,
+            "loss_percent": self.loss_percent,
+        }
 
 
 class Outline(NamedTuple):
@@ -75,7 +125,7 @@ _COLUMNS = tuple(each.name for each in fields(Night))
 
 
 class Nights:
-    """Lists are in the order the nights were stored, which no clock can upset."""
+    """Lists are in the order of the nights' starts: an old recording imported today is old."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
@@ -113,12 +163,33 @@ class Nights:
         self._connection.execute("DELETE FROM notes WHERE value = ?", [json.dumps(night_id)])
 
     def ids(self) -> Sequence[str]:
-        return [row[0] for row in self._connection.execute("SELECT id FROM nights ORDER BY number")]
+        rows = self._connection.execute(f"SELECT id FROM nights ORDER BY {NEWEST_FIRST}")
+        return [row[0] for row in rows][::-1]
 
     def last_published(self, count: int) -> Sequence[Night]:
-        """The newest nights that the daemon staged, newest first."""
+        """The nights that the daemon staged most recently, the latest first."""
         query = "SELECT * FROM nights WHERE origin != 'import' ORDER BY number DESC LIMIT ?"
         return [_decode(row) for row in self._connection.execute(query, [count])]
+
+    def last_night(self, *, published: bool = False) -> Night | None:
+        """The wearer's latest main sleep. Until there is one, their latest session stands in.
+
+        With `published`, the one that belongs on the `night` topic: finished, never an import, and
+        in the order that the daemon staged them.
+        """
+        where, order = "status != 'open'", NEWEST_FIRST
+        if published:
+            where, order = "status = 'finished' AND origin != 'import'", "number DESC"
+        stand_in = None
+        query = f"SELECT * FROM nights WHERE {where} AND NOT is_someone_elses ORDER BY {order}"
+        with closing(self._connection.execute(query)) as rows:
+            for night in map(_decode, rows):
+                # Whoever replays a short file is trying their automations, and wants its summary.
+                is_wanted = published and night.origin == "replay" and night.kind is Kind.NAP
+                if is_wanted or (night.kind in (Kind.MAIN, None) and night.doubt is None):
+                    return night
+                stand_in = stand_in or night
+        return stand_in
 
     def outlines(self, before: str | None, since: date | None, limit: int) -> Sequence[Outline]:
         """Newest first by id, which is the start time: an old recording imported today is old."""
@@ -142,7 +213,7 @@ class Nights:
         """The nights whose columns have these values, oldest first; at most the `last` newest."""
         where = " AND ".join(f"{column} IS ?" for column in equal) or "1"
         rows = self._connection.execute(
-            f"SELECT * FROM nights WHERE {where} ORDER BY number DESC LIMIT ?",
+            f"SELECT * FROM nights WHERE {where} ORDER BY {NEWEST_FIRST} LIMIT ?",
             [*equal.values(), last],
         ).fetchall()
         return [_decode(row) for row in reversed(rows)]
@@ -181,5 +252,13 @@ def _encode(column: str, value: Any) -> Any:
 def _decode(row: sqlite3.Row) -> Night:
     values = {column: row[column] for column in _COLUMNS}
     values |= {column: json.loads(row[column]) for column in _JSON_COLUMNS if row[column]}
-    values |= {"start": datetime.fromisoformat(row["start"]), "status": Status(row["status"])}
+    values |= {
+        "start": datetime.fromisoformat(row["start"]),
+        "status": Status(row["status"]),
+        "kind": row["kind"] and Kind(row["kind"]),
+        "end_reason": row["end_reason"] and EndReason(row["end_reason"]),
+        "is_dated": bool(row["is_dated"]),
+        "is_someone_elses": bool(row["is_someone_elses"]),
+        "tags": tuple(values["tags"]),
+    }
     return Night(**values)

@@ -90,4 +90,37 @@ MIGRATIONS: tuple[str, ...] = (
     );
     CREATE TABLE notes (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID
     """,
+    """
+    -- The model that the stored features belong to; NULL for `model`.
+    ALTER TABLE nights ADD COLUMN features_model TEXT;
+    -- main, nap or no_sleep; NULL until the night has figures.
+    ALTER TABLE nights ADD COLUMN kind TEXT;
+    -- NULL while it is open, and for a night that ended in format 1.
+    ALTER TABLE nights ADD COLUMN end_reason TEXT;
+    -- The figures cover the epochs from this one up to `epochs_in_bed`.
+    ALTER TABLE nights ADD COLUMN first_in_bed INTEGER NOT NULL DEFAULT 0;
+    -- Of the samples in bed, those that never arrived.
+    ALTER TABLE nights ADD COLUMN loss_percent REAL;
+    -- 0 while `start` comes from a clock that had not been set.
+    ALTER TABLE nights ADD COLUMN is_dated INTEGER NOT NULL DEFAULT 1;
+    ALTER TABLE nights ADD COLUMN is_someone_elses INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE nights ADD COLUMN note TEXT;
+    -- JSON: a list of words.
+    ALTER TABLE nights ADD COLUMN tags TEXT NOT NULL DEFAULT '[]';
+    CREATE INDEX nights_by_start ON nights (julianday(start));
+    CREATE TABLE edits (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        night INTEGER NOT NULL REFERENCES nights ON DELETE CASCADE,
+        made TEXT NOT NULL,               -- ISO 8601 with an offset
+        description TEXT NOT NULL,
+        undo TEXT NOT NULL                -- JSON: what it replaced
+    );
+    -- Format 1 knew no kinds. Its nights are judged by their figures and their hour of starting.
+    UPDATE nights SET kind = CASE
+        WHEN coalesce(json_extract(statistics, '$.total_sleep_min'), 0) < 10 THEN 'no_sleep'
+        WHEN json_extract(statistics, '$.total_sleep_min') >= 180 THEN 'main'
+        WHEN substr(start, 12, 2) NOT BETWEEN '06' AND '21' THEN 'main'
+        ELSE 'nap'
+    END WHERE statistics IS NOT NULL
+    """,
 )
