@@ -18,7 +18,7 @@ _FLOAT16_MAX = 65504
 
 @dataclass(frozen=True)
 class StoredEpoch:
-    """`stage` is the final stage once the night is restaged, and until then the live one."""
+    """`stage` is the user's correction, or else the final stage, or else the live one."""
 
     index: int
     start_unix_s: float
@@ -28,6 +28,8 @@ class StoredEpoch:
     probabilities: Floats | None
     live_stage: Stage
     live_probabilities: Floats | None
+    lost_share: float | None = None
+    is_corrected: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,14 @@ class Epochs:
                 start_unix_s=row["start_unix_s"],
                 quality=Quality(row["quality"]),
                 derivation=row["derivation"],
-                stage=Stage(row["final_stage"] or row["stage"]),
+                stage=Stage(row["final_stage"] or row["stage"])
+                if row["corrected"] is None
+                else SCORED_STAGES[row["corrected"]],
                 probabilities=from_blob(row["final_probabilities"] or row["probabilities"]),
                 live_stage=Stage(row["stage"]),
                 live_probabilities=from_blob(row["probabilities"]),
+                lost_share=row["lost_share"],
+                is_corrected=row["corrected"] is not None,
             )
             for row in self._connection.execute(
                 f"SELECT * FROM epochs WHERE night = {_NIGHT} AND epoch >= ? ORDER BY epoch",

@@ -107,6 +107,13 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE nights ADD COLUMN note TEXT;
     -- JSON: a list of words.
     ALTER TABLE nights ADD COLUMN tags TEXT NOT NULL DEFAULT '[]';
+    ALTER TABLE epochs ADD COLUMN lost_share REAL;
+    -- The stage that the user put in an edit: 0 to 4. It is in `label` too.
+    ALTER TABLE epochs ADD COLUMN corrected INTEGER;
+    -- The other derivations of a montage that combines.
+    ALTER TABLE signals ADD COLUMN leads_uv BLOB;
+    -- JSON: for each other model, the head that was in use under it.
+    ALTER TABLE profiles ADD COLUMN shelved_heads TEXT;
     CREATE INDEX nights_by_start ON nights (julianday(start));
     CREATE TABLE edits (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
