@@ -37,6 +37,6 @@ def test_exposure_is_under_three(name, tmp_path):
 
 
 def test_shell_scripts_pass_shellcheck():
-    scripts = ["systemd/install.sh", ".ci/run", "tests/install-system-packages.sh"]
+    scripts = [*CHECKOUT.glob("systemd/*.sh"), ".ci/run", "tests/install-system-packages.sh"]
     result = subprocess.run(["shellcheck", *scripts], cwd=CHECKOUT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
