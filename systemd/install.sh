@@ -29,7 +29,7 @@ build_brainflow() {
 
 install_program() {
     apt-get update
-    apt_install python3 python3-venv bluez libdbus-1-3 rfkill
+    apt_install python3 python3-venv bluez libdbus-1-3 rfkill alsa-utils
     /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "somnod needs Python 3.11, which comes with Debian 12"
     /usr/bin/python3 -m venv "$prefix"
@@ -43,7 +43,7 @@ create_user() {
     groupadd --system --force bluetooth
     id somnod &>/dev/null ||
         useradd --system --user-group --home-dir /var/lib/somnod --shell /usr/sbin/nologin somnod
-    usermod --append --groups dialout,bluetooth somnod
+    usermod --append --groups dialout,bluetooth,audio somnod
     install -d -m 700 -o somnod -g somnod /var/lib/somnod
 }
 

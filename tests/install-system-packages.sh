@@ -4,7 +4,8 @@ set -euo pipefail
 
 missing=()
 for pair in mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl \
-    shellcheck:shellcheck pgrep:procps git:git dbus-daemon:dbus cmake:cmake make:make; do
+    shellcheck:shellcheck pgrep:procps git:git dbus-daemon:dbus cmake:cmake make:make \
+    aplay:alsa-utils; do
     PATH=$PATH:/usr/sbin command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 [[ ${#missing[@]} -eq 0 ]] && exit 0

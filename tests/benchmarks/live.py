@@ -1,72 +1,34 @@
 """What the running daemon costs, and how promptly and surely it delivers."""
 
-import json
 import resource
-import signal
-import subprocess
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
+import psutil
 
 from somnod.settings import MqttSettings, NightSettings, Settings
 from tests.benchmarks.measure import proc_number, show
 from tests.benchmarks.paced import NIGHT_EPOCHS, WAIT_EPOCHS, PacedFeed
+from tests.benchmarks.process_tree import tree_cpu_s, tree_memory_mib
 from tests.support.broker import Mosquitto
 from tests.support.commands import Daemons
 from tests.support.nights import stored_nights, write_simulated_edf
 
 _WATCH_S = 120
-# `somnod`, telling on request which threads are Python's. The others are BrainFlow's.
-_NAMING_THREADS = """
-import signal, threading
-def tell(*_):
-    print([each.native_id for each in threading.enumerate()], flush=True)
-signal.signal(signal.SIGUSR1, tell)
-from somnod.cli.main import main
-main()
-"""
 
 
 def footprint(folder):
-    with Mosquitto(folder / "broker").start() as broker:
-        arguments = [
-            "run",
-            "--board",
-            "synthetic",
-            "--broker",
-            broker.url,
-            "--state-dir",
-            folder / "live",
-        ]
-        command = [sys.executable, "-c", _NAMING_THREADS, *arguments]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as daemon:
-            time.sleep(10)
-            daemon.send_signal(signal.SIGUSR1)
-            threads = [
-                Path(f"/proc/{daemon.pid}/task/{each}")
-                for each in json.loads(daemon.stdout.readline())
-            ]
-            before = _thread_totals(threads)
-            time.sleep(_WATCH_S)
-            cpu_ns, wake_ups = (_thread_totals(threads) - before) / _WATCH_S
-            peak_mib = proc_number(f"/proc/{daemon.pid}/status", "VmHWM") / 1024
-            daemon.terminate()
-    show("Peak memory of the live daemon", f"{peak_mib:.0f} MiB")
-    show("CPU at real speed", f"{cpu_ns / 1e7:.2f} % of a core, {wake_ups:.1f} wake-ups a second")
-
-
-def _thread_totals(threads):
-    return sum(
-        np.array(
-            [
-                int((each / "schedstat").read_text().split()[0]),
-                proc_number(each / "status", "voluntary_ctxt_switches"),
-            ]
-        )
-        for each in threads
-    )
+    with Mosquitto(folder / "broker").start() as broker, Daemons() as daemons:
+        state = ("--state-dir", folder / "live")
+        daemon = daemons.start("run", "--board", "synthetic", "--broker", broker.url, *state)
+        daemon.wait_for_log("streaming")
+        process = psutil.Process(daemon.pid)
+        before_s = tree_cpu_s(process)
+        time.sleep(_WATCH_S)
+        share, memory_mib = (tree_cpu_s(process) - before_s) / _WATCH_S, tree_memory_mib(process)
+        daemons.pop().stop()
+    show("Memory of the daemon and its driver", f"{memory_mib:.0f} MiB")
+    show("Their CPU at real speed", f"{100 * share:.2f} % of a core")
 
 
 def latency(folder):

@@ -1,6 +1,5 @@
-"""The daemon gets its headset back, and the same night goes on."""
+"""The daemon gets its headset back, and the same night goes on. The benchmark times it."""
 
-import time
 from dataclasses import replace
 
 import psutil
@@ -13,75 +12,16 @@ from somnod.host.clock import Clock
 from somnod.runtime.board_feed import BoardFeed
 from somnod.store.live import read_live
 from tests.support.commands import wait_for
-from tests.support.nights import stored_epochs, stored_nights
-
-BACK_WITHIN_S = 30
-
-
-class Night:
-    def __init__(self, bedside, headset, config, daemons, state_dir):
-        self.bedside, self.headset, self.state_dir = bedside, headset, state_dir
-        self._run = lambda: daemons.start("run", "--config", config)
-        self.start()
-
-    def start(self):
-        self.daemon = self._run()
-
-    def driver(self):
-        [child] = psutil.Process(self.daemon.pid).children()
-        return child
-
-    def survives(self, fault):
-        self.wait_for_a_good_epoch()
-        connections = self._connections()
-        fault(self)
-        wait_for(lambda: self._connections() > connections, BACK_WITHIN_S)
-
-    def wait_for_a_good_epoch(self):
-        known = len(stored_epochs(self.state_dir))
-        wait_for(lambda: "ok" in [each.quality for each in stored_epochs(self.state_dir)[known:]])
-
-    def _connections(self):
-        return sum(command in ("d", "b") for command in self.headset.commands)
-
-
-def terminate(night):
-    started_s, driver = time.monotonic(), night.driver()
-    night.daemon.stop()
-    assert time.monotonic() - started_s < 5
-    assert not driver.is_running()
-    assert not night.bedside.bluez.is_connected(night.headset)
-    night.start()
-
-
-def kill(night):
-    driver = night.driver()
-    night.daemon.crash()
-    wait_for(lambda: not driver.is_running() or driver.status() == psutil.STATUS_ZOMBIE)
-    night.start()
-
-
-def crash_the_driver(night):
-    night.driver().kill()
-    night.daemon.wait_for_log("driver crashed")
-
-
-def hang_the_driver(night):
-    night.driver().suspend()
-    night.daemon.wait_for_log("stopped answering")
-
-
-def restart_bluetoothd(night):
-    night.bedside.bluez.stop()
-    night.daemon.wait_for_log("Bluetooth service is not running")
-    wait_for(lambda: read_live(night.state_dir).reason == "no_bluetooth")
-    night.bedside.bluez.start()
-
-
-def replug(night):
-    night.bedside.dongle.unplug()
-    night.daemon.wait_for_log("plug the dongle in")
-    night.bedside.dongle.plug_in()
+from tests.support.faults import (
+    Night,
+    crash_the_driver,
+    hang_the_driver,
+    kill,
+    replug,
+    restart_bluetoothd,
+    terminate,
+)
+from tests.support.nights import stored_nights
 
 
 @pytest.mark.parametrize(
@@ -118,7 +58,7 @@ def test_a_suspend_while_searching_or_streaming_is_ridden_out(bedside, night):
     feed.start(0, None)
 
     def poll_until(condition):
-        wait_for(lambda: epochs.extend(feed.poll(bool(epochs))) or condition(), BACK_WITHIN_S)
+        wait_for(lambda: epochs.extend(feed.poll(bool(epochs))) or condition())
 
     try:
         wait_for(lambda: "StartDiscovery" in bedside.bluez.calls)

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -34,6 +35,22 @@ def test_units_verify_and_a_misspelt_key_would_not(name, tmp_path):
 def test_exposure_is_under_three(name, tmp_path):
     result = analyse("security", "--offline=true", "--threshold=29", installed(name, tmp_path))
     assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize(
+    ("group", "device", "module"),
+    [
+        ("dialout", "ttyUSB", "usbserial"),
+        ("dialout", "ttyACM", "cdc_acm"),
+        ("audio", "alsa", "snd"),
+    ],
+)
+def test_the_daemon_may_use_dongles_and_the_speaker(group, device, module):
+    text = (CHECKOUT / "systemd/somnod.service").read_text()
+    assert re.search(rf"^SupplementaryGroups=.*\b{group}\b", text, re.MULTILINE)
+    assert f"\nDeviceAllow=char-{device} rw\n" in text
+    for key in ("Wants", "After"):
+        assert re.search(rf"^{key}=.*modprobe@{module}\.service", text, re.MULTILINE)
 
 
 def test_shell_scripts_pass_shellcheck():

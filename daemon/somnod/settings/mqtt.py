@@ -26,6 +26,9 @@ class MqttSettings:
     cert_file: Annotated[Path | None, Note("A client certificate.", "client.pem")] = None
     key_file: Annotated[Path | None, Note("Its key.", "client.key")] = None
     home_assistant: Annotated[bool, Note("Announce the device to Home Assistant.")] = True
+    commands: Annotated[
+        bool, Note("Obey the command topic: set, snooze and dismiss the alarm, end a night.")
+    ] = True
 
     def __post_init__(self) -> None:
         if self.broker is not None:

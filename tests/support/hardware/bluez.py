@@ -106,6 +106,10 @@ class Bluez:
     def __exit__(self, *_):
         self.stop()
 
+    @property
+    def is_scanning(self):
+        return bool(self._clients[ADAPTER_PATH])
+
     def is_connected(self, headset):
         with self._lock:
             device = self._objects.get(_path_of(headset.address))
@@ -145,7 +149,7 @@ class Bluez:
                         self.drop(headset)
                     elif self.is_connected(headset):
                         self._notify(headset)
-                    elif is_due and self._clients[ADAPTER_PATH]:
+                    elif is_due and self.is_scanning:
                         self._advertise(headset)
 
     def _handle(self, message):

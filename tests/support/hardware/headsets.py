@@ -85,6 +85,7 @@ class Muse(Headset):
     """A Muse 2 or S. Each electrode has its own characteristic, with 12 samples to a packet."""
 
     name, rate_hz, step_uv, battery_percent = "MuseS-0001", 256, 125 / 256, 90
+    sends_motion = False  # It matters only to what streaming costs.
     # Control, TP9, AF7, AF8, TP10, the spare input, gyroscope, accelerometer and telemetry.
     characteristics = tuple(map(_muse_uuid, (1, 3, 4, 5, 6, 7, 9, 10, 11)))
 
@@ -105,7 +106,7 @@ class Muse(Headset):
                 for row in (3, 2, 0, 1)
                 if self._survives(at, row)
             ]
-            if count % 5 and self.speed == 1:  # Motion matters only to what streaming costs.
+            if count % 5 and self.sends_motion:
                 packets += [(_muse_uuid(each), number + bytes(18)) for each in (10, 9)]
             if count % 20 == 0:
                 level = struct.pack(">H16x", round(512 * self.battery_percent))
