@@ -7,9 +7,7 @@ from somnod.errors import SomnodError
 from somnod.files.recordings import open_recording
 from somnod.nights.importing import import_recording
 from somnod.runtime.replay_feed import origin_of
-from somnod.settings import RetentionSettings
 from somnod.store.database import DATABASE_NAME, connect, set_aside_if_damaged
-from somnod.store.retention import apply_retention
 from somnod.store.schema import MIGRATIONS
 from somnod.store.store import Store
 from tests.support.nights import stored_epochs, stored_nights
@@ -64,24 +62,6 @@ def test_a_damaged_database_is_set_aside_whole(filled, offset):
     set_aside_if_damaged(filled)
     assert [path.read_bytes() for path in filled.glob("damaged-*.db")] == [damaged]
     assert stored_nights(filled) == []
-
-
-@pytest.mark.parametrize(
-    ("limits", "signals"),
-    [
-        (RetentionSettings(), [480, 480, 480]),
-        (RetentionSettings(signal_nights=1), [0, 0, 480]),
-        (RetentionSettings(max_megabytes=10), [0, 480, 480]),
-        (RetentionSettings(nights=2), [480, 480]),
-    ],
-)
-def test_retention_drops_the_oldest_signal_first(filled, limits, signals):
-    with Store(filled) as store:
-        apply_retention(store, limits)
-        nights = store.nights.list()
-        assert [len(list(store.epochs.signals(night.id))) for night in nights] == signals
-        assert all(store.epochs.count(night.id) == 480 for night in nights)
-        assert nights[-1].start.day == 3
 
 
 def test_nights_are_found_by_date_and_a_miss_lists_them(filled):

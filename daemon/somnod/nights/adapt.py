@@ -4,16 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from somnod.adaptation.procedure import DEFAULT_METHOD
+from somnod.adaptation.nights import NightData
+from somnod.adaptation.procedure import DEFAULT_METHOD, Outcome
 from somnod.adaptation.summary import Summary, Verdict
 from somnod.arrays import Ints
 from somnod.errors import SomnodError
-from somnod.nights.stored_nights import assign_profiles, load_night, pooled_nights
+from somnod.nights.carry_over import carry_over
+from somnod.nights.figures import refresh_figures
+from somnod.nights.stored_nights import (
+    assign_profiles,
+    load_night,
+    part_to_learn_from,
+    pooled_nights,
+)
 from somnod.papers.seam import adapt
-from somnod.report.statistics import sleep_statistics
 from somnod.stages import NO_LABEL, label_of
 from somnod.staging.model import Model
-from somnod.store.heads import Profile
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
 
@@ -27,54 +33,60 @@ def adapt_after(
 ) -> Summary:
     """Adapt the night's profile and restage the night, in one transaction.
 
-    `labels` replaces the user's scoring of that night. The caller holds `adaptation_lock`.
+    `labels` replaces the user's scoring of that night. A night that another model staged is learnt
+    from, but keeps its stages. The caller holds `adaptation_lock`.
     """
+    require_ended(store.nights.find(night_id))
+    carry_over(store, model)
     assign_profiles(store, model)
     night = store.nights.find(night_id)
-    profile = _profile_of(store, night, model)
-    current = store.heads.get(profile.head)
-    nights, data = pooled_nights(store, profile), load_night(store, night)
-    if data and labels is not None:
-        padded = np.pad(labels, (0, data.indices[-1] + 1), constant_values=NO_LABEL)
-        data = replace(data, labels=padded[data.indices])
-        nights = [*(each for each in nights if each.id != night.id), data]
-    outcome = adapt(model, nights, method)
+    profile = next((each for each in store.heads.profiles() if each.id == night.profile), None)
+    if profile is None or not night.may_be_learnt_from:
+        return _pass_over(store, model, night, method, has_labels=labels is not None)
+    current = store.heads.serving(profile, profile.setup)
+    nights, data = pooled_nights(store, profile, model), load_night(store, night, model)
+    if labels is not None:
+        data = _with_labels(night, data, labels)
+        if part := part_to_learn_from(store, night, data):
+            nights = [*(each for each in nights if each.id != night.id), part]
+    if not nights and night.model != model.identity:
+        reason = "No night can be learnt from yet: those of the earlier model have no EEG left."
+        outcome = Outcome(Summary(Verdict.SKIPPED, reason, method))
+    else:
+        outcome = adapt(model, nights, method)
     personal = outcome.personal or (current.personal if current else None)
-    final = data.probabilities(model, personal) if data else None
+    is_restaged = night.model == model.identity
+    final = data.probabilities(model, personal) if data and is_restaged else None
 
     with store.transaction():
-        summary = replace(outcome.summary, head=profile.head, profile=profile.id)
+        version = current.version if current else None
         if outcome.personal:
             version = store.heads.add(profile, method, outcome.personal, outcome.night_ids)
-            summary = replace(summary, head=version)
+        summary = replace(outcome.summary, head=version, profile=profile.id)
         # Labels that failed the gate would fail it every night from now on.
         if labels is not None and outcome.summary.verdict is not Verdict.REJECTED:
             store.epochs.set_labels(night.id, labels)
         if data and final is not None:
             store.epochs.set_final(night.id, data.indices, final)
-        epochs = store.epochs.list(night.id)
-        changed = [each.stage != each.live_stage for each in epochs if label_of(each.stage) >= 0]
-        summary = replace(summary, restaged_share=round(float(np.mean(changed or [False])), 4))
-        store.nights.update(
-            night.id,
-            adaptation=summary.as_json(),
-            statistics=sleep_statistics([each.stage for each in epochs[: night.epochs_in_bed]]),
-        )
+            summary = replace(summary, restaged_share=_restaged_share(store, night))
+        if final is not None or night.status is Status.ENDED:
+            refresh_figures(store, night.id)
+        store.nights.update(night.id, adaptation=summary.as_json())
         store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
     return summary
 
 
 def roll_back(store: Store, model: Model) -> int | None:
     """Go back one head in the newest profile. Returns the version now in use."""
-    profile = next(
-        (each for each in store.heads.profiles() if each.setup.model == model.identity), None
-    )
-    current = store.heads.get(profile.head) if profile else None
+    carry_over(store, model)
+    newest = next(iter(store.heads.profiles()), None)
+    current = store.heads.serving(newest, newest.setup) if newest else None
     if current is None:
         raise SomnodError("the shipped head is in use, so there is nothing to roll back")
     earlier = store.heads.get(current.parent)
     version = earlier.version if earlier else None
-    store.heads.use(current.profile, version)
+    with store.transaction():
+        store.heads.use(current.profile, version)
     return version
 
 
@@ -87,18 +99,41 @@ def reset(store: Store) -> None:
 
 def require_ended(night: Night) -> None:
     if night.status is Status.OPEN:
-        raise SomnodError(f"night {night.id} has not ended; choose another with --night")
+        raise SomnodError(
+            f"night {night.id} has not ended; run `somnod end`, or choose another with --night"
+        )
 
 
 def require_adaptable(night: Night, model: Model) -> None:
     require_ended(night)
-    if night.model != model.identity:
+
+
+def _pass_over(
+    store: Store, model: Model, night: Night, method: str, *, has_labels: bool
+) -> Summary:
+    why = night.why_not_learnt_from
+    if has_labels:
+        raise SomnodError(f"nothing is learnt from night {night.id}: it {why}")
+    head = store.heads.in_use(replace(night.setup, model=model.identity))
+    reason = f"Nothing is learnt from this night: it {why}."
+    summary = Summary(Verdict.SKIPPED, reason, method, head.version if head else None)
+    with store.transaction():
+        store.nights.update(night.id, adaptation=summary.as_json())
+        store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
+    return summary
+
+
+def _with_labels(night: Night, data: NightData | None, labels: Ints) -> NightData:
+    if data is None:
         raise SomnodError(
-            f"night {night.id} was staged with {night.model_name} ({night.model}), not "
-            f"{model.name} ({model.identity}); give that model with --model"
+            f"night {night.id} no longer has its EEG, so this model cannot learn from labels for "
+            "it; choose a newer --night"
         )
+    padded = np.pad(labels, (0, data.indices[-1] + 1), constant_values=NO_LABEL)
+    return replace(data, labels=padded[data.indices])
 
 
-def _profile_of(store: Store, night: Night, model: Model) -> Profile:
-    require_adaptable(night, model)
-    return next(each for each in store.heads.profiles() if each.id == night.profile)
+def _restaged_share(store: Store, night: Night) -> float:
+    epochs = [each for each in store.epochs.list(night.id) if not each.is_corrected]
+    changed = [each.stage != each.live_stage for each in epochs if label_of(each.stage) >= 0]
+    return round(float(np.mean(changed or [False])), 4)

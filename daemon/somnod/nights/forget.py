@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from somnod.nights.stored_nights import pooled_nights, update_signature
+from somnod.nights.carry_over import carry_over
+from somnod.nights.stored_nights import pooled_nights, profile_signature
 from somnod.papers.seam import adapt
 from somnod.publish.payloads import without_map
 from somnod.staging.model import Model
@@ -16,34 +17,54 @@ def forget(store: Store, nights: Sequence[Night], model: Model) -> list[int | No
 
     That is a new version, trained on the nights that remain, or None for the shipped head.
     """
-    before = {profile.id: profile.head for profile in store.heads.profiles()}
-    touched = {night.profile for night in nights if night.profile is not None}
     with store.transaction():
         for night in nights:
             store.nights.delete(night.id)
-            store.heads.delete_learnt_from(night.id)
-        for profile_id in touched & before.keys():
-            remaining = store.nights.list(profile=profile_id)
-            store.heads.set_signature(profile_id, None)
-            for night in remaining:  # Cluster plots are drawn from several nights.
-                store.nights.update(night.id, adaptation=without_map(night.adaptation))
-            if not remaining:
-                store.heads.delete_profile(profile_id)
+        headless = _drop_what_was_learnt(store, nights)
     scrub(store)
+    return _learn_again(store, nights, headless, model)
 
-    replaced: dict[int, int | None] = {
-        each: None for each in touched & before.keys() if before[each]
-    }
+
+def unlearn(store: Store, nights: Sequence[Night], model: Model) -> list[int | None]:
+    """As `forget`, for nights that stay stored but may no longer be learnt from."""
+    with store.transaction():
+        for night in nights:
+            store.nights.update(night.id, profile=None, adaptation=without_map(night.adaptation))
+            store.night_models.delete_fitted_to(night.id)
+        headless = _drop_what_was_learnt(store, nights)
+    return _learn_again(store, nights, headless, model)
+
+
+def _drop_what_was_learnt(store: Store, nights: Sequence[Night]) -> set[int]:
+    """Returns the profiles that lose the head in use."""
+    adapted = {profile.id for profile in store.heads.profiles() if profile.head}
+    for night in nights:
+        store.heads.delete_learnt_from(night.id)
+    for profile_id in {night.profile for night in nights if night.profile is not None}:
+        remaining = store.nights.list(profile=profile_id)
+        store.heads.set_signature(profile_id, None)
+        for night in remaining:  # Cluster plots are drawn from several nights.
+            store.nights.update(night.id, adaptation=without_map(night.adaptation))
+        if not remaining:
+            store.heads.delete_profile(profile_id)
+    return adapted - {profile.id for profile in store.heads.profiles() if profile.head}
+
+
+def _learn_again(
+    store: Store, nights: Sequence[Night], headless: set[int], model: Model
+) -> list[int | None]:
+    if headless:
+        carry_over(store, model)
+    replaced: dict[int, int | None] = dict.fromkeys(sorted(headless))
+    touched = {night.profile for night in nights}
     for profile in store.heads.profiles():
-        if profile.head is not None:
-            replaced.pop(profile.id, None)
-        if profile.id in touched and profile.setup.model == model.identity:
-            update_signature(store, model, profile.id)
-            if profile.id in replaced:
-                outcome = adapt(model, pooled_nights(store, profile))
-                if outcome.personal:
-                    with store.transaction():
-                        replaced[profile.id] = store.heads.add(
-                            profile, outcome.summary.method, outcome.personal, outcome.night_ids
-                        )
+        if profile.id in touched:
+            store.heads.set_signature(profile.id, profile_signature(store, model, profile.id))
+        if profile.id in headless:
+            outcome = adapt(model, pooled_nights(store, profile, model))
+            if outcome.personal:
+                with store.transaction():
+                    replaced[profile.id] = store.heads.add(
+                        profile, outcome.summary.method, outcome.personal, outcome.night_ids
+                    )
     return list(replaced.values())

@@ -8,10 +8,10 @@ from somnod.settings.fields import Note, require_range
 
 @dataclass(frozen=True)
 class RetentionSettings:
-    signal_nights: Annotated[int, Note("Nights that keep their EEG.")] = 30
+    signal_nights: Annotated[int, Note("Nights that keep their EEG, besides labelled ones.")] = 30
     nights: Annotated[int, Note("Nights that keep their stages.")] = 3650
     max_megabytes: Annotated[
-        int, Note("Above this, the oldest EEG goes first, then the oldest nights.")
+        int, Note("Above this, features go first, then the oldest EEG. Labels stay.")
     ] = 1000
 
     def __post_init__(self) -> None:

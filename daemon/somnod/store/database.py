@@ -59,6 +59,8 @@ def connect(
         version = _format_version(connection, path, len(migrations))
         # Each epoch touches about ten pages, so small ones spare an SD card.
         connection.execute("PRAGMA page_size = 2048")
+        if not version:
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA secure_delete = FAST")

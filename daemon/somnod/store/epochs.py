@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.stages import NO_LABEL, SCORED_STAGES, Quality, Stage
+from somnod.stages import EPOCH_SAMPLES, NO_LABEL, SCORED_STAGES, Quality, Stage
 from somnod.staging.model import Features
 from somnod.staging.stager import StagedEpoch
 from somnod.store.database import from_blob, to_blob
+from somnod.store.signal_blobs import pack_leads, pack_signal, unpack_leads, unpack_signal
 
 _NIGHT = "(SELECT number FROM nights WHERE id = ?)"
-_FLOAT16_MAX = 65504
+_FEATURES_MODEL = "coalesce(features_model, model)"
+_ADD_FEATURES = "INSERT INTO features VALUES (?, ?, ?, ?, ?, ?)"
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,15 @@ class StoredFeatures:
     labels: Ints
 
 
+@dataclass(frozen=True)
+class StoredEeg:
+    """A night's good epochs that still have their signal, as `Stager.run` takes it."""
+
+    indices: Ints
+    epochs_uv: Floats
+    labels: Ints
+
+
 class Epochs:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
@@ -60,20 +71,22 @@ class Epochs:
                 epoch.derivation,
                 each.stage,
                 to_blob(each.probabilities),
+                epoch.lost_share,
             )
             execute(
                 "INSERT INTO epochs (night, epoch, start_unix_s, quality, derivation, stage,"
-                " probabilities) VALUES (?, ?, ?, ?, ?, ?, ?)",
+                " probabilities, lost_share) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
                 key + row,
             )
             if found := each.features:
                 arrays = (found.embedding, found.cnn_scores, found.lstm_output, found.levels)
                 blobs = tuple(map(to_blob, arrays))
-                execute("INSERT INTO features VALUES (?, ?, ?, ?, ?, ?)", key + blobs)
+                execute(_ADD_FEATURES, key + blobs)
             if epoch.signal_uv is not None:
-                signal = np.clip(epoch.signal_uv, -_FLOAT16_MAX, _FLOAT16_MAX).astype("<f2")
-                query = "INSERT INTO signals (night, epoch, signal_uv) VALUES (?, ?, ?)"
-                execute(query, (*key, signal.tobytes()))
+                execute(
+                    "INSERT INTO signals (night, epoch, signal_uv, leads_uv) VALUES (?, ?, ?, ?)",
+                    (*key, pack_signal(epoch.signal_uv), pack_leads(epoch.leads_uv)),
+                )
 
     def list(self, night_id: str, first: int = 0) -> list[StoredEpoch]:
         return [
@@ -106,24 +119,68 @@ class Epochs:
         """Index and signal `[3000]` of each epoch that still has one. It lags by `DELAY_S`."""
         query = f"SELECT epoch, signal_uv FROM signals WHERE night = {_NIGHT} ORDER BY epoch"
         for index, blob in self._connection.execute(query, [night_id]):
-            yield index, np.frombuffer(blob, "<f2").astype(np.float32)
+            yield index, unpack_signal(blob)
 
-    def features(self, night_id: str) -> StoredFeatures | None:
-        """None if the night has no good epoch, or retention has dropped its features."""
+    def good_eeg(self, night_id: str) -> StoredEeg | None:
+        """`[n, 3000]`; or `[n, derivations, 3000]` if any epoch combined several."""
         rows = self._connection.execute(
-            "SELECT epoch, coalesce(label, ?), embedding, cnn_scores, lstm_output, levels"
-            " FROM features JOIN epochs USING (night, epoch)"
-            f" WHERE night = {_NIGHT} ORDER BY epoch",
-            [NO_LABEL, night_id],
+            "SELECT epoch, coalesce(label, ?), signal_uv, leads_uv"
+            " FROM signals JOIN epochs USING (night, epoch)"
+            f" WHERE night = {_NIGHT} AND quality = ? ORDER BY epoch",
+            [NO_LABEL, night_id, Quality.OK],
         ).fetchall()
         if not rows:
             return None
-        indices, labels, *blobs = zip(*rows, strict=True)
-        *features, levels = (
+        indices, labels, signals, leads = zip(*rows, strict=True)
+        if any(leads):
+            flat = [unpack_leads(*blobs).ravel() for blobs in zip(signals, leads, strict=True)]
+            epochs_uv = _padded(flat).reshape(len(rows), -1, EPOCH_SAMPLES)
+        else:
+            epochs_uv = unpack_signal(b"".join(signals)).reshape(len(rows), EPOCH_SAMPLES)
+        return StoredEeg(np.array(indices), epochs_uv, np.array(labels))
+
+    def features(self, night_id: str, model: str | None = None) -> StoredFeatures | None:
+        """None if the night has none, or if `model` is an identity and they are another's."""
+        rows = self._connection.execute(
+            "SELECT epoch, coalesce(label, ?1), embedding, cnn_scores, lstm_output, levels"
+            " FROM features JOIN epochs USING (night, epoch)"
+            " WHERE night = (SELECT number FROM nights"
+            f" WHERE id = ?2 AND (?3 IS NULL OR {_FEATURES_MODEL} = ?3)) ORDER BY epoch",
+            [NO_LABEL, night_id, model],
+        ).fetchall()
+        if not rows:
+            return None
+        indices, labels, *blobs, level_blobs = zip(*rows, strict=True)
+        features = (
             np.frombuffer(b"".join(column), "<f4").reshape(len(rows), len(column[0]) // 4)
             for column in blobs
         )
+        levels = _padded([np.frombuffer(blob, "<f4") for blob in level_blobs])
         return StoredFeatures(np.array(indices), Features(*features), levels, np.array(labels))
+
+    def replace_features(self, night_id: str, model: str, rebuilt: StoredFeatures) -> None:
+        """Store what another model makes of the night. Nothing happens if it is forgotten."""
+        execute = self._connection.execute
+        night = execute(f"SELECT {_NIGHT}", [night_id]).fetchone()[0]
+        if night is None:
+            return
+        execute("DELETE FROM features WHERE night = ?", [night])
+        rows = zip(rebuilt.indices.tolist(), *rebuilt.features.arrays, rebuilt.levels, strict=True)
+        self._connection.executemany(
+            _ADD_FEATURES, ((night, index, *map(to_blob, arrays)) for index, *arrays in rows)
+        )
+        execute("UPDATE nights SET features_model = ? WHERE number = ?", [model, night])
+
+    def nights_of_other_models(self, model: str, *, with_eeg: bool) -> Sequence[str]:
+        """Ended nights whose features are not this model's, and that have their EEG or have not."""
+        rows = self._connection.execute(
+            f"SELECT id FROM nights WHERE {_FEATURES_MODEL} != ? AND status != 'open'"
+            " AND EXISTS (SELECT 1 FROM features WHERE night = number)"
+            " AND ? = EXISTS (SELECT 1 FROM signals JOIN epochs USING (night, epoch)"
+            " WHERE signals.night = number AND quality = ?) ORDER BY number DESC",
+            [model, with_eeg, Quality.OK],
+        )
+        return [row[0] for row in rows]
 
     def set_final(self, night_id: str, indices: Ints, probabilities: Floats) -> None:
         """Restage good epochs. Their live stages stay."""
@@ -137,11 +194,11 @@ class Epochs:
         )
 
     def set_labels(self, night_id: str, labels: Ints) -> None:
-        """Replace the user's scoring of a night; `labels[i]` belongs to epoch i."""
-        execute = self._connection.execute
-        execute(f"UPDATE epochs SET label = NULL WHERE night = {_NIGHT}", [night_id])
+        """Replace the user's scoring of a night; `labels[i]` is epoch i's. Corrections stay."""
+        where = f"WHERE night = {_NIGHT} AND corrected IS NULL"
+        self._connection.execute(f"UPDATE epochs SET label = NULL {where}", [night_id])
         self._connection.executemany(
-            f"UPDATE epochs SET label = ? WHERE night = {_NIGHT} AND epoch = ?",
+            f"UPDATE epochs SET label = ? {where} AND epoch = ?",
             [
                 (label, night_id, at)
                 for at, label in enumerate(labels.tolist())
@@ -152,3 +209,11 @@ class Epochs:
     def labelled_nights(self) -> set[str]:
         query = "SELECT id FROM nights WHERE number IN (SELECT night FROM epochs WHERE label >= 0)"
         return {row[0] for row in self._connection.execute(query)}
+
+
+def _padded(rows: Sequence[Floats]) -> Floats:
+    """Rows differ in width if a night's derivations changed at a restart. NaN fills the rest."""
+    padded = np.full((len(rows), max(map(len, rows))), np.nan, np.float32)
+    for target, row in zip(padded, rows, strict=True):
+        target[: len(row)] = row
+    return padded

@@ -3,25 +3,37 @@
 import json
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
 from somnod.arrays import Floats
+from somnod.signal.montage import plain_label
 from somnod.staging.head import Head, Personal
 from somnod.store.database import from_blob, to_blob
 from somnod.store.nights import Setup
 
+# The headset's name for every recording that is read from a file.
+FILE_HEADSET = "file"
+
 
 @dataclass(frozen=True)
 class Profile:
-    """`signature` tells apart headsets that share a name; `head` is the version in use."""
+    """`signature` tells apart headsets that share a name; `head` is the version in use.
+
+    A profile follows the wearer from model to model. `shelved` has the head that was in use under
+    each earlier one, by identity, until the wearer goes back to the shipped head.
+    """
 
     id: int
     setup: Setup
     signature: Floats | None
     head: int | None
+    shelved: dict[str, int] = field(default_factory=dict)
+
+    def head_under(self, model: str) -> int | None:
+        return self.head if model == self.setup.model else self.shelved.get(model)
 
 
 @dataclass(frozen=True)
@@ -51,13 +63,48 @@ class Heads:
                 Setup(row["model"], row["headset"], row["montage"]),
                 from_blob(row["signature"]),
                 row["head"],
+                json.loads(row["shelved_heads"] or "{}"),
             )
             for row in rows
         ]
 
     def in_use(self, setup: Setup) -> StoredHead | None:
-        """The head for the next night with this setup, or None for the shipped one."""
-        return self.get(next((each.head for each in self.profiles() if each.setup == setup), None))
+        """The head for the next night with this setup, or None for the shipped one.
+
+        A headset that never had a head of its own borrows one learnt from files of its derivation.
+        """
+        own = (each for each in self.profiles() if replace(each.setup, model=setup.model) == setup)
+        return self.serving(next(own, None), setup)
+
+    def serving(self, own: Profile | None, setup: Setup) -> StoredHead | None:
+        """As `in_use`, for a night that is known to be this profile's."""
+        if setup.headset != FILE_HEADSET and not (own and self._has_had_a_head(own)):
+            lenders = self.on_derivation(setup.montage)
+            own = next((each for each in lenders if each.setup.headset == FILE_HEADSET), None)
+        return self.get(own.head_under(setup.model)) if own else None
+
+    def on_derivation(self, montage: str) -> list[Profile]:
+        wanted = plain_label(montage)
+        return [each for each in self.profiles() if plain_label(each.setup.montage) == wanted]
+
+    def last_chosen(self, profile: Profile) -> StoredHead | None:
+        """The head in use, or else the newest that a change of model put out of use."""
+        return self.get(profile.head or max(profile.shelved.values(), default=None))
+
+    def has_successor(self, head: StoredHead) -> bool:
+        query = "SELECT 1 FROM heads WHERE parent = ?"
+        return bool(self._connection.execute(query, [head.version]).fetchone())
+
+    def change_model(self, profile: Profile, model: str) -> Profile:
+        """Shelve the head in use, which fits no other model. Returns the profile as it is now."""
+        heads = profile.shelved | {profile.setup.model: profile.head}
+        shelved = {each: head for each, head in heads.items() if head and each != model}
+        self._connection.execute(
+            "UPDATE profiles SET model = ?, head = NULL, shelved_heads = ? WHERE id = ?",
+            [model, json.dumps(shelved), profile.id],
+        )
+        setup = replace(profile.setup, model=model)
+        return replace(profile, setup=setup, head=None, shelved=shelved)
 
     def add_profile(self, setup: Setup) -> Profile:
         query = "INSERT INTO profiles (model, headset, montage) VALUES (?, ?, ?)"
@@ -71,7 +118,11 @@ class Heads:
         self._connection.execute(query, [to_blob(signature), profile])
 
     def use(self, profile: int, version: int | None) -> None:
-        self._connection.execute("UPDATE profiles SET head = ? WHERE id = ?", [version, profile])
+        """None is the wearer's wish for the shipped head, which holds for every model."""
+        execute = self._connection.execute
+        execute("UPDATE profiles SET head = ? WHERE id = ?", [version, profile])
+        if version is None:
+            execute("UPDATE profiles SET shelved_heads = NULL WHERE id = ?", [profile])
 
     def add(self, profile: Profile, method: str, personal: Personal, nights: Sequence[str]) -> int:
         """Store a head as the successor of the one in use, use it, and return its version."""
@@ -103,6 +154,10 @@ class Heads:
         execute = self._connection.execute
         execute("DELETE FROM heads WHERE ? IN (SELECT value FROM json_each(nights))", [night_id])
         execute("UPDATE profiles SET head = NULL WHERE head NOT IN (SELECT version FROM heads)")
+
+    def _has_had_a_head(self, profile: Profile) -> bool:
+        query = "SELECT 1 FROM heads WHERE profile = ?"
+        return bool(self._connection.execute(query, [profile.id]).fetchone())
 
     def _insert(self, query: str, values: Sequence[object]) -> int:
         return int(self._connection.execute(query, values).lastrowid or 0)

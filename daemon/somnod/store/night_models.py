@@ -21,6 +21,10 @@ class NightModels:
         ).fetchone()
         return None if row is None else row[0]
 
+    def delete_fitted_to(self, night_id: str) -> None:
+        query = "DELETE FROM mixtures WHERE night = (SELECT number FROM nights WHERE id = ?)"
+        self._connection.execute(query, [night_id])
+
     def delete(self, *, newest_only: bool) -> int:
         """Returns how many are left."""
         newest = " WHERE version = (SELECT max(version) FROM mixtures)" if newest_only else ""
