@@ -10,6 +10,7 @@ from somnod.adaptation.summary import Summary
 from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
 from somnod.cli.reading_options import hypnogram_options
 from somnod.errors import SomnodError
+from somnod.files.recording import ScoringOptions
 from somnod.nights.adapt import adapt_after, require_adaptable, reset, roll_back
 from somnod.nights.labels import choose_night, read_labels, read_scoring
 from somnod.papers.seam import FOUR_CLASS_METHOD, HEAD_METHODS, fit_four_class
@@ -53,8 +54,7 @@ def command(
     method: str,
     labels: Path | None,
     wanted: str | None,
-    coding: str | None,
-    step: float | None,
+    scoring: ScoringOptions,
     plot: Path | None,
     rollback: bool,
     to_shipped: bool,
@@ -78,7 +78,7 @@ def command(
                     # This model needs only signal, so it does not matter what staged the night.
                     night = choose_night(store, wanted)
                     summary = fit_four_class(
-                        store, night, read_scoring(store, night, labels, coding, step)
+                        store, night, read_scoring(store, night, labels, scoring)
                     )
                     text = describe_four_class(summary, night)
                     click.echo(json.dumps(summary.as_json()) if as_json else text)
@@ -93,8 +93,8 @@ def command(
         night = choose_night(store, wanted, model=loaded.identity)
         require_adaptable(night, loaded)
         with adaptation_lock(settings.state_dir):
-            scoring = read_labels(store, night, labels, coding, step) if labels else None
-            summary = adapt_after(store, loaded, night.id, method, scoring)
+            scored = read_labels(store, night, labels, scoring) if labels else None
+            summary = adapt_after(store, loaded, night.id, method, scored)
     click.echo(
         json.dumps(without_map(summary.as_json())) if as_json else describe_head(summary, night)
     )

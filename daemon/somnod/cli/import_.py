@@ -1,17 +1,21 @@
 """`somnod import`"""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from somnod.cli.options import PATH, model_option, settings_from, state_options
-from somnod.cli.reading_options import recording_options
-from somnod.files.recording import ReadOptions
-from somnod.files.recordings import open_recording
+from somnod.cli.reading_options import recording_options, separate_option
+from somnod.errors import SomnodError
+from somnod.files.fingerprint import fingerprint
+from somnod.files.recording import ReadOptions, Recording
+from somnod.files.recordings import open_nights
 from somnod.nights.importing import import_recording
-from somnod.nights.origin import origin_of
+from somnod.nights.origin import Origin, origin_of
 from somnod.staging.catalog import load_model
+from somnod.store.nights import Night
 from somnod.store.retention import apply_retention
 from somnod.store.store import Store
 
@@ -23,23 +27,67 @@ _log = logging.getLogger(__name__)
 @state_options
 @model_option
 @recording_options
+@separate_option
 def command(
     files: tuple[Path, ...],
     config: Path | None,
     state_dir: Path | None,
     model: str | None,
     reading: ReadOptions,
+    separate: bool,
 ) -> None:
-    """Stage recordings and keep each as a night, without adapting. Prints the nights' ids."""
+    """Stage recordings and keep each as a night, without adapting. Prints the nights' ids.
+
+    Files that follow one another become one night.
+    """
     settings = settings_from(config, state_dir, model)
     loaded = load_model(settings.model)
-    recordings = [open_recording(path, reading) for path in files]
+    recordings = open_nights(files, reading, separate)
     # This reads every file to its end, so a bad one is found before anything is stored.
     origins = [origin_of(recording) for recording in recordings]
     with Store(settings.state_dir, create=True) as store:
         for recording, origin in zip(recordings, origins, strict=True):
+            if earlier := _stored_otherwise(store, recording, origin, reading, loaded.identity):
+                click.echo("\n".join(night.id for night in earlier))
+                continue
             night, is_new = import_recording(store, recording, origin, loaded)
             if not is_new:
                 _log.info("%s is already stored", recording.path)
+            elif recording.start is None:
+                _log.warning("%s has no start time; taking the time it was saved", recording.path)
             click.echo(night.id)
         apply_retention(store, settings.retention)
+
+
+def _stored_otherwise(
+    store: Store, recording: Recording, origin: Origin, reading: ReadOptions, model: str
+) -> list[Night]:
+    """The nights that already hold these samples: file by file, or from one electrode alone."""
+    if store.nights.latest(fingerprint=origin.fingerprint, model=model):
+        return []
+    is_paired = reading.channel is None and len(recording.montage.derivations[0].rows) > 1
+    ways = {name: replace(reading, channel=name) for name in recording.labels if is_paired}
+    if len(recording.parts) > 1:
+        ways[recording.montage.name] = reading
+    paths = list(dict.fromkeys(part.path for part in recording.parts))
+    for montage, options in ways.items():
+        if not store.nights.latest(montage=montage, model=model, headset=origin.headset):
+            continue
+        try:
+            marks = [fingerprint(each) for each in open_nights(paths, options, separate=True)]
+        except SomnodError:
+            continue
+        nights = [store.nights.latest(fingerprint=mark, model=model) for mark in marks]
+        if stored := [night for night in nights if night]:
+            if len(stored) < len(nights):
+                raise SomnodError(
+                    f"part of the night that begins with {recording.path} is already stored, as "
+                    f"{stored[0].id}; `somnod forget` that first, or give --separate"
+                )
+            _log.warning(
+                "%s is already stored, %s; to import it afresh, `somnod forget` that first",
+                recording.path,
+                "file by file" if options is reading else f"from {montage} alone",
+            )
+            return stored
+    return []

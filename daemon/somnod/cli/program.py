@@ -11,6 +11,7 @@ import click
 
 from somnod import __version__
 from somnod.errors import SomnodError
+from somnod.host.printable import printable
 
 
 class Program(click.Group):
@@ -47,7 +48,9 @@ class _StderrHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
         try:
-            print(level + self.format(record), file=sys.stderr, flush=True)
+            print(
+                level + printable(self.format(record), keeping="\n\t"), file=sys.stderr, flush=True
+            )
         except OSError:  # A log on a full disk must not stop a night.
             return
 
@@ -79,5 +82,5 @@ def run_program(program: Program) -> NoReturn:
         message = f"cannot use the database: {error}; `somnod check` says more"
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    click.echo(f"{program.name}: {' '.join(message.split())}", err=True)
+    click.echo(f"{program.name}: {printable(' '.join(message.split()))}", err=True)
     sys.exit(2)

@@ -1,10 +1,12 @@
 """`somnod stage`"""
 
 import json
+import logging
 import math
 import sys
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,10 +16,11 @@ import numpy as np
 
 from somnod.arrays import Ints
 from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
-from somnod.cli.reading_options import hypnogram_options, recording_options
+from somnod.cli.reading_options import hypnogram_options, recording_options, separate_option
 from somnod.errors import SomnodError
-from somnod.files.recording import ReadOptions, Recording
-from somnod.files.recordings import open_recording
+from somnod.files.recording import ReadOptions, Recording, ScoringOptions
+from somnod.files.recordings import open_nights
+from somnod.host.printable import printable
 from somnod.host.progress import progress
 from somnod.nights.offline import personal_for, stage_recording
 from somnod.papers.seam import ExtraColumns, extra_columns
@@ -29,12 +32,15 @@ from somnod.staging.model import Model
 
 _BATCH_EPOCHS = 128
 
+_log = logging.getLogger(__name__)
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 @state_options
 @model_option
 @recording_options
+@separate_option
 @click.option("--truth", type=PATH, metavar="HYPNOGRAM", help="Report agreement with this scoring.")
 @hypnogram_options
 @json_option
@@ -44,38 +50,40 @@ def command(
     state_dir: Path | None,
     model: str | None,
     reading: ReadOptions,
+    separate: bool,
     truth: Path | None,
-    coding: str | None,
-    step: float | None,
+    scoring: ScoringOptions,
     as_json: bool,
 ) -> None:
     """Stage recordings and print the stages as CSV. Nothing is stored.
 
     The shipped head is used, or the wearer's when --state-dir is given; their four-class model,
-    if they have one, adds columns. With several files, a last column names each row's file.
+    if they have one, adds columns. With several files, a last column names each row's file,
+    and files that follow one another are staged as one night.
     """
-    if truth and len(files) > 1:
-        raise SomnodError("--truth goes with one recording at a time")
     if state_dir and not state_dir.is_dir():
         raise SomnodError(f"--state-dir {state_dir} is not a folder")
     loaded = load_model(settings_from(config, state_dir, model).model)
-    recordings = [open_recording(path, reading) for path in files]
+    recordings = open_nights(files, reading, separate)
+    if truth and len(recordings) > 1:
+        raise SomnodError("--truth goes with one recording at a time")
     extras = [extra_columns(state_dir, each) if state_dir else None for each in recordings]
-    is_many, results = len(files) > 1, []
+    is_many, results = len(files) > 1 or len(recordings) > 1, []
     extra_names = next((each.names for each in extras if each), ())
     columns = [*extra_names, *(["file"] if is_many else [])]
     for number, (recording, extra) in enumerate(zip(recordings, extras, strict=True)):
-        title = f"{recording.path.name} ({number + 1} of {len(files)})"
+        title = f"{recording.path.name} ({number + 1} of {len(recordings)})"
         staged = _stage(recording, loaded, state_dir, extra, title)
-        expert = _read_truth(staged, truth, coding, step) if truth else None
+        expert = _read_truth(staged, truth, scoring) if truth else None
         if as_json:
-            results.append(staged.as_json(expert))
+            whole = staged.as_json(expert)
+            results += [whole] if truth or not is_many else staged.by_file(whole)
             continue
         write_stage_table(sys.stdout, staged.table(columns), columns, header=number == 0)
         if expert is not None:
             click.echo(staged.agreement_text(expert), err=True)
     if as_json:
-        click.echo(json.dumps(results if is_many else results[0]))
+        click.echo(json.dumps(results if is_many and not truth else results[0]))
 
 
 @dataclass(frozen=True)
@@ -84,8 +92,24 @@ class _Staged:
     rows: list[StageRow]
     extra: ExtraColumns | None
 
+    @property
+    def labels(self) -> Ints:
+        return np.array([label_of(row.stage) for row in self.rows])
+
     def agreement(self, expert: Ints) -> Agreement:
-        return Agreement.of(expert, np.array([label_of(row.stage) for row in self.rows]))
+        return Agreement.of(expert, self.labels)
+
+    def file_of(self, epoch: int) -> Path:
+        """The file that holds the middle of an epoch."""
+        parts = self.recording.parts
+        return parts[bisect_right(parts, (epoch + 0.5) * EPOCH_S, key=lambda p: p.onset_s) - 1].path
+
+    def by_file(self, whole: dict[str, Any]) -> list[dict[str, Any]]:
+        """The night's JSON as one result for each file."""
+        epochs: dict[Path, list[object]] = {part.path: [] for part in self.recording.parts}
+        for epoch in whole["epochs"]:
+            epochs[self.file_of(epoch["epoch"])].append(epoch)
+        return [whole | {"file": str(path), "epochs": own} for path, own in epochs.items()]
 
     def agreement_text(self, expert: Ints) -> str:
         text = self.agreement(expert).as_text()
@@ -93,7 +117,7 @@ class _Staged:
 
     def table(self, columns: Sequence[str]) -> Iterator[StageRow]:
         for at, row in enumerate(self.rows):
-            cells = {"file": str(self.recording.path)}
+            cells = {"file": printable(self.file_of(row.epoch))} if "file" in columns else {}
             if self.extra:
                 cells |= self.extra.cells(at)
             yield row._replace(extra=[cells.get(column, "") for column in columns])
@@ -145,10 +169,19 @@ def _stage(
     return staged
 
 
-def _read_truth(staged: _Staged, truth: Path, coding: str | None, step_s: float | None) -> Ints:
+def _read_truth(staged: _Staged, truth: Path, options: ScoringOptions) -> Ints:
     from somnod.files.hypnograms import read_hypnogram
 
-    expert = read_hypnogram(truth, coding, step_s, staged.recording.start, len(staged.rows)).labels
-    if not staged.agreement(expert).epochs:
-        raise SomnodError(f"{truth} scores none of the epochs of {staged.recording.path}")
-    return expert
+    recording = staged.recording
+    hypnogram = read_hypnogram(
+        truth,
+        recording_start=recording.start,
+        recording_epochs=len(staged.rows),
+        date_is_assumed=recording.date_is_assumed,
+        **asdict(options),
+    )
+    if not staged.agreement(hypnogram.labels).epochs:
+        raise SomnodError(f"{truth} scores none of the epochs of {recording.path}")
+    if options.offset_s is None and (misfit := hypnogram.misfit(staged.labels)):
+        _log.warning("%s %s", truth, misfit)
+    return hypnogram.labels

@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 
 from somnod.errors import SomnodError
+from somnod.host.printable import printable
 
 MAX_TEXT_BYTES = 32_000_000
 LEGACY_ENCODING = "cp1252"
@@ -28,20 +29,20 @@ _SNIFFED_BYTES = 4096
 logger = logging.getLogger(__name__)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a small file, with `\\n` line ends and no byte-order mark."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(MAX_TEXT_BYTES + 1)
+            data = stream.read(max_bytes + 1)
     except OSError as error:
-        raise SomnodError(f"cannot read {path}: {error.strerror or error}") from error
-    return decode_text(data, path)
+        raise SomnodError(f"cannot read {printable(path)}: {error.strerror or error}") from error
+    return decode_text(data, printable(path), max_bytes)
 
 
-def decode_text(data: bytes, path: Path) -> str:
+def decode_text(data: bytes, path: object, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """Decode the whole of a file; `path` is for messages."""
-    if len(data) > MAX_TEXT_BYTES:
-        raise SomnodError(f"{path} is over {MAX_TEXT_BYTES // 10**6} MB; is it the right file?")
+    if len(data) > max_bytes:
+        raise SomnodError(f"{path} is over {max_bytes / 10**6:g} MB; is it the right file?")
     encoding = detect_encoding(data, path)
     try:
         text = data.decode(encoding)
@@ -49,7 +50,7 @@ def decode_text(data: bytes, path: Path) -> str:
         raise SomnodError(
             f"{path} has a damaged character at byte {error.start}; save it again as UTF-8"
         ) from error
-    if encoding == LEGACY_ENCODING:
+    if encoding == LEGACY_ENCODING and not text.startswith("<?xml"):
         logger.warning(
             "%s is not UTF-8 and was read as Windows-1252; if that is wrong, save it as UTF-8", path
         )
@@ -65,7 +66,7 @@ def plain_text(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def detect_encoding(head: bytes, path: Path) -> str:
+def detect_encoding(head: bytes, path: object) -> str:
     """The codec for a file that begins with `head`. Refuses what is not text."""
     for magic, kind in _NOT_TEXT:
         if head.startswith(magic):

@@ -8,7 +8,11 @@ from somnod.files.recording import Recording
 
 
 def fingerprint(recording: Recording) -> str:
-    digest = hashlib.sha256(recording.montage.name.encode())
-    for block in recording.blocks():
-        digest.update(np.ascontiguousarray(block.T, "<f4").tobytes())
+    """Stored nights hold these, so a file's fingerprint must not change between versions."""
+    montage = recording.montage
+    # A second channel that is only combined with the first does not make it another recording.
+    rows = slice(1 if montage.combines and len(montage.derivations[0].rows) == 1 else None)
+    digest = hashlib.sha256(montage.name.encode())
+    for block in (recording.uncorrected_blocks or recording.blocks)():
+        digest.update(np.ascontiguousarray(block[rows].T, "<f4").tobytes())
     return digest.hexdigest()[:32]

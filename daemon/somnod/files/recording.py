@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from somnod.arrays import Floats
 from somnod.signal.montage import Montage
@@ -17,13 +18,33 @@ class ReadOptions:
     unit: str | None = None
     rate_hz: float | None = None
     board: str | None = None
+    ignore_times: bool = False
+
+
+@dataclass(frozen=True)
+class ScoringOptions:
+    """What a hypnogram may not say about itself."""
+
+    coding: str | None = None
+    step_s: float | None = None
+    column: str | None = None
+    offset_s: float | None = None
+
+
+class Part(NamedTuple):
+    """One of the consecutive files of a night, and how long after the first it begins."""
+
+    path: Path
+    onset_s: float
 
 
 @dataclass(frozen=True)
 class Recording:
     """`blocks()` reads from the start: `[rows, samples]` in µV, NaN where samples are missing.
 
-    `montage` indexes those rows. `start` has a UTC offset, or is None if the file has no date.
+    `montage` indexes those rows, and `labels` names them. `start` has a UTC offset, or is None
+    if the file has no time of day. `headset` is a family such as "muse", where the file tells.
+    `uncorrected_blocks` is set where `blocks` mends a scale that the file has wrong.
     """
 
     path: Path
@@ -33,3 +54,8 @@ class Recording:
     start: datetime | None
     duration_s: float | None
     blocks: Callable[[], Iterator[Floats]]
+    labels: tuple[str, ...] = ()
+    headset: str | None = None
+    date_is_assumed: bool = False
+    parts: tuple[Part, ...] = ()
+    uncorrected_blocks: Callable[[], Iterator[Floats]] | None = None

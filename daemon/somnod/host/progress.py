@@ -5,11 +5,14 @@ import time
 from collections.abc import Iterable, Iterator, Sized
 from typing import TypeVar
 
+from somnod.host.printable import printable
+
 _Item = TypeVar("_Item")
 _LINE_EVERY_S = 30.0
 
 
 def progress(items: Iterable[_Item], title: str, total: int | None = None) -> Iterator[_Item]:
+    title = printable(title)
     total = len(items) if isinstance(items, Sized) else total
     if sys.stderr.isatty():
         from rich.console import Console

@@ -1,14 +1,21 @@
 """The night that a user means to adapt on, and their scoring of it."""
 
+import logging
+from dataclasses import asdict
 from pathlib import Path
+
+import numpy as np
 
 from somnod.arrays import Ints
 from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
+from somnod.files.recording import ScoringOptions
 from somnod.nights.adapt import require_ended
-from somnod.stages import NO_LABEL
+from somnod.stages import NO_LABEL, label_of
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
+
+_log = logging.getLogger(__name__)
 
 
 def choose_night(store: Store, wanted: str | None, **equal: str) -> Night:
@@ -19,17 +26,27 @@ def choose_night(store: Store, wanted: str | None, **equal: str) -> Night:
     return night
 
 
-def read_scoring(
-    store: Store, night: Night, path: Path, coding: str | None, step_s: float | None
-) -> Ints:
+def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions) -> Ints:
+    """The night's labels. A scoring that is out of place would teach every change wrongly."""
     count = store.epochs.count(night.id)
-    return read_hypnogram(path, coding, step_s, night.start, count).labels[:count]
+    hypnogram = read_hypnogram(
+        path, recording_start=night.start, recording_epochs=count, **asdict(options)
+    )
+    if hypnogram.by_machine:
+        _log.warning("%s: column %s looks like a machine's scoring", path, hypnogram.column)
+    # The live stages owe nothing to labels that were given for this night before.
+    staged = np.full(count, NO_LABEL)
+    for epoch in store.epochs.list(night.id):
+        staged[epoch.index] = label_of(epoch.live_stage)
+    if options.offset_s is None and (misfit := hypnogram.misfit(staged)):
+        if hypnogram.placement.is_guessed:
+            raise SomnodError(f"{path} does not say where it lies in the night, and {misfit}")
+        _log.warning("%s %s", path, misfit)
+    return hypnogram.labels[:count]
 
 
-def read_labels(
-    store: Store, night: Night, path: Path, coding: str | None, step_s: float | None
-) -> Ints:
-    labels = read_scoring(store, night, path, coding, step_s)
+def read_labels(store: Store, night: Night, path: Path, options: ScoringOptions) -> Ints:
+    labels = read_scoring(store, night, path, options)
     stored = store.epochs.features(night.id)
     if stored is None or (labels[stored.indices[stored.indices < len(labels)]] == NO_LABEL).all():
         raise SomnodError(

@@ -15,6 +15,8 @@ from somnod.host.folders import user_settings_path
 from somnod.settings import Settings
 
 SYSTEM_SETTINGS = Path("/etc/somnod/somnod.toml")
+_MAX_BYTES = 100_000
+_MAX_LINE_CHARACTERS = 4096
 _TIME_FORMATS = ("%H:%M", "%H:%M:%S", "%H.%M", "%I:%M%p", "%I%p")
 _KIND_NAMES = {
     bool: "true or false",
@@ -37,11 +39,16 @@ def load_settings(path: Path | None = None) -> Settings:
     path = path or find_settings_file()
     if path is None:
         return Settings()
-    text = read_text(path)
+    text = read_text(path, _MAX_BYTES)
+    # tomllib takes time and memory by the square of a dotted key's length.
+    if max(map(len, text.split("\n"))) > _MAX_LINE_CHARACTERS:
+        raise SomnodError(f"{path} has a line of over {_MAX_LINE_CHARACTERS:,} characters")
     try:
         settings: Settings = _build(Settings, tomllib.loads(text), "", path.absolute().parent)
     except tomllib.TOMLDecodeError as error:
         raise SomnodError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from error
+    except RecursionError as error:
+        raise SomnodError(f"{path} is nested too deeply; a line is `name = value`") from error
     except SomnodError as error:
         raise SomnodError(f"{path}: {error}") from error
     if settings.model.endswith((".onnx", ".npz", ".json")):
@@ -86,6 +93,8 @@ def _convert(hint: Any, value: Any, name: str, folder: Path) -> Any:
     kind = (get_args(hint) or (hint,))[0]
     if value == "" and get_args(hint):
         return None
+    if type(value) is int and abs(value) >= 2**63:
+        raise SomnodError(f"{name} is far too large")
     if type(value) is kind or (kind is float and type(value) is int):
         return value.strip() if isinstance(value, str) else value
     if isinstance(value, str) and kind is Path and "\0" not in value:
@@ -95,7 +104,7 @@ def _convert(hint: Any, value: Any, name: str, folder: Path) -> Any:
             return parse_time(value)
     except ValueError:
         pass
-    raise SomnodError(f"{name} must be {_KIND_NAMES[kind]}, not {value!r}")
+    raise SomnodError(f"{name} must be {_KIND_NAMES[kind]}, not {value!r:.80}")
 
 
 def _hint(text: str, complaint: str) -> str:

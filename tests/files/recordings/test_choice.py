@@ -7,7 +7,6 @@ from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings import open_recording
 from somnod.files.recordings.sites import ranked_channels
-from somnod.signal.epochs import cut_epochs
 from tests.files.recordings.writers import edf_bytes, eeg, read
 
 SIGNAL = eeg(180, 100)
@@ -54,12 +53,69 @@ def test_other_organs_are_never_chosen(edf):
     assert open_recording(path, ReadOptions(channel="ecg")).montage.name == "ECG"
 
 
-def test_muse_falls_back_to_the_other_side(edf):
-    channels = {name: eeg(180, 100, at) for at, name in enumerate(["TP9", "AF7", "AF8", "TP10"])}
-    channels["TP10"][9000:] = 0
-    recording = open_recording(edf(channels))
-    epochs = [e for batch in cut_epochs(recording.blocks(), 100, recording.montage) for e in batch]
-    assert [epoch.derivation for epoch in epochs] == 3 * ["AF7-TP10"] + 3 * ["AF8-TP9"]
+MUSE = ["TP9", "AF7", "AF8", "TP10"]
+
+
+def derivations(recording):
+    """Each derivation as the labels of its rows."""
+    return [[recording.labels[row] for row in d.rows] for d in recording.montage.derivations]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        MUSE,
+        *([pattern.format(site) for site in MUSE] for pattern in ("EEG_{}", "Muse-{}", "{}-Ref")),
+        [f"eeg.{site.lower()}" for site in MUSE],
+        *([f"{prefix}{number}" for number in (1, 2, 3, 4)] for prefix in ("eeg_", "eeg-ch")),
+    ],
+)
+def test_a_muse_is_known_however_its_channels_are_spelled(tmp_path, labels):
+    channels = {label: eeg(100, 256, at) for at, label in enumerate(labels)}
+    (path := tmp_path / "muse.edf").write_bytes(edf_bytes(channels, 256))
+    recording = open_recording(path)
+    assert (recording.montage.label, recording.headset) == ("AF7-TP10+AF8-TP9", "muse")
+    assert derivations(recording) == [[labels[1], labels[3]], [labels[2], labels[0]]]
+    for name in ("AF8", labels[2]):
+        assert open_recording(path, ReadOptions(name)).labels == (labels[2],)
+
+
+def test_numbered_channels_at_another_rate_are_no_muse(edf):
+    recording = open_recording(edf({f"eeg_{at}": SIGNAL for at in (1, 2, 3, 4)}))
+    assert (recording.montage.label, recording.headset) == ("eeg_1", None)
+
+
+def test_a_muses_stored_derivations_are_combined(edf):
+    recording = open_recording(edf({"AF7-TP10": SIGNAL, "AF8-TP9": -SIGNAL}))
+    assert (recording.montage.label, recording.headset) == ("AF7-TP10+AF8-TP9", "muse")
+
+
+@pytest.mark.parametrize(
+    ("labels", "name", "used"),
+    [
+        ("C4,F4,M2,M1", "F4-M1", "F4,M1"),
+        ("EEG F3-REF,EEG A1-REF,EEG A2-REF", "F3-A2", "EEG F3-REF,EEG A2-REF"),
+        ("O1,EEG C3,EEG M2", "C3-M2", "EEG C3,EEG M2"),
+        ("Cz,Fpz,M1", "Fpz-Cz", "Fpz,Cz"),
+        ("F4-M1,C4,M1", "F4-M1", "F4-M1"),
+        ("F4,F3,C4", "F4", "F4"),
+    ],
+)
+def test_electrodes_stored_apart_are_paired(edf, labels, name, used):
+    path = edf({label: eeg(180, 100, at) for at, label in enumerate(labels.split(","))})
+    recording = open_recording(path)
+    assert (recording.montage.label, derivations(recording)) == (name, [used.split(",")])
+
+
+def test_a_reference_that_was_stored_flat_is_not_used(edf):
+    assert open_recording(edf({"F4": SIGNAL, "M1": FLAT})).montage.label == "F4"
+
+
+def test_plus_combines_unless_it_is_in_a_label(edf):
+    path = edf({"F3": SIGNAL, "F4": -SIGNAL, "F3+F4": SIGNAL, "C3, C4": SIGNAL})
+    assert open_recording(path, ReadOptions("F4+F3")).montage.combines
+    for label in ("F3+F4", "C3, C4"):
+        assert open_recording(path, ReadOptions(label)).labels == (label,)
 
 
 def test_channel_list_reads_only_its_rows(edf):

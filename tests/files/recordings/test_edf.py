@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from somnod.errors import SomnodError
+from somnod.files.limits import BLOCK_SAMPLES
 from somnod.files.recordings import channel_labels, open_recording
-from somnod.files.recordings.limits import BLOCK_SAMPLES
 from tests.files.recordings.writers import START, edf_bytes, eeg, read
 
 SIGNAL = eeg(120, 100)

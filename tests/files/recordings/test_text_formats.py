@@ -20,6 +20,7 @@ INDEX = np.arange(COUNT) % 256
 CYTON = [INDEX, ZEROS, SIGNAL + 20_000, *[ZEROS] * 9]
 CLOCK = clock_cells(COUNT, 250, "%H:%M:%S.%f")
 UNIX_MS = np.rint(1000 * (UNIX_START + SECONDS)).astype(int)
+ODD_TIMES = [f"22h35m{each:06.3f}" for each in SECONDS]
 TITLE = ["%OpenBCI Raw EEG Data", "%Number of channels = 8", "%Sample Rate = 250.0 Hz"]
 NAMES = ["Sample Index", *(f"EXG Channel {at}" for at in range(8)), *["Accel"] * 3, "Timestamp"]
 OPENBCI = {
@@ -42,7 +43,10 @@ def test_openbci(path, generation):
     recording, samples = read(write(path, OPENBCI[generation]))
     np.testing.assert_allclose(samples, [SIGNAL + 20_000])
     assert (recording.montage.name, recording.sample_rate_hz) == ("EXG Channel 1", 250)
-    assert recording.start == (START if generation[:2] in ("v4", "v5", "v6") else None)
+    if generation == "v3 with clock":
+        assert (recording.start.time(), recording.date_is_assumed) == (START.time(), True)
+    else:
+        assert recording.start == (START if generation[:2] in ("v4", "v5", "v6") else None)
 
 
 def brainflow_lines(width, rate_hz):
@@ -57,9 +61,9 @@ def brainflow_lines(width, rate_hz):
     ("width", "rate_hz", "board", "name", "rows"),
     [
         (8, 256, None, "AF7-TP10", [2, 4, 3, 1]),
-        (24, 250, None, "Fp1", [1]),
-        (32, 125, None, "Fp1", [1]),
-        (15, 200, None, "EEG 1", [1]),
+        (24, 250, None, "Fp1", [1, 2]),
+        (32, 125, None, "Fp1", [1, 2]),
+        (15, 200, None, "EEG 1", [1, 2]),
         (12, 256, "CROWN_BOARD", "F5", [3]),
         (12, 250, "7", "T3", [1]),
     ],
@@ -209,7 +213,21 @@ def test_bad_values_are_missing_and_a_cut_line_is_left_out(path, caplog):
     [
         ([""], {}, "is empty"),
         (["Dear diary,", "I slept well."], {}, "no rows of samples"),
-        (["PK\x03\x04"], {}, "zip archive"),
+        (["PK\x03\x04"], {}, "damaged zip archive"),
+        (["*Duration_sec\t60", "Wake\t60"], {}, r"a scoring \(Visbrain.*--truth"),
+        (
+            ["Sample rate: 250", "time,Fp1", *table(ODD_TIMES, SIGNAL)],
+            {},
+            "column 'time'.*--ignore-times",
+        ),
+        (["Sample rate: 250", *table(ODD_TIMES, SIGNAL)], {}, "column 1.*--ignore-times"),
+        (
+            ["ECG,Fp1", *table(ZEROS, SIGNAL, SIGNAL)],
+            {"rate_hz": 250},
+            "names 2 columns.*--channel",
+        ),
+        (["Sample rate: 100", *CLEAN], {"rate_hz": 180}, "--rate 250 if they are right"),
+        (table(SECONDS, ["a/eeg", "b/eeg"] * (COUNT // 2), SIGNAL), {}, "streams a/eeg, b/eeg"),
         (["Fp1", *table(SIGNAL)], {}, "no time column.*--rate"),
         (["Fp1", *table(SIGNAL)], {"rate_hz": 0}, "--rate is 0"),
         (CLEAN[:7000], {}, "under 30 s"),
@@ -225,6 +243,27 @@ def test_bad_values_are_missing_and_a_cut_line_is_left_out(path, caplog):
 def test_refusals_say_what_to_do(path, lines, options, message):
     with pytest.raises(SomnodError, match=message):
         read(write(path, lines), **options)
+
+
+@pytest.mark.parametrize(
+    ("lines", "options"),
+    [
+        (["time,Fp1", *table(ODD_TIMES, SIGNAL)], {"rate_hz": 250, "ignore_times": True}),
+        (["ECG,Fp1", *table(ZEROS, ZEROS, SIGNAL)], {"rate_hz": 250, "channel": "Column 3"}),
+        (["time,Fp1", *table(SECONDS + 2e5 * (SECONDS > 35), SIGNAL)], {"ignore_times": True}),
+    ],
+)
+def test_the_option_that_a_refusal_names_settles_it(path, lines, options):
+    np.testing.assert_array_equal(read(write(path, lines), **options)[1], [SIGNAL])
+
+
+def test_an_athena_saved_at_the_wrong_scale_is_mended(path, caplog):
+    data, lines = brainflow_lines(11, 256)
+    np.testing.assert_array_equal(read(write(path, lines), channel="AF7")[1], data[[2]])
+    data[1:5] = 4.55 * (data[1:5] + 725)
+    _, samples = read(write(path, table(*data, delimiter="\t")), channel="AF7")
+    np.testing.assert_allclose(samples, data[[2]] / 4.55)
+    assert caplog.text.count("4.55 times too large") == 1
 
 
 def test_a_bad_first_value_or_a_total_row_shifts_nothing(path):

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from somnod.errors import SomnodError
 from tests.files.recordings.writers import UNIX_START, clock_cells, eeg, read, table, write
 
 RATE_HZ = 250
@@ -26,7 +27,7 @@ def plain(folder, stamps_s, rows=PLACES, signal=SIGNAL):
 
 
 def cyton(folder, stamps_s, rows):
-    columns = [rows % 256, *[SIGNAL[rows]] * 4]
+    columns = [rows % 256, 0 * rows, *[SIGNAL[rows]] * 3]
     if stamps_s is not None:
         columns.append(UNIX_START + stamps_s)
     return write(folder / "night.txt", ["%OpenBCI", "%Sample Rate = 250 Hz", *table(*columns)])
@@ -43,6 +44,24 @@ def test_bursts_are_not_gaps(tmp_path, burst_s):
     recording, samples = read(plain(tmp_path, in_bursts(SECONDS, burst_s)))
     assert recording.sample_rate_hz == RATE_HZ
     np.testing.assert_array_equal(samples, [SIGNAL])
+
+
+@pytest.mark.parametrize("spacing_s", [1e-5, 1e-3, 2e-3, 3e-3])
+def test_bursts_with_evenly_spaced_stamps_keep_their_rate_and_holes(tmp_path, spacing_s):
+    rows = np.r_[:12_000, 16_800:36_000]
+    stamps_s = PLACES // 120 * 0.48 + PLACES % 120 * spacing_s
+    columns = (np.round(UNIX_START + stamps_s, 6)[rows], SIGNAL[rows])
+    recording, samples = read(write(tmp_path / "night.csv", ["time,Fp1", *table(*columns)]))
+    assert recording.sample_rate_hz == RATE_HZ
+    np.testing.assert_array_equal(samples, only(rows))
+
+
+def test_a_jump_forward_is_named_and_a_wild_one_refused(tmp_path, caplog):
+    rows = PLACES[:20_000]
+    read(plain(tmp_path, SECONDS + 4000 * (SECONDS > 60), rows))
+    assert "jumps forward by 1 h 6 min 40 s, kept as a gap" in caplog.text
+    with pytest.raises(SomnodError, match=r"forward by 55 h after 1 min of signal.*--ignore-times"):
+        read(plain(tmp_path, SECONDS + 55 * 3600 * (SECONDS > 60), rows))
 
 
 def test_jitter_neither_reorders_nor_splits(tmp_path):

@@ -1,13 +1,12 @@
 """What the numbers in a hypnogram stand for."""
 
-import logging
 import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
-from pathlib import Path
 
 from somnod.errors import SomnodError
 from somnod.files.hypnograms.vocabulary import N1, N3, REM, W, is_code, label_named, plain_name
+from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
 
 CODINGS = {
@@ -23,7 +22,6 @@ _LEGEND_ENTRY = re.compile(
     r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
 )
 
-logger = logging.getLogger(__name__)
 
 Coding = dict[str, int]
 
@@ -54,7 +52,7 @@ def coding_in_legend(comments: str) -> Coding | None:
     return _UNSCORED_CODES | known if len(known) >= 3 else None
 
 
-def infer_coding(names: Sequence[str], has_named_stages: bool, path: Path) -> Coding:
+def infer_coding(names: Sequence[str], has_named_stages: bool, file: InputFile) -> Coding:
     """The coding for these plain names. It says what it assumes, and refuses a close call."""
     codes = [name for name, _ in groupby(names) if is_code(name)]
     used = set(codes) - set(_UNSCORED_CODES)
@@ -72,17 +70,16 @@ def infer_coding(names: Sequence[str], has_named_stages: bool, path: Path) -> Co
     # Codes from 1 to 5 are often a coding that has no 0.
     may_count_from_one = "5" in used and "0" not in used
     if usual in fitting and not may_count_from_one and rare[usual] < 4 * max(1, min(rare.values())):
-        logger.warning(
-            "%s does not say what its numbers mean; assuming %s, which --coding can change",
-            path,
-            CODINGS[usual],
+        file.warn(
+            f"it does not say what its numbers mean; assuming {CODINGS[usual]}, "
+            "which --coding can change"
         )
         return fitting[usual]
     choices = [f"{name} ({CODINGS[name]})" for name in sorted(fitting, key=rare.__getitem__)]
     if len(set(rare.values())) > 1:
         choices[0] += ", which fits best,"
     raise SomnodError(
-        f"{path} uses the codes {', '.join(sorted(used, key=int)[:12])}, which mean different "
+        f"{file} uses the codes {', '.join(sorted(used, key=int)[:12])}, which mean different "
         f"stages to different programs; give --coding {' or '.join([*choices, 'a map'])} "
         "such as 1=W,2=REM,..."
     )

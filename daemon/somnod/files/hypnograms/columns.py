@@ -1,32 +1,39 @@
-"""Which rows and columns of a text hypnogram hold its stages and times."""
+"""Which rows of a text hypnogram are data, and what each column is for."""
 
-import logging
 import re
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
 
 from somnod.errors import SomnodError
+from somnod.files import clock
+from somnod.files.cells import Dialect, is_number
+from somnod.files.forms import SCORING_FORMS, ScoringForm, names_of
 from somnod.files.hypnograms.codings import Coding
-from somnod.files.hypnograms.vocabulary import is_code, label_named, plain_name
-from somnod.files.recordings.text import clock
-from somnod.files.recordings.text.cells import Dialect, is_number
+from somnod.files.hypnograms.stage_column import Candidate, is_stage, names_a_scorer, stage_column
+from somnod.files.hypnograms.vocabulary import label_named, plain_name
+from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
 
+# `clock` and `elapsed` are onsets that say what they count from. `time` says only that it is one.
+ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "epoch", "ignore")
+ONSET_ROLES = ("clock", "elapsed", "onset", "time")
 # Tried in this order on a column's plain name.
-_ROLES = {
+_ROLE_NAMES = {
     "duration": re.compile(r"^dur|duration|dauer|length"),
-    "end": re.compile(r"^(end|stop|offset|fin$)|(end|stop)(time|s|sec)?$|defin$"),
-    "onset": re.compile(r"onset|start|begin|debut|inicio|time|clock|zeit|heure|^(t|sec(onds)?)$"),
-    "stage": re.compile(r"stage|stad|hypno|label|scor|state|event|evenement|annot|descr|type"),
+    "end": re.compile(r"^(end|stop|offset|until|fin$)|(end|stop)(time|s|sec)?$|defin$"),
+    "elapsed": re.compile(r"elapsed|relative|since|fromstart|stopwatch"),
+    "clock": re.compile(r"clock|timeofday|uhrzeit"),
+    "onset": re.compile(r"onset|start|begin|debut|inicio"),
+    "time": re.compile(r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$"),
+    "stage": re.compile(r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type"),
     "epoch": re.compile(r"epo(ch|que)|index|^(nr?|no|page)$"),
 }
 _LIST_HEADER = re.compile(r"(sleep)?(stages?|labels?|scores?)|epochlist")
 _SAMPLED_ROWS = 2000
-
-logger = logging.getLogger(__name__)
+_SAMPLED_CELLS = 100_000
 
 
 class Row(NamedTuple):
@@ -39,73 +46,190 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Columns:
-    """`rows` are those below the titles and header. `units_s` holds the units that are stated."""
+    """`rows` are those below the titles and header. `roles` has a role or None for each column."""
 
     rows: list[Row]
-    stage: int
-    onset: int | None = None
-    duration: int | None = None
-    end: int | None = None
-    epoch: int | None = None
-    units_s: dict[int, float] = field(default_factory=dict)
+    roles: list[str | None]
+    names: list[str]
 
+    def all(self, *roles: str) -> list[int]:
+        return [at for role in roles for at, each in enumerate(self.roles) if each == role]
 
-def is_stage(cell: str, coding: Coding) -> bool:
-    """Whether a cell is a stage's name, or could be its number."""
-    name = plain_name(cell)
-    return name in coding or label_named(cell) is not None or (is_code(name) and len(name) < 3)
+    def first(self, *roles: str) -> int | None:
+        return next(iter(self.all(*roles)), None)
+
+    def name(self, column: int) -> str:
+        return Row(0, self.names).cell(column)
+
+    def title(self, column: int) -> str:
+        """The column as `--column` takes it."""
+        return self.name(column)[:40] or str(column + 1)
 
 
 def is_list_header(line: str) -> bool:
     return _LIST_HEADER.fullmatch(plain_name(line)) is not None
 
 
-def find_columns(rows: list[Row], dialect: Dialect, coding: Coding, path: Path) -> Columns:
-    late = rows[len(rows) // 2 :]
-    width = median_low([len(row.cells) for row in late] or [0])
-    first = next((at for at, row in enumerate(rows) if _is_data(row, width, coding)), None)
+def find_columns(
+    rows: list[Row],
+    header: Row | None,
+    dialect: Dialect,
+    coding: Coding,
+    form: ScoringForm,
+    chosen: str | None,
+    file: InputFile,
+) -> Columns:
+    """`header` is the form's own, if it has one, and `chosen` is `--column`."""
+    rows = [row for row in rows if header is None or row.line > header.line]
+    width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
+    first = next(
+        (at for at, row in enumerate(rows) if header or _is_data(row, width, coding)), None
+    )
     if first is None:
         raise SomnodError(
-            f"{path} holds no sleep stages; a hypnogram has W, N1, N2, N3 or REM on each line, "
-            "or columns of onset, duration and stage"
+            f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
+            f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
-    if width == 1:
-        return Columns(rows[_first_label(rows, first, path) :], stage=0)
-    names = _names(rows[:first], width)
+    if width == 1 and not header:
+        first = _first_label(rows, first, file)
+        columns = Columns(rows[first:], ["stage"], rows[first - 1].cells[:1] if first else [])
+        if stray := next(
+            (row for row in columns.rows if len(row.cells) > 1 and _has_two(row)), None
+        ):
+            raise SomnodError(
+                f"{file} line {stray.line} has two stages, where other lines have one"
+            )
+        _assigned(_parse_chosen(chosen, columns.names), columns.names, 1, file)
+        return columns
+    names = header.cells if header else _names(rows[:first], width, rows[first:])
     # A header comes again where files were joined, or pages printed.
-    titles = [row.cells for row in rows[:first]][-5:]
+    titles = [*(row.cells for row in rows[:first][-5:]), names]
     rows = [row for row in rows[first:] if row.cells not in titles]
-    sample = rows[:: max(1, len(rows) // _SAMPLED_ROWS)]
-    roles = [_role(name) for name in names] + [None] * (width - len(names))
-    stage = _stage_column(sample, roles, coding, path)
-    timed = [at for at in range(len(roles)) if at != stage and _is_timing(sample, at)]
-    found = {role: at for at in reversed(timed) if (role := roles[at]) not in (None, "stage")}
-    if not found.keys() & {"onset", "epoch"}:
-        unnamed = [at for at in timed if roles[at] is None]
-        found = _guess_roles(rows[:_SAMPLED_ROWS], unnamed, dialect) | found
-    units_s = {at: unit for at in timed if at < len(names) and (unit := _unit_s(names[at]))}
-    onset, epoch = found.get("onset"), found.get("epoch")
-    if onset is not None and onset < len(names) and "epoch" in plain_name(names[onset]):
+    width = max(width, len(names))
+    sample = rows[:: max(1, len(rows) // _SAMPLED_ROWS, len(rows) * width // _SAMPLED_CELLS)]
+    given = _assigned(_parse_chosen(chosen, names), names, width, file)
+    by_form = _assigned(form.columns, names, width, file)
+    taken = {_kind(role) or role for role in given.values()}
+    given = {at: role for at, role in by_form.items() if (_kind(role) or role) not in taken} | given
+    roles = [given.get(at) or _role(Row(0, names).cell(at)) for at in range(width)]
+    stage = next((at for at, role in given.items() if role == "stage"), None)
+    if stage is None:
+        candidates = [
+            Candidate(at, Row(0, names).cell(at), [row.cell(at) for row in sample], role == "stage")
+            for at, role in enumerate(roles)
+            if at not in given and (role in (None, "stage") or not _is_timing(sample, at))
+        ]
+        stage = stage_column(candidates, coding, file)
+    for at, role in enumerate(roles):
+        is_overruled = at not in given and _kind(role) in set(map(_kind, given.values())) - {None}
+        if at == stage or role == "stage" or is_overruled or _is_blank(sample, at):
+            roles[at] = "stage" if at == stage else "ignore"
+    columns = Columns(rows, roles, names)
+    _settle_times(columns, sample, dialect, file)
+    return columns
+
+
+def _kind(role: str | None) -> str | None:
+    """Giving one column a role of such a kind takes it from the others."""
+    return "onset" if role in ONSET_ROLES else "length" if role in ("end", "duration") else None
+
+
+def _parse_chosen(chosen: str | None, names: list[str]) -> dict[str, int | str]:
+    """`--column manual` or `--column stage=3,end=2`, as a form gives its columns."""
+    if chosen is None:
+        return {}
+    parts = [chosen] if chosen in names or "=" not in chosen else chosen.split(",")
+    parsed: dict[str, int | str] = {}
+    for number, part in enumerate(parts):
+        role, _, name = ("", "", part) if part in names else part.rpartition("=")
+        role = role.strip().casefold() or "stage"
+        if role not in ROLES:
+            raise SomnodError(f"--column has the role {role!r}; choose from {', '.join(ROLES)}")
+        role += " " * number * (role == "ignore")
+        is_number_given = name.strip().isdecimal() and len(name) < 9 and name not in names
+        parsed[role] = int(name) if is_number_given else re.escape(plain_name(name))
+    return parsed
+
+
+def _assigned(
+    wanted: Mapping[str, int | str], names: list[str], width: int, file: InputFile
+) -> dict[int, str]:
+    roles = {}
+    for role, column in wanted.items():
+        if isinstance(column, int):
+            found = [column - 1] * (1 <= column <= width)
+        else:
+            bare = [re.sub(r"[(\[].*", "", name) for name in names]
+            found = [
+                at % len(names)
+                for at, name in enumerate([*names, *bare])
+                if re.fullmatch(column, plain_name(name))
+            ]
+        if not found:
+            choices = ", ".join(name[:40] for name in names[:30] if name)
+            raise SomnodError(
+                f"{file} has no column {column!r}; give --column as "
+                f"{f'one of {choices}, or ' if choices else ''}a number from 1 to {width}"
+            )
+        roles[found[0]] = role.strip()
+    return roles
+
+
+def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: InputFile) -> None:
+    """Give roles to unnamed columns of times. Refuse times that are there but cannot be read."""
+    roles, unread = columns.roles, []
+    for at, role in enumerate(roles):
+        if role in ("stage", "ignore") or _is_timing(sample, at):
+            continue
+        cells = [row.cell(at) for row in sample if row.cell(at)]
+        is_date = clock.has_date(cells[0]) and len(set(cells)) < min(4, len(cells))
+        counts = all(re.search(r"\d\D+\d", cell) for cell in cells) and len(set(cells)) > 0.9 * len(
+            cells
+        )
+        if not is_date and (role is not None or (counts and len(cells) > 1)):
+            unread.append((at, role, cells[0]))
+        roles[at] = "ignore"
+    if columns.first(*ONSET_ROLES, "epoch", "end") is None or not any(columns.names):
+        unnamed = [at for at, role in enumerate(roles) if role is None]
+        for role, at in _guess_roles(
+            columns.rows[:_SAMPLED_ROWS], unnamed, dialect, columns
+        ).items():
+            roles[at] = role
+    for at, role, cell in unread:
+        if columns.first(*ONSET_ROLES) is None or (
+            role in ("end", "duration") and columns.first("end", "duration") is None
+        ):
+            title = columns.title(at)
+            raise SomnodError(
+                f"{file} has {cell[:40]!r} in column {title}, which is no time that somnod reads; "
+                f"write seconds or 22:35:00, or leave it out with --column 'ignore={title}'"
+            )
+    for at in columns.all(*ONSET_ROLES):
         # "Epoch start" is a time, but "start epoch" is a count.
-        is_count = plain_name(names[onset]).endswith(("epoch", "epochs"))
-        if is_count:
-            raise SomnodError(f"{path} gives onsets in epochs; give them in seconds")
-    duration = found.get("duration") if onset is not None or epoch is None else None
-    return Columns(rows, stage, onset, duration, found.get("end"), epoch, units_s)
+        if plain_name(columns.name(at)).endswith(("epoch", "epochs")):
+            raise SomnodError(f"{file} gives onsets in epochs; give them in seconds")
 
 
 def _is_data(row: Row, width: int, coding: Coding) -> bool:
     if width == 1:
         return len(row.cells) == 1 and is_stage(row.cells[0], coding)
-    if len(row.cells) < width - 1 or len(row.cells) < 2 or row.cells[0].endswith(":"):
+    if len(row.cells) < max(2, width - 1) or row.cells[0].endswith(":"):
         return False
     values = [cell for cell in row.cells if is_number(cell) or clock.is_time(cell)]
-    has_stage = any(is_stage(cell, coding) for cell in row.cells)
+    stages = [cell for cell in row.cells if is_stage(cell, coding)]
+    is_named = any(label_named(cell) is not None for cell in stages)
+    # A stage beside anything with a digit is data, even if that is no time that can be read.
+    has_digit = any(cell[:1].isdigit() for cell in row.cells)
     is_setting = re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I)
-    return bool(values) and (has_stage or len(values) > 1) and not is_setting
+    is_data = (values and (stages or len(values) > 1)) or (is_named and has_digit)
+    return bool(is_data or len(stages) == len(row.cells)) and not is_setting
 
 
-def _first_label(rows: list[Row], first_known: int, path: Path) -> int:
+def _has_two(row: Row) -> bool:
+    return sum(label_named(cell) is not None for cell in row.cells) > 1
+
+
+def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
     """Where a list begins. Taking a misspelt label for a title would shift the night."""
     titles = [" ".join(row.cells) for row in rows[:first_known]]
     for at in reversed(range(first_known)):
@@ -116,19 +240,25 @@ def _first_label(rows: list[Row], first_known: int, path: Path) -> int:
     if titles and " " not in titles[-1] and _role(titles[-1]) != "stage":
         if titles.count(titles[-1]) > 1:
             return titles.index(titles[-1])
-        logger.warning("%s: taking %r as a title, not a stage", path, titles[-1][:40])
+        file.warn(f"taking {titles[-1][:40]!r} as a title, not a stage")
     return first_known
 
 
-def _names(titles: list[Row], width: int) -> list[str]:
+def _names(titles: list[Row], width: int, rows: list[Row]) -> list[str]:
     """The header, joined to a row of units below it."""
-    headers = [row.cells for row in titles if len(row.cells) >= width - 1]
+    headers = [row.cells for row in titles[-50:] if len(row.cells) >= width - 1]
     named = [at for at, cells in enumerate(headers) if _is_header(cells, width)]
     if not named:
-        return []
+        is_words = headers and len(headers[-1]) >= width and not any(map(is_number, headers[-1]))
+        return headers[-1] if is_words else []
     names, *below = headers[named[-1] :]
     units = Row(0, below[0] if below else [])
-    return [f"{name} {units.cell(at)}".strip() for at, name in enumerate(names)]
+    names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(names)]
+    # R writes no name above its row numbers.
+    is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], 1))
+    return (
+        ["", *names] if len(names) < width and is_counted and _role(names[0]) != "epoch" else names
+    )
 
 
 def _is_header(cells: list[str], width: int) -> bool:
@@ -138,64 +268,53 @@ def _is_header(cells: list[str], width: int) -> bool:
 
 def _role(name: str) -> str | None:
     plain = plain_name(re.sub(r"[(\[].*", "", name))
-    return next((role for role, pattern in _ROLES.items() if pattern.search(plain)), None)
+    role = next((role for role, pattern in _ROLE_NAMES.items() if pattern.search(plain)), None)
+    return role or ("stage" if names_a_scorer(name) else None)
 
 
-def _unit_s(name: str) -> float | None:
-    return None if ":" in name else clock.seconds_per_unit(name)
+def _is_missing(cell: str) -> bool:
+    return not cell or label_named(cell) == NO_LABEL
 
 
-def _stage_column(rows: list[Row], roles: list[str | None], coding: Coding, path: Path) -> int:
-    columns = range(len(roles))
-    cells = [[row.cell(at) for row in rows] for at in columns]
-    named = [sum(label_named(cell) not in (None, NO_LABEL) for cell in each) for each in cells]
-    coded = [at for at in columns if sum(is_stage(c, coding) for c in cells[at]) > 0.9 * len(rows)]
-    titled = [at for at in columns if roles[at] == "stage" and (named[at] or at in coded)]
-    if titled or any(named):
-        return max(titled or columns, key=named.__getitem__)
-    # A column that only counts up, or holds a step of 20 or 30, is no stage.
-    fitting = [
-        at
-        for at in coded
-        if roles[at] is None
-        and any(is_code(name := plain_name(c)) and int(name) < 10 for c in cells[at])
-        and (at > 0 or len(set(cells[at])) < len(rows))
-    ]
-    varied = [at for at in fitting if len(set(cells[at])) > 1] or fitting[-1:]
-    if len(varied) != 1:
-        raise SomnodError(
-            f"cannot tell which column of {path} holds the stages; name it 'stage' in a header"
-        )
-    return varied[0]
+def _is_blank(rows: list[Row], column: int) -> bool:
+    """Whether a column is empty, or says only `n/a`."""
+    return all(_is_missing(row.cell(column)) for row in rows)
 
 
 def _is_timing(rows: list[Row], column: int) -> bool:
-    cells = [cell for row in rows[:20] if (cell := row.cell(column))]
+    cells = [cell for row in rows if not _is_missing(cell := row.cell(column))][:20]
     timing = sum(is_number(cell.removesuffix("s").strip()) or clock.is_time(cell) for cell in cells)
     return 2 * timing > len(cells)
 
 
-def _guess_roles(rows: list[Row], columns: list[int], dialect: Dialect) -> dict[str, int]:
-    """Without names: a rising column is the onset, and the next its duration or its end."""
+def _guess_roles(
+    rows: list[Row], unnamed: list[int], dialect: Dialect, columns: Columns
+) -> dict[str, int]:
+    """Without names: a rising column is a time, and the next its duration or its end."""
+    named = {role: at for role in ROLES if (at := columns.first(role)) is not None}
+    onset = columns.first(*ONSET_ROLES)
     found: dict[str, int] = {}
-    for at in columns:
+    for at in unnamed:
         values = [dialect.number(row.cell(at)) or 0 for row in rows]
         steps = [after - before for before, after in pairwise(values)]
         rises = sum(step >= 0 for step in steps) >= 0.9 * len(steps) and values[-1] > values[0]
-        if clock.is_time(rows[0].cell(at)):
-            is_end = "onset" in found and rows[0].cell(at) != rows[-1].cell(at)
-            is_end = is_end and rows[0].cell(at) in {row.cell(found["onset"]) for row in rows[1:]}
-            found.setdefault("end" if is_end else "duration" if "onset" in found else "onset", at)
-        elif "onset" in found:
-            onsets = [dialect.number(row.cell(found["onset"])) or 0 for row in rows]
-            ends = all(value > onset for value, onset in zip(values, onsets, strict=True))
-            if not found.keys() & {"end", "duration"} and min(values) >= 0:
-                tiles = values[:-1] == [after - before for before, after in pairwise(onsets)]
-                found["end" if rises and ends and not tiles else "duration"] = at
-        elif rises and median_low(steps) == 1:
-            found.setdefault("epoch", at)
-        elif rises or len(rows) == 1:
-            found["onset"] = at
+        has_length = bool((found.keys() | named.keys()) & {"end", "duration"})
+        if onset is None and (clock.is_time(rows[0].cell(at)) or rises or len(rows) == 1):
+            if rises and median_low(steps) == 1:
+                found.setdefault("epoch", at)
+            else:
+                found["time"] = onset = at
+        elif has_length:
+            continue
+        elif onset is not None and clock.is_time(rows[0].cell(at)):
+            later = {row.cell(onset) for row in rows[1:]}
+            is_end = rows[0].cell(at) != rows[-1].cell(at) and rows[0].cell(at) in later
+            found["end" if is_end else "duration"] = at
+        elif onset is not None and min(values) >= 0:
+            onsets = [dialect.number(row.cell(onset)) or 0 for row in rows]
+            ends = all(value > each for value, each in zip(values, onsets, strict=True))
+            tiles = values[:-1] == [after - before for before, after in pairwise(onsets)]
+            found["end" if rises and ends and not tiles else "duration"] = at
         elif "epoch" not in found and min(values) > 1:
-            found.setdefault("duration", at)
+            found["duration"] = at
     return found

@@ -1,22 +1,15 @@
 """Laying scored stretches over the recording's 30 s epochs."""
 
-import logging
-from datetime import datetime
 from itertools import pairwise
-from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
 from somnod.arrays import Ints
-from somnod.files.hypnograms.scoring import Scoring
-from somnod.files.recordings.limits import check_duration
+from somnod.files.limits import check_duration
+from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S, NO_LABEL, SCORED_STAGES
-
-_DAY_S = 86_400
-
-logger = logging.getLogger(__name__)
 
 
 class Stretch(NamedTuple):
@@ -43,45 +36,10 @@ def fill_durations(stretches: list[Stretch], step_s: float | None) -> list[Stret
     return filled
 
 
-def offset_s(
-    scoring: Scoring,
-    span_s: tuple[float, float],
-    recording_start: datetime | None,
-    recording_epochs: int | None,
-    path: Path,
-) -> float:
-    """How long after the recording the hypnogram starts; 0 unless both have believable times."""
-    if recording_start is None:
-        return 0
-    if scoring.start is not None:
-        offset = scoring.start.timestamp() - recording_start.timestamp()
-    elif scoring.start_of_day_s is not None:
-        midnight = recording_start.replace(hour=0, minute=0, second=0, microsecond=0)
-        offset = scoring.start_of_day_s - (recording_start - midnight).total_seconds()
-        offset = (offset + _DAY_S / 2) % _DAY_S - _DAY_S / 2
-        if scoring.start_of_day_s == 0 and offset:
-            # 00:00:00 is far more often the start of a stopwatch than midnight.
-            logger.warning("%s starts at 00:00:00; taking that as the recording's start", path)
-            return 0
-    else:
-        return 0
-    recording_s = recording_epochs * EPOCH_S if recording_epochs else _DAY_S
-    if offset + span_s[1] <= 0 or offset + span_s[0] >= recording_s:
-        logger.warning(
-            "by its times, %s does not overlap the recording; assuming that both start together",
-            path,
-        )
-        return 0
-    if abs(offset) >= 1:
-        side = "after" if offset > 0 else "before"
-        logger.info("%s starts %.0f s %s the recording", path, abs(offset), side)
-    return offset
-
-
-def epoch_labels(stretches: list[Stretch], path: Path) -> Ints:
+def epoch_labels(stretches: list[Stretch], file: InputFile) -> Ints:
     """The label that covers most of each epoch; in a tie, the one at its middle."""
     end_s = max(stretch.onset_s + stretch.duration_s for stretch in stretches)
-    check_duration(max(end_s, -min(stretch.onset_s for stretch in stretches)), path)
+    check_duration(max(end_s, -min(stretch.onset_s for stretch in stretches)), file)
     count = max(0, int(end_s / EPOCH_S + 0.5))
     seconds = np.full(count * EPOCH_S, NO_LABEL, np.int8)
     # Where two overlap, the later and shorter wins.

@@ -1,11 +1,10 @@
 """How long each label of a plain list lasts."""
 
-import logging
 from collections.abc import Sequence
 from itertools import groupby
-from pathlib import Path
 
 from somnod.errors import SomnodError
+from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S
 
 USUAL_STEPS_S = (30, 20, 5, 1)
@@ -13,11 +12,9 @@ _MATCH_SHARE = 0.1
 _DAY_EPOCHS = 2880
 _MIN_RUNS = 8
 
-logger = logging.getLogger(__name__)
-
 
 def infer_step_s(
-    labels: Sequence[int], count: float, recording_epochs: int | None, path: Path
+    labels: Sequence[int], count: float, recording_epochs: int | None, file: InputFile
 ) -> float:
     """The step of `count` labels: 30 s, unless the recording or their runs show otherwise."""
     step_s = _matching_step_s(count, recording_epochs)
@@ -28,11 +25,11 @@ def infer_step_s(
     if step_s is None:
         length = f"a recording of {recording_epochs:,} epochs" if recording_epochs else "a day"
         raise SomnodError(
-            f"{path} has {count:,.0f} labels, too many for {length} at {EPOCH_S} s each; "
+            f"{file} has {count:,.0f} labels, too many for {length} at {EPOCH_S} s each; "
             "give the seconds for each label with --step, such as 1, 5, 20 or 30"
         )
     if step_s != EPOCH_S:
-        logger.warning("%s: assuming a label every %g s, which --step can change", path, step_s)
+        file.warn(f"assuming a label every {step_s:g} s, which --step can change")
     return step_s
 
 

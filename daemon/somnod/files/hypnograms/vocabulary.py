@@ -7,7 +7,7 @@ from functools import lru_cache
 from somnod.stages import NO_LABEL
 
 W, N1, N2, N3, REM = range(5)
-_PREFIX = re.compile(r"^((sleep|schlaf)?(stage|stade|stadium|fase|estadio)s?|sleep(?=[snr]))")
+_PREFIX = re.compile(r"^((sleep|schlaf)?(stage|stade|stadium|fase|estadio)s?|sleep(?=[snrum]))")
 # Rechtschaffen and Kales' stages 3 and 4 are both N3.
 _NUMBERED = {"0": W, "1": N1, "2": N2, "3": N3, "4": N3}
 _NAMES = {
@@ -22,6 +22,7 @@ _NAMES = {
 _LABELS = {name: label for label, names in _NAMES.items() for name in names.split()}
 
 
+@lru_cache(maxsize=4096)
 def plain_name(text: str) -> str:
     """Lower case, without accents, spaces or punctuation. A number keeps its sign."""
     text = text.strip().replace("\u2212", "-")

@@ -1,60 +1,125 @@
-"""Recordings in the formats people have, recognised by content and read in blocks."""
+"""Recordings in the forms that people have, recognised by content and read in blocks."""
 
-import logging
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from somnod.errors import SomnodError
-from somnod.files.recording import ReadOptions, Recording
+from somnod.files.forms import recognise, recording_form
+from somnod.files.recording import Part, ReadOptions, Recording
 from somnod.files.recordings.choice import choose, read_microvolts
 from somnod.files.recordings.edf import open_edf
-from somnod.files.recordings.edf_header import is_edf
+from somnod.files.recordings.joining import Piece, into_nights, joined
 from somnod.files.recordings.signals import Signals
-from somnod.files.recordings.stream import InputFile
+from somnod.files.recordings.summary import summarised
+from somnod.files.stream import InputFile
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
-__all__ = ["channel_labels", "open_recording"]
+__all__ = ["channel_labels", "open_nights", "open_recording"]
 
-logger = logging.getLogger(__name__)
+# A file's time may be that of its last sample, by a clock that is a little out.
+_SAVED_EARLY_S = 3600
 
 
 def open_recording(path: Path, options: ReadOptions | None = None) -> Recording:
     """Open a recording on its best channel, or refuse it with the reason."""
+    first, *others = open_nights([path], options)
+    if others:
+        raise SomnodError(f"{InputFile(path)} holds several nights; unpack it, and give one")
+    return first
+
+
+def open_nights(
+    paths: Sequence[Path], options: ReadOptions | None = None, separate: bool = False
+) -> list[Recording]:
+    """One recording for each night: files that follow one another are joined, unless `separate`."""
     options = options or ReadOptions()
-    signals = _open_signals(InputFile(path), options)
-    choice = choose(signals, path, options.channel, options.unit)
-    names = ", then ".join(derivation.name for derivation in choice.derivations)
-    logger.info("%s: %s, %g Hz, using %s", path, signals.format_name, choice.rate_hz, names)
-    if options.unit is None and any(signals.channels[at].unit is None for at in choice.factors):
-        logger.info("%s states no unit; taking it as µV, which --unit can change", path)
-    return Recording(
-        path=path,
-        format_name=signals.format_name,
-        sample_rate_hz=choice.rate_hz,
-        montage=choice.montage(list(choice.factors)),
-        start=signals.start,
-        duration_s=signals.duration_s,
-        blocks=lambda: read_microvolts(signals, choice.factors),
-    )
+    if options.rate_hz is not None and not MIN_RATE_HZ <= options.rate_hz <= MAX_RATE_HZ:
+        raise SomnodError(f"--rate is {options.rate_hz:g}; give {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
+    files = [file for path in paths for file in _recordings_in(path)]
+    pieces = [Piece(file, _open_signals(file, options)) for file in files]
+    nights = [[piece] for piece in pieces] if separate else into_nights(pieces)
+    return [_recording(night, options) for night in nights]
 
 
 def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:
-    """The names that `ReadOptions.channel` can use."""
-    file = InputFile(path)
-    if is_edf(file):
-        return open_edf(file).labels
-    from somnod.files.recordings.text.reader import text_labels
+    """The names that `ReadOptions.channel` can use, which are known even where the rate is not."""
+    file, options = _recordings_in(path)[0], options or ReadOptions()
+    if (form := recording_form(file)).rules in ("edf", "xdf", "sd_card"):
+        return _open_signals(file, options).labels
+    from somnod.files.recordings.text.reader import TextRecording
 
-    return text_labels(file, options or ReadOptions())
+    return [signal.label for signal in TextRecording(file, form, options).layout.signals]
+
+
+def _recordings_in(path: Path) -> list[InputFile]:
+    """In an archive that has recordings of a known form, the other files are left out."""
+    files = InputFile(path).contents()
+    known = [file for file in files if len(files) > 1 and _is_known_recording(file)]
+    for file in files:
+        if known and file not in known:
+            file.warn("left out, being no known form of recording")
+    return known or files
+
+
+def _is_known_recording(file: InputFile) -> bool:
+    try:
+        form, _ = recognise(file)
+        return form is not None and (form.rules != "edf" or bool(open_edf(file)))
+    except SomnodError:
+        return False
 
 
 def _open_signals(file: InputFile, options: ReadOptions) -> Signals:
-    if is_edf(file):
+    """The readers are imported late, so that each file pays only for its own."""
+    form = recording_form(file)
+    if form.rules == "edf":
         if options.rate_hz is not None:
             file.warn("--rate is ignored, since the file states its rates")
         return open_edf(file)
-    if options.rate_hz is not None and not MIN_RATE_HZ <= options.rate_hz <= MAX_RATE_HZ:
-        raise SomnodError(f"--rate is {options.rate_hz:g}; give {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    # Imported late to keep the start quick for EDF.
-    from somnod.files.recordings.text.reader import open_text
+    if form.rules == "xdf":
+        from somnod.files.recordings.xdf import open_xdf
 
-    return open_text(file, options)
+        return open_xdf(file, form, options)
+    if form.rules == "sd_card":
+        from somnod.files.recordings.text.sd_card import open_sd_card
+
+        return open_sd_card(file, form, options)
+    from somnod.files.recordings.text.reader import TextRecording
+
+    return TextRecording(file, form, options).signals()
+
+
+def _recording(night: list[Piece], options: ReadOptions) -> Recording:
+    file, signals = night[0].file, joined(night)
+    choice = choose(signals, file, options.channel, options.unit)
+    channels = [signals.channels[at] for at in choice.factors]
+    uncorrected = partial(read_microvolts, signals, choice.factors)
+    corrected = {row: factor * signals.correction for row, factor in choice.factors.items()}
+    recording = Recording(
+        path=file.path,
+        format_name=signals.format_name,
+        sample_rate_hz=choice.rate_hz,
+        montage=choice.montage_for(list(choice.factors)),
+        start=signals.start or _assumed_start(night[0].signals, file.path),
+        duration_s=signals.duration_s,
+        blocks=partial(read_microvolts, signals, corrected),
+        uncorrected_blocks=None if signals.correction == 1 else uncorrected,
+        labels=tuple(channel.label for channel in channels),
+        headset=choice.headset,
+        date_is_assumed=signals.start is None and signals.time_of_day_s is not None,
+        parts=tuple(Part(piece.file.path, piece.onset_s) for piece in night),
+    )
+    unit_is_assumed = options.unit is None and any(each.unit is None for each in channels)
+    return summarised(recording, [piece.file for piece in night], unit_is_assumed)
+
+
+def _assumed_start(signals: Signals, path: Path) -> datetime | None:
+    """The time of day, on the last day that lets the recording end before the file was saved."""
+    if signals.time_of_day_s is None:
+        return None
+    before_s = max(0, (signals.duration_s or 0) - _SAVED_EARLY_S)
+    latest = datetime.fromtimestamp(max(path.stat().st_mtime - before_s, 2 * 86_400))
+    start = datetime.combine(latest, datetime.min.time()) + timedelta(seconds=signals.time_of_day_s)
+    return (start - timedelta(days=start > latest)).astimezone()

@@ -11,10 +11,10 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
+from somnod.files.limits import BLOCK_SAMPLES, MAX_DURATION_S, check_duration
 from somnod.files.recordings.edf_header import EdfHeader, EdfSignal, decode_field, read_header
-from somnod.files.recordings.limits import BLOCK_SAMPLES, MAX_DURATION_S, check_duration
 from somnod.files.recordings.signals import Channel, Signals, gap_blocks
-from somnod.files.recordings.stream import InputFile
+from somnod.files.stream import InputFile
 
 _CHUNK_BYTES = 4_000_000
 _ONSET = re.compile(rb"[+-]\d{1,12}(?:\.\d*)?(?=[\x14\x15])")
@@ -50,18 +50,17 @@ def open_edf(file: InputFile) -> Signals:
     ]
     if not signals:
         raise SomnodError(
-            f"{file.path} holds annotations only; give the recording that it belongs to, "
+            f"{file} holds annotations only; give the recording that it belongs to, "
             "and this file as its hypnogram"
         )
     if header.record_s <= 0:
-        raise SomnodError(f"{file.path} claims records of {header.record_s:g} s; export it again")
+        raise SomnodError(f"{file} claims records of {header.record_s:g} s; export it again")
     if header.discontinuous and not header.annotation_bytes:
         raise SomnodError(
-            f"{file.path} is marked discontinuous but does not say where its gaps are; "
-            "export it again"
+            f"{file} is marked discontinuous but does not say where its gaps are; export it again"
         )
     first_onset_s = _onset_of_record(file, header, 0) or 0.0
-    check_duration(abs(first_onset_s), file.path)
+    check_duration(abs(first_onset_s), file)
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         return _blocks(file, header, [signals[index] for index in indices], first_onset_s)
@@ -78,6 +77,8 @@ def open_edf(file: InputFile) -> Signals:
             for each in signals
         ),
         start=header.start and header.start + timedelta(seconds=first_onset_s),
+        time_of_day_s=header.time_of_day_s and header.time_of_day_s + first_onset_s,
+        wearer=header.wearer,
         duration_s=_duration_s(file, header, first_onset_s),
         read=read,
     )
@@ -91,7 +92,7 @@ def _duration_s(file: InputFile, header: EdfHeader, first_onset_s: float) -> flo
     duration_s = count * header.record_s
     if count and (last_onset_s := _onset_of_record(file, header, count - 1)) is not None:
         duration_s = max(duration_s, round(last_onset_s - first_onset_s + header.record_s, 6))
-    check_duration(duration_s, file.path)
+    check_duration(duration_s, file)
     return duration_s
 
 
@@ -138,7 +139,7 @@ def _blocks(
     position = 0
     for records in _records(file, header, chunk_bytes):
         for onset_s, run in _runs(file, header, records, first_onset_s + position / rate_hz):
-            check_duration(onset_s - first_onset_s + len(run) * header.record_s, file.path)
+            check_duration(onset_s - first_onset_s + len(run) * header.record_s, file)
             ahead = (onset_s - first_onset_s) * rate_hz - position
             shift = round(ahead) if abs(ahead) > tolerance else 0
             if shift < 0:
@@ -164,7 +165,7 @@ def _runs(
         file.warn("it is marked continuous but has gaps, which are kept")
     onsets_s = np.array([_onset_s(stamp.tobytes()) for stamp in stamps], dtype=np.float64)
     if np.isnan(onsets_s).any():
-        raise SomnodError(f"{file.path} has gaps, and a record with no time; export it again")
+        raise SomnodError(f"{file} has gaps, and a record with no time; export it again")
     jumps = np.flatnonzero(np.abs(np.diff(onsets_s - offsets_s)) > 1e-6) + 1
     edges = [0, *jumps.tolist(), len(records)]
     return [(float(onsets_s[first]), records[first:end]) for first, end in pairwise(edges)]

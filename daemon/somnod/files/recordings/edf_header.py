@@ -6,14 +6,15 @@ edfio is not used here: it holds a BDF or gzipped file in memory, and trusts the
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from somnod.errors import SomnodError
-from somnod.files.recordings.limits import MAX_CHANNELS, MAX_RECORD_BYTES
-from somnod.files.recordings.stream import InputFile
+from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
+from somnod.files.stream import InputFile
 
 _PART_BYTES = 256
 _BDF_MAGIC = b"\xffBIOSEMI"
+_ANONYMISED_DATE = datetime(1985, 1, 1)
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
@@ -35,10 +36,15 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """`start` is in local time. `record_count` is what the header claims, and may be -1."""
+    """`start` is in local time. `record_count` is what the header claims, and may be -1.
+
+    Where the date is anonymised there is no `start`, but there may be a `time_of_day_s`.
+    """
 
     format_name: str
+    wearer: str
     start: datetime | None
+    time_of_day_s: float | None
     discontinuous: bool
     record_count: int
     record_s: float
@@ -58,20 +64,11 @@ class EdfHeader:
         return [signal.bytes_in_record for signal in self.signals if signal.is_annotations]
 
 
-def is_edf(file: InputFile) -> bool:
-    head = file.read(_PART_BYTES)
-    is_one_line = b"\n" not in head and b"\r" not in head
-    return head.startswith(_BDF_MAGIC) or (
-        head[:8].replace(b"\0", b" ") == b"0       "
-        and (is_one_line or re.match(rb"(\d\d\.\d\d\.\d\d){2}", head[168:]) is not None)
-    )
-
-
 def read_header(file: InputFile) -> EdfHeader:
     try:
         return _parse_header(file)
     except ValueError as error:
-        raise SomnodError(f"{file.path} has a bad EDF header: {error}; export it again") from error
+        raise SomnodError(f"{file} has a bad EDF header: {error}; export it again") from error
 
 
 def _parse_header(file: InputFile) -> EdfHeader:
@@ -83,9 +80,14 @@ def _parse_header(file: InputFile) -> EdfHeader:
         raise ValueError(f"it claims {signal_count} signals, outside 1 to {MAX_CHANNELS}")
     sample_bytes = 3 if head.startswith(_BDF_MAGIC) else 2
     variant = _text(head[192:197]).upper()
+    time_s = _time_of_day_s(_text(head[176:184]))
+    start = None if time_s is None else _start(_text(head[88:168]), _text(head[168:176]), time_s)
     header = EdfHeader(
         format_name=("BDF" if sample_bytes == 3 else "EDF") + ("+" if "DF+" in variant else ""),
-        start=_start(_text(head[88:168]), _text(head[168:176]), _text(head[176:184])),
+        wearer=_text(head[8:88]),
+        start=start,
+        # Without a date, midnight is a placeholder too.
+        time_of_day_s=None if start else time_s or None,
         discontinuous=variant.endswith("+D"),
         record_count=_count(head[236:244], "number of records") if _text(head[236:244]) else -1,
         record_s=_number(head[244:252], "record duration"),
@@ -130,16 +132,21 @@ def _scale(ranges: list[bytes]) -> tuple[float, float]:
     return (gain, offset) if abs(gain) + abs(offset) < 1e30 else (math.nan, math.nan)
 
 
-def _start(recording: str, date: str, time: str) -> datetime | None:
-    if recording.startswith("Startdate X") and date == "01.01.85":
-        return None
+def _time_of_day_s(time: str) -> int | None:
+    parts = re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", time)
+    return parts and 3600 * int(parts[1]) + 60 * int(parts[2]) + int(parts[3])
+
+
+def _start(recording: str, date: str, time_s: int) -> datetime | None:
     try:
         day, month, year = re.split(r"\D+", date.removesuffix("yy") + "0" * date.endswith("yy"))
-        hour, minute, second = map(int, re.split(r"\D+", time))
         full_year = int(year) + (1900 if int(year) >= 85 else 2000)
         if stated := re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording):
             full_year = int(stated[1])
-        return datetime(full_year, int(month), int(day), hour, minute, second).astimezone()
+        midnight = datetime(full_year, int(month), int(day))
+        if midnight == _ANONYMISED_DATE:
+            return None
+        return (midnight + timedelta(seconds=time_s)).astimezone()
     except (ValueError, OverflowError, OSError):
         return None
 

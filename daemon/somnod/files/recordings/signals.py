@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from somnod.arrays import Floats
-from somnod.files.recordings.limits import BLOCK_SAMPLES
+from somnod.files.limits import BLOCK_SAMPLES
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,24 @@ class Channel:
     has_scale: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Signals:
-    """`read(indices)` gives blocks `[len(indices), samples]` of channels that share a rate."""
+    """`read(indices)` gives blocks `[len(indices), samples]` of channels that share a rate.
+
+    A file with no date may have a `time_of_day_s`, or a `first_stamp_s` on a clock of its own.
+    `correction` is a factor that mends a known fault of the program that wrote it.
+    """
 
     format_name: str
     channels: tuple[Channel, ...]
-    start: datetime | None
-    duration_s: float | None
     read: Callable[[Sequence[int]], Iterator[Floats]]
+    start: datetime | None = None
+    time_of_day_s: float | None = None
+    first_stamp_s: float | None = None
+    duration_s: float | None = None
+    headset: str | None = None
+    wearer: str = ""
+    correction: float = 1.0
 
     @property
     def labels(self) -> list[str]:

@@ -1,12 +1,14 @@
-"""How well a channel suits staging, judged by its label."""
+"""Which electrode a label stands for, and how well it suits staging."""
 
 import re
 from collections.abc import Sequence
 
-from somnod.signal.montage import Derivation, find_derivation, plain_label
+from somnod.signal.montage import Derivation
 
-# A Muse measures against Fpz, so a forehead electrode alone shows little.
-_MUSE_DERIVATIONS = ("AF7-TP10", "AF8-TP9")
+MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")
+_MUSE_RATES_HZ = (256, 220)
+# The Muse SDK's own numbering. `EEG 1` and `EEG1` are anybody's.
+_NUMBERED = re.compile(r"eeg(?:_|[ _-]ch)(\d+)", re.IGNORECASE)
 _NOT_EEG = re.compile(
     r"e[ck]g|emg|chin|menton|submental|leg|tib|resp|flow|thor|abd|chest|rib|nasal|therm|snor|"
     r"sound|sp?a?o2|pleth|ppg|puls|heart|temp(?!oral)|event|mark|status|trig|stim|acc|gyr|"
@@ -15,7 +17,12 @@ _NOT_EEG = re.compile(
     r"(?<![a-z])(hr|pos|eda|gsr|mic|lat|rat|sum|hsi|dc|id)(?![a-z])"
 )
 _EYE = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12](?=[^a-z0-9]*[ma][12]))(?![a-z0-9])")
-_SITE = re.compile(r"(?<![a-z])(fp|af|fc|ft|cp|tp|po|f|c|t|p|o|a|m)(z|10|\d)(?!\d)")
+_SITE_NAME = r"(fp|af|fc|ft|cp|tp|po|f|c|t|p|o|a|m)(z|10|\d)(?!\d)"
+_SITE = re.compile(rf"(?<![a-z]){_SITE_NAME}")
+_ELECTRODE = re.compile(
+    rf"(?:(?:eeg|exg|raw|muse\w?|ch(?:annel)?\W?\d*)[\W_]*){{0,2}}{_SITE_NAME}"
+    r"(?:[\W_]+(?:eeg|raw|ref|le|avg?|ar|gnd|cle|uv))?"
+)
 _FRONTAL, _FRONTAL_POLE, _CENTRAL, _OTHER_EEG, _EOG, _UNKNOWN, _REFERENCE = range(7)
 
 
@@ -39,13 +46,20 @@ def is_named_eeg(label: str) -> bool:
     return (place := rank(label)) is not None and place < _UNKNOWN
 
 
-def muse_derivations(labels: Sequence[str]) -> list[Derivation]:
-    """The differences that suit a Muse, if these are a Muse's channels."""
-    names = {plain_label(label) for label in labels}
-    sites = {name for name in names if _SITE.fullmatch(name)}
-    if not {"af7", "af8", "tp9", "tp10"} <= sites or len(sites) > 5:
-        return []
-    return [find_derivation(name, labels) for name in _MUSE_DERIVATIONS]
+def electrodes(labels: Sequence[str], rate_hz: float) -> list[str]:
+    """For each label the one electrode that it stands for, as `AF7` for `EEG_AF7`, or else ""."""
+    numbers = [int(found[1]) if (found := _NUMBERED.fullmatch(each)) else 0 for each in labels]
+    # After its four, a Muse has up to two auxiliary inputs; an Athena, with its optics, has four.
+    most = 8 if any("optic" in label.casefold() for label in labels) else 6
+    used = sorted(filter(None, numbers))
+    if rate_hz in _MUSE_RATES_HZ and used[:4] == [1, 2, 3, 4] and used[-1] <= most:
+        return [MUSE_SITES[number - 1] if 1 <= number <= 4 else "" for number in numbers]
+    sites = (_ELECTRODE.fullmatch(label.casefold()) for label in labels)
+    return [(site[1].upper() + site[2]).replace("FP", "Fp") if site else "" for site in sites]
+
+
+def are_a_muses(sites: Sequence[str]) -> bool:
+    return set(MUSE_SITES) <= set(sites) and len(set(sites) - {""}) <= 5
 
 
 def ranked_channels(labels: Sequence[str]) -> list[Derivation]:
@@ -57,3 +71,17 @@ def ranked_channels(labels: Sequence[str]) -> list[Derivation]:
     named = [row for row in ranks if is_named_eeg(labels[row])]
     rows = sorted(named or ranks, key=ranks.__getitem__)
     return [Derivation(labels[row], (row,)) for row in rows]
+
+
+def paired(channel: Derivation, sites: Sequence[str]) -> Derivation | None:
+    """A scalp electrode against its usual reference, if that is stored apart: `F4-M1`."""
+    site = sites[channel.rows[0]]
+    if not site or rank(site) == _REFERENCE:
+        return None
+    # The far mastoid or ear comes first. Even numbers are on the right.
+    is_right = site[-1] in "02468"
+    references = ("M1", "A1", "M2", "A2") if is_right else ("M2", "A2", "M1", "A1")
+    for reference in ("Cz",) * (site == "Fpz") + references:
+        if reference in sites:
+            return Derivation(f"{site}-{reference}", (channel.rows[0], sites.index(reference)))
+    return None

@@ -1,176 +1,149 @@
 """Opening a text recording: its layout, rate and start, from its first and last rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
-from itertools import islice
 
 import numpy as np
 
-from somnod.arrays import Floats
 from somnod.errors import SomnodError
+from somnod.files import clock
+from somnod.files.forms import BRAINFLOW, RecordingForm
+from somnod.files.limits import DAY_S, check_duration
 from somnod.files.recording import ReadOptions
-from somnod.files.recordings.limits import check_duration
 from somnod.files.recordings.signals import Channel, Signals
-from somnod.files.recordings.stream import InputFile
-from somnod.files.recordings.text import clock
-from somnod.files.recordings.text.counters import find_counter
-from somnod.files.recordings.text.layouts import Layout, find_layouts
+from somnod.files.recordings.text.layouts import Layout, column_name, find_layouts
 from somnod.files.recordings.text.lines import TextFile
-from somnod.files.recordings.text.rates import Measured, Rate, settle_rate
-from somnod.files.recordings.text.rows import RowParser, Rows, join_rows
-from somnod.files.recordings.text.stamps import (
-    drop_doubles,
-    is_regular,
-    measure_rate,
-    mend_stamps,
-    usual_rate_hz,
-)
-from somnod.files.recordings.text.table import Table, find_table
-from somnod.files.recordings.text.timeline import BATCH_ROWS, Timeline, Timing
+from somnod.files.recordings.text.parser import RowParser
+from somnod.files.recordings.text.table import find_table
+from somnod.files.recordings.timing.rates import Timing, first_rows, measure, settle_timing
+from somnod.files.recordings.timing.stamps import usual_rate_hz
+from somnod.files.recordings.timing.timeline import Timeline
+from somnod.files.stream import InputFile
 
 _SAMPLED_CHANNELS = 8
-_MAX_SAMPLED_BATCHES = 64
-_DAY_S = 86_400
+# An Athena's whole range. BrainFlow 5.22 centres its samples on about 3,300 µV.
+_ATHENA_RANGE_UV = 1450
 
 
-def text_labels(file: InputFile, options: ReadOptions) -> list[str]:
-    """The channels' labels, which are known even where the rate is not."""
-    return [signal.label for signal in _TextRecording(file, options).layout.signals]
-
-
-def open_text(file: InputFile, options: ReadOptions) -> Signals:
-    return _TextRecording(file, options).signals()
-
-
-class _TextRecording:
-    def __init__(self, file: InputFile, options: ReadOptions) -> None:
+class TextRecording:
+    def __init__(self, file: InputFile, form: RecordingForm, options: ReadOptions) -> None:
         self._file, self._options = file, options
         self._text = TextFile(file)
-        self._table = find_table(self._text.head, file.path)
-        layouts = find_layouts(self._table, file.path, options.board)
+        self._table = find_table(self._text.head, file, form)
+        layouts = find_layouts(self._table, file, form, options)
         self.layout = layouts[0]
-        column = self.layout.time_column
-        cells = [] if column is None else self._table.column(column)[:9]
-        self._first_time = next(filter(clock.is_time, cells), None)
-        self._near_s = self._first_reading()
-        self._sample = self._read_sample()
-        self._measured = self._measure()
+        self._dated_s = self._first_reading()
+        self._sample = first_rows(self._parser(), file)
         self.layout = self._tell_apart(layouts)
 
     def signals(self) -> Signals:
-        rate = settle_rate(self._file, self.layout, self._measured, self._options.rate_hz)
-        first_stamp = float(self._sample.stamps[:100].min()) if self._measured else None
-        layout = self.layout
-        if rate.stamp_rate_hz is None:
-            layout = replace(layout, time_column=None)
-        timing = Timing(
-            rate_hz=rate.stamp_rate_hz or rate.rate_hz,
-            first_stamp=first_stamp if rate.stamp_rate_hz else None,
-            stamp_unit_s=rate.stamp_unit_s,
-            counter=find_counter(self._sample.counters),
+        layout, column = self.layout, self.layout.time_column
+        name = "" if column is None else self._table.name(column)
+        timing = settle_timing(
+            self._file,
+            self._sample,
+            None if column is None else column_name(self._table, column),
+            1.0 if layout.first_time else clock.seconds_per_unit(name),
+            layout.form.rates_hz,
+            self._options,
         )
-
-        def read(indices: Sequence[int]) -> Iterator[Floats]:
-            return Timeline(timing, self._file).blocks(self._parser(layout, indices))
-
+        first_s = None if timing.first_stamp is None else timing.first_stamp * timing.stamp_unit_s
+        start_s = self._dated_s or (
+            first_s if first_s and clock.unix_unit_s(first_s) == 1 else None
+        )
+        if timing.first_stamp and timing.stamp_unit_s == DAY_S:
+            start_s = clock.day_number_s(timing.first_stamp)
+        # A time of day is a stopwatch's if it says so, has no hours, or starts from nothing.
+        is_of_day = (
+            layout.first_time is not None
+            and not (
+                start_s or clock.names_elapsed_time(name) or clock.lacks_hours(layout.first_time)
+            )
+            and 1 <= (first_s or 0) < DAY_S
+        )
         return Signals(
-            format_name=layout.format_name,
-            channels=tuple(Channel(each.label, rate.rate_hz, each.unit) for each in layout.signals),
-            start=self._start(first_stamp),
-            duration_s=self._duration_s(rate, timing.first_stamp),
-            read=read,
+            format_name=layout.form.name,
+            channels=tuple(Channel(c.label, timing.rate_hz, c.unit) for c in layout.signals),
+            read=lambda indices: Timeline(timing, self._file).blocks(
+                self._parser(indices, is_timed=timing.stamp_rate_hz is not None)
+            ),
+            start=clock.local_time(start_s) if start_s and clock.unix_unit_s(start_s) else None,
+            time_of_day_s=first_s if is_of_day else None,
+            first_stamp_s=first_s,
+            duration_s=self._duration_s(timing),
+            headset=layout.form.headset,
+            correction=self._correction(),
         )
 
-    def _parser(self, layout: Layout, indices: Sequence[int] | None = None) -> RowParser:
+    def _correction(self) -> float:
+        if not self.layout.form.name.endswith("athena"):
+            return 1.0
+        if np.mean(self._sample.values > _ATHENA_RANGE_UV) < 0.5:
+            return 1.0
+        self._file.warn(
+            "it has the scale of BrainFlow 5.22, 4.55 times too large; dividing by that"
+        )
+        return 1 / 4.55
+
+    def _parser(self, indices: Sequence[int] | None = None, is_timed: bool = True) -> RowParser:
+        layout = self.layout
         if indices is None:
-            indices = range(min(_SAMPLED_CHANNELS, len(layout.signals)))
-        columns = [layout.signals[index].index for index in indices]
-        has_clock = self._first_time is not None and layout.time_column is not None
-        is_dated = clock.has_date(self._first_time or "")
-        reader = clock.Clock(self._near_s if is_dated else None) if has_clock else None
-        return RowParser(self._text, self._table, layout, columns, reader)
+            stored = [each for each in layout.signals if each.index < self._table.width]
+            indices = range(max(1, min(_SAMPLED_CHANNELS, len(stored))))
+        # Where a form has events, its rows' times are what tells them from missing samples.
+        if not is_timed and layout.form.header is None:
+            layout = replace(layout, time_column=None, first_time=None)
+        is_dated = clock.has_date(layout.first_time or "")
+        reader = clock.Clock(self._dated_s if is_dated else None) if layout.first_time else None
+        return RowParser(self._text, self._table, layout, indices, reader)
 
     def _first_reading(self) -> float | None:
-        """The Unix time of the first row, where its date is written out."""
-        if self._first_time is None or self.layout.time_column is None:
+        """The Unix time of the first sample, where its date is written out."""
+        layout, table = self.layout, self._table
+        if layout.first_time is None or layout.time_column is None:
             return None
-        rows = [self._table.rows[0], *map(self._table.dialect.cells, self._text.tail()[-9:])]
-        dated = [text for row in rows if (text := _dated(row, self.layout.time_column))]
+        at = layout.signals[0].index
+        first = next((row for row in table.rows if at < len(row) and row[at]), table.rows[0])
+        rows = [first, *map(table.dialect.cells, self._text.tail()[-9:])]
+        dated = [text for row in rows if (text := _dated(row, layout.time_column))]
         if not dated or not (readings := clock.first_reading(dated[0], dated[-1])):
             return None
-        if max(readings) - min(readings) > _DAY_S:
+        if max(readings) - min(readings) > DAY_S:
             self._file.warn(
                 f"the date in {dated[0]!r} could be month first, and is read day first; "
                 "write dates as YYYY-MM-DD to be sure"
             )
         return readings[0]
 
-    def _read_sample(self) -> Rows:
-        """The first rows, each once and with a sound stamp if there are any such."""
-        parts: list[Rows] = []
-        parser = self._parser(self.layout)
-        for _, lines in islice(self._text.batches(self._table.skipped_lines), _MAX_SAMPLED_BATCHES):
-            parts.append(parser.parse(lines))
-            if sum(map(len, parts)) >= BATCH_ROWS:
-                break
-        if not sum(map(len, parts)) or not self.layout.signals:
-            raise SomnodError(f"{self._file.path} has no rows of samples; is it the right file?")
-        rows = join_rows(parts)[:BATCH_ROWS]
-        known = rows.stamps[np.abs(rows.stamps) < 1e19]
-        if self.layout.time_column is None or len(known) < 2:
-            return replace(rows, stamps=np.zeros(len(rows)))
-        # The unit is not known yet, but no step in order is as long as most of the sample.
-        rows = mend_stamps(rows, float(np.ptp(np.percentile(known, [5, 95]))))
-        return drop_doubles(rows, rows.keys[:0])
-
-    def _measure(self) -> Measured | None:
-        stamps, column = self._sample.stamps, self.layout.time_column
-        if column is None or (rows_per_unit := measure_rate(stamps)) is None:
-            return None
-        unit_s = 1.0 if self._first_time else clock.unix_unit_s(float(stamps[0]))
-        unit_s = unit_s or clock.seconds_per_unit(_name(self._table, column))
-        return Measured(rows_per_unit, unit_s, is_regular(np.diff(stamps) * rows_per_unit))
-
     def _tell_apart(self, layouts: list[Layout]) -> Layout:
         """Boards with equal column counts may still differ in rate, or not differ at all."""
-        shown_hz = self._options.rate_hz or (
-            self._measured and usual_rate_hz(self._measured.rows_per_unit)
-        )
-        first, *others = [each for each in layouts if shown_hz in each.rates_hz] or layouts
-        if any((each.signals, each.rates_hz) != (first.signals, first.rates_hz) for each in others):
-            names = ", ".join(each.format_name.split()[-1] for each in layouts)
+        if len(layouts) == 1:
+            return layouts[0]
+        shown_hz = self._options.rate_hz or usual_rate_hz(measure(self._sample.stamps)[0] or 0)
+        first, *others = [each for each in layouts if shown_hz in each.form.rates_hz] or layouts
+        if any(
+            (o.signals, o.form.rates_hz) != (first.signals, first.form.rates_hz) for o in others
+        ):
+            names = ", ".join(each.form.name.split()[-1] for each in layouts)
             raise SomnodError(
-                f"{self._file.path} is a BrainFlow file that several boards could have written; "
+                f"{self._file} is a BrainFlow file that several boards could have written; "
                 f"give --board as one of {names}"
             )
-        return replace(first, format_name="BrainFlow") if others else first
+        return replace(first, form=replace(first.form, name=BRAINFLOW.name)) if others else first
 
-    def _start(self, first_stamp: float | None) -> datetime | None:
-        if self._near_s is not None:
-            return clock.local_time(self._near_s)
-        if first_stamp is None or (unit_s := clock.unix_unit_s(first_stamp)) is None:
-            return None
-        return clock.local_time(first_stamp * unit_s)
-
-    def _duration_s(self, rate: Rate, first_stamp: float | None) -> float | None:
+    def _duration_s(self, timing: Timing) -> float | None:
         """By the last rows' stamps, which cannot count the days that pass if they have no date."""
-        is_undated = self._first_time is not None and not clock.has_date(self._first_time)
-        if first_stamp is None or rate.stamp_rate_hz is None or is_undated:
+        first_time = self.layout.first_time
+        if timing.stamp_rate_hz is None or (first_time and not clock.has_date(first_time)):
             return None
-        rows = self._parser(self.layout).parse(self._text.tail())
-        stamps = np.sort(rows.stamps[np.isfinite(rows.stamps)][-7:])
-        if not len(stamps):
+        stamps = self._parser().parse(self._text.tail()[-200:]).stamps
+        if not len(stamps := np.sort(stamps[np.isfinite(stamps)][-7:])):
             return None
         middle = stamps[len(stamps) // 2]
-        last_stamp = stamps[(stamps - middle) * rate.stamp_unit_s < 1][-1]
-        span_s = float(last_stamp - first_stamp) * rate.stamp_unit_s
-        check_duration(span_s, self._file.path)
-        return round(span_s * rate.stamp_rate_hz + 1) / rate.rate_hz if span_s > 0 else None
-
-
-def _name(table: Table, column: int) -> str:
-    return table.names[column] if column < len(table.names) else ""
+        last_stamp = stamps[(stamps - middle) * timing.stamp_unit_s < 1][-1]
+        span_s = float(last_stamp - timing.first_stamp) * timing.stamp_unit_s
+        check_duration(span_s, self._file)
+        return round(span_s * timing.stamp_rate_hz + 1) / timing.rate_hz if span_s > 0 else None
 
 
 def _dated(row: list[str], column: int) -> str | None:

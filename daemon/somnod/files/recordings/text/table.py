@@ -1,14 +1,13 @@
 """Finding the table in a text file: its title lines, column names and first row."""
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from pathlib import Path
 from statistics import median_low
 
 from somnod.errors import SomnodError
-from somnod.files.recordings.sites import is_named_eeg
-from somnod.files.recordings.text.cells import (
+from somnod.files.cells import (
     Dialect,
     common_delimiter,
     is_comment,
@@ -16,25 +15,43 @@ from somnod.files.recordings.text.cells import (
     is_separator_hint,
     sniff_dialect,
 )
-from somnod.files.recordings.text.clock import is_time
+from somnod.files.clock import is_time
+from somnod.files.forms import RECORDING_FORMS, RecordingForm, header_line, names_of
+from somnod.files.limits import MAX_CHANNELS
+from somnod.files.recordings.sites import is_named_eeg
 from somnod.files.recordings.units import microvolts_per
+from somnod.files.stream import InputFile
+from somnod.host.printable import printable
 
 _SNIFFED_ROWS = 60
+_KEPT_ROWS = 600
+# A cell that names the stream of its row: a path such as /muse/acc, or a word such as ACC.
+_STREAM = re.compile(
+    r"""(?:^|[,;\t| ])["']?(\w*/[a-z][\w/]*|[a-z][a-z_]+)["']?(?=[,;\t| ]+["']?[-\d{n])""", re.I
+)
 
 
 @dataclass(frozen=True)
 class Table:
-    """`rows` are the first rows of data, as cells. `names` is empty if there is no header."""
+    """`rows` are the first rows of data, as cells. `names` is empty if there is no header.
+
+    Where the rows of several streams are interleaved, `stream` finds the EEG's.
+    """
 
     dialect: Dialect
     preamble: str
     names: list[str]
     skipped_lines: int
     rows: list[list[str]]
+    stream: re.Pattern[str] | None = None
+    _numbers: dict[int, list[float]] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
         return median_low(map(len, self.rows))
+
+    def name(self, index: int) -> str:
+        return self.names[index] if index < len(self.names) else ""
 
     def column(self, index: int) -> list[str]:
         """The cells of a column that are not empty."""
@@ -42,33 +59,85 @@ class Table:
 
     def numbers(self, index: int) -> list[float]:
         """The values of a column; none if it is mostly something else."""
-        cells = self.column(index)
-        values = [value for cell in cells if (value := self.dialect.number(cell)) is not None]
-        return values if 2 * len(values) > len(cells) else []
+        if index not in self._numbers:
+            cells = self.column(index)
+            values = [value for cell in cells if (value := self.dialect.number(cell)) is not None]
+            self._numbers[index] = values if 2 * len(values) > len(cells) else []
+        return self._numbers[index]
+
+    def own_lines(self, lines: list[str]) -> list[str]:
+        """The lines, with those of other streams made blank."""
+        return (
+            [line if self.stream.search(line) else "" for line in lines] if self.stream else lines
+        )
 
 
-def find_table(head: list[str], path: Path) -> Table:
+def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
     filled = [at for at, line in enumerate(head) if line.strip(' \t,;|"')]
     if not filled:
-        raise SomnodError(f"{path} is empty")
-    body = [head[at] for at in filled if not is_comment(head[at])]
+        raise SomnodError(f"{file} is empty")
+    header_at = header_line(form, head)
+    body = [head[at] for at in filled if at > (header_at or -1) and not is_comment(head[at])]
+    stream = None if form.header else _eeg_stream(body, file)
+    body = list(filter(stream.search, body)) if stream else body
     # Titles come first, so the later lines show what a row looks like.
     late = body[len(body) // 2 :]
     sample = late[:: max(1, len(late) // _SNIFFED_ROWS)]
+    if (widest := max((len(re.findall(r"[,;\t|]|\S +", line)) for line in sample), default=0)) > (
+        3 * MAX_CHANNELS
+    ):
+        raise too_wide(file, widest)
     dialect = sniff_dialect(sample, _delimiter(sample, body))
     shapes = [_shape(dialect.cells(line)) for line in sample]
     columns = {at for at in set().union(*shapes) if 2 * sum(at in s for s in shapes) > len(shapes)}
-    first = next((at for at in filled if _is_row(dialect, head[at], columns)), None)
-    if first is None:
+    if header_at is None:
+        own = (at for at in filled if not stream or stream.search(head[at]))
+        first = next((at for at in own if _is_row(dialect, head[at], columns)), None)
+    else:
+        first = next(
+            (at for at in filled if at > header_at and _shape(dialect.cells(head[at]))), None
+        )
+    if first is None or not columns:
         raise SomnodError(
-            f"{path} has no rows of samples; a recording is EDF, BDF, or text with a number for "
-            "each channel on each line"
+            f"{file} has no rows of samples; a recording is text with a number for each channel "
+            f"on each line, or one of {names_of(RECORDING_FORMS)}"
         )
     above = [head[at] for at in filled if at < first and not is_separator_hint(head[at])]
-    rows = [dialect.cells(head[at]) for at in filled if at >= first and at < first + 600]
-    rows = [row for row in rows if row] or [dialect.cells(head[first])]
-    names = _names([dialect.cells(line.lstrip("#% ")) for line in above], rows, columns, path)
-    return Table(dialect, "\n".join(above), names, first, rows)
+    table = Table(dialect, "\n".join(above), [], first, [], stream)
+    lines = [line for line in table.own_lines(head[first:]) if line.strip(' \t,;|"')]
+    table.rows.extend(filter(None, map(dialect.cells, lines[:_KEPT_ROWS])))
+    titles = [dialect.cells(line.lstrip("#% ")) for line in above]
+    if form.labels and header_at is None:
+        return table
+    return replace(table, names=[printable(name) for name in _names(titles, table, columns)])
+
+
+def too_wide(file: InputFile, width: int) -> SomnodError:
+    return SomnodError(
+        f"{file} has about {width:,} columns and the limit is {MAX_CHANNELS:,}; "
+        "save it with one row for each sample and one column for each channel"
+    )
+
+
+def _eeg_stream(lines: list[str], file: InputFile) -> re.Pattern[str] | None:
+    """Where most rows name their stream, and not all the same one, a pattern for the EEG's."""
+    late = lines[len(lines) // 10 :]
+    tags = Counter(found[1] for line in late if (found := _STREAM.search(line[:80])))
+    if 2 * tags.total() <= len(late):
+        return None
+    eeg = [tag for tag in tags if re.fullmatch(r"(.*/)?(raw_?)?(eeg|exg)(_?raw)?", tag, re.I)]
+    if len(eeg) == 1:
+        return re.compile(rf"(?<![\w/]){re.escape(eeg[0])}(?![\w/])")
+    # Words in rows of one shape are markers, such as a stage or a task.
+    widths = Counter(len(re.findall(r"[^\s,;|]+", line)) for line in late)
+    if not eeg and not any("/" in tag for tag in tags) and max(widths.values()) > 0.98 * len(late):
+        return None
+    if len(tags) == 1 and "/" not in next(iter(tags)):
+        return None
+    raise SomnodError(
+        f"{file} has rows of the streams {', '.join(sorted(tags)[:8])}, and needs exactly one "
+        "that is EEG; save its rows alone"
+    )
 
 
 def _delimiter(sample: list[str], body: list[str]) -> str | None:
@@ -118,42 +187,46 @@ def _is_numbered_header(cells: list[str]) -> bool:
     return len(numbered) > 1 and numbered in counts
 
 
-def _names(
-    above: list[list[str]], rows: list[list[str]], columns: set[int], path: Path
-) -> list[str]:
-    """The header, with the units from a row of them below it."""
-    width = max(columns) + 1
+def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str]:
+    """The header, with the units from a row of them below it. It may be short of names."""
     units: list[str] = []
-    for cells in reversed(above):
+    for cells in reversed(titles):
+        if _shape(cells) & columns and not _is_numbered_header(cells) and not _has_eeg(cells):
+            # An event, or another stream's row, before the first sample.
+            continue
         words = [cell for cell in cells if cell and not is_number(cell)]
-        if words and not units and all(map(_is_unit, words)) and cells is not above[0]:
+        if words and not units and _are_units(words) and cells is not titles[0]:
             units = [cell.strip("[]()-") for cell in cells]
-        elif len(cells) >= width and _could_be_names(cells, words):
+        elif (len(cells) > max(columns) and _could_be_names(cells, words)) or (
+            1 < len(words) == len(cells) and _has_eeg(words)
+        ):
             units += [""] * len(cells)
-            return [
+            names = [
                 f"{name} [{unit}]" if unit and not name.endswith((")", "]")) else name
                 for name, unit in zip(cells, units, strict=False)
             ]
-        elif 1 < len(words) == len(cells) and any(
-            is_named_eeg(word) and len(word) < 20 for word in words
-        ):
-            counted = [row[0] for row in rows[:5]]
+            counted = [row[0] for row in table.rows[:5]]
             is_count = all(a.isdecimal() and b == str(int(a) + 1) for a, b in pairwise(counted))
-            if len(cells) == width - 1 and is_count:
-                # R writes no name above its row numbers.
-                return ["index", *cells]
-            raise SomnodError(
-                f"{path} names {len(cells)} columns but its rows have {width}; if its numbers "
-                "have decimal commas, save it with semicolons between the columns"
-            )
-    return []
+            # R writes no name above its row numbers.
+            is_from_r = len(names) == max(columns) and is_count and counted[0] == "1"
+            return ["index", *names] if is_from_r else names
+    return units
+
+
+def _has_eeg(cells: list[str]) -> bool:
+    return any(len(cell) < 20 and cell[:1] != "/" and is_named_eeg(cell) for cell in cells)
 
 
 def _could_be_names(cells: list[str], words: list[str]) -> bool:
     filled = sum(map(bool, cells))
-    return 2 * len(words) > filled or (bool(words) and _is_numbered_header(cells))
+    return 2 * len(words) > filled or (
+        bool(words) and (_is_numbered_header(cells) or _has_eeg(words))
+    )
 
 
-def _is_unit(cell: str) -> bool:
-    bare = cell.strip("[]()")
-    return bare != cell or microvolts_per(bare) is not None or bare in ("s", "sec", "ms", "g", "-")
+def _are_units(cells: list[str]) -> bool:
+    bare = [cell.strip("[]()") for cell in cells]
+    if any(microvolts_per(each) for each in bare) and not _has_eeg(cells):
+        return True
+    usual = ("s", "sec", "ms", "g", "-")
+    return all(unit != cell or unit in usual for unit, cell in zip(bare, cells, strict=True))

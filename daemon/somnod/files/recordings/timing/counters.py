@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats, Ints
+from somnod.files.recordings.timing.stamps import quantile
 
 # Without timestamps, a number this little behind is a repeat; further behind it has wrapped.
 _UNTIMED_REPEAT_SAMPLES = 32
@@ -46,11 +47,11 @@ def find_counter(numbers: Floats) -> Counter | None:
     changes = np.flatnonzero(np.diff(numbers))
     if len(changes) < 100:
         return None
-    step, samples = np.median(np.diff(numbers)[changes]), np.median(np.diff(changes))
+    step, samples = quantile(np.diff(numbers)[changes], 0.5), quantile(np.diff(changes), 0.5)
     if np.mean(np.diff(numbers)[changes] == step) < 0.7:
         return None
     if (step, samples) == (1, 12):
         return Counter(65_536, 1, 12)
-    if step in (1, 2) and samples == 1 and 250 <= np.percentile(numbers, 99.5) <= 255:
+    if step in (1, 2) and samples == 1 and 250 <= quantile(numbers, 0.995) <= 255:
         return Counter(256, int(step), 1)
     return None

@@ -3,10 +3,11 @@
 import math
 import re
 import warnings
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-_DAY_S = 86_400
+from somnod.files.limits import DAY_S
+
 _HOUR_S = 3600
 _DATE = re.compile(
     r"(?<![\d.])\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d\W{0,2}[^\W\d]{3,9}\W{1,2}\d{2,4}(?![\d:])|"
@@ -15,8 +16,14 @@ _DATE = re.compile(
 _TIME = re.compile(r"(?<![\d:])\d{1,3}:\d\d")
 _SECONDS = re.compile(r"(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)")
 _TIME_OF_DAY = re.compile(r"(\d{1,3}):(\d\d)(?::00)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
-# What Excel leaves of a timestamp with fractions of a second.
-_MINUTES_SECONDS = re.compile(r"(\d\d):(\d\d[.,]\d+)")
+# A stopwatch, or what Excel leaves of a timestamp with fractions of a second.
+_MINUTES_SECONDS = re.compile(r"(\d{1,5}):(\d\d[.,]\d+)")
+# Alone, 22.35.00 could be a date. After a date, or before a fraction, it is a time.
+_DOTTED = re.compile(r"(^|\d[ T]+)([012]?\d)\.([0-5]\d)\.([0-5]\d)([.,]\d+)?( ?[AaPp][Mm])?$")
+_ELAPSED_NAME = re.compile(r"elapsed|relative|since|from ?start|stopwatch", re.IGNORECASE)
+# Spreadsheets count days from here. These numbers are the years 1982 to 2119.
+_DAY_ZERO = datetime(1899, 12, 30)
+_DAY_NUMBERS = (30_000, 80_000)
 _UNIX_YEARS_S = (6e8, 4.2e9)
 _TIME_UNITS = (
     ("ms|msecs?|millis(ec(onds?)?)?", 1e-3),
@@ -30,13 +37,41 @@ _TIME_UNITS = (
 
 def is_time(cell: str) -> bool:
     """Whether a cell holds a time of day, with or without a date."""
-    if len(cell) > 48 or not _TIME.search(cell):
+    if len(cell) > 48 or not _TIME.search(undotted(cell)):
         return False
     return not math.isnan(Clock().seconds(cell))
 
 
 def has_date(cell: str) -> bool:
-    return len(cell) <= 48 and _DATE.search(cell) is not None
+    return len(cell) <= 48 and _DATE.search(undotted(cell)) is not None
+
+
+def undotted(cell: str, even_alone: bool = False) -> str:
+    """`22.35.00` written with colons, where it is known to be a time."""
+    if ":" in cell or not (dotted := _DOTTED.search(cell)):
+        return cell
+    if not (even_alone or dotted[1] or dotted[5] or dotted[6]):
+        return cell
+    return cell[: dotted.start()] + dotted.expand(r"\1\2:\3:\4\5\6")
+
+
+def lacks_hours(cell: str) -> bool:
+    return _MINUTES_SECONDS.fullmatch(cell) is not None
+
+
+def names_elapsed_time(column_name: str) -> bool:
+    return _ELAPSED_NAME.search(column_name) is not None
+
+
+def day_number_s(days: float) -> float | None:
+    """The Unix time of a spreadsheet's day number, if it can be one."""
+    if not _DAY_NUMBERS[0] < days < _DAY_NUMBERS[1]:
+        return None
+    return (_DAY_ZERO + timedelta(days=days)).timestamp()
+
+
+def time_of_day_s(moment: datetime) -> float:
+    return (moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
 
 
 def seconds_per_unit(column_name: str) -> float | None:
@@ -64,7 +99,7 @@ def first_reading(first: str, last: str) -> list[float]:
     minute, seconds = _split_seconds(first)
     starts, ends = _readings(minute), _readings(_split_seconds(last)[0])
     spans = [min((abs(end - start) for end in ends), default=0) for start in starts]
-    close = [at for at, span in zip(starts, spans, strict=True) if span < min(spans) + _DAY_S]
+    close = [at for at, span in zip(starts, spans, strict=True) if span < min(spans) + DAY_S]
     return [start + seconds for start in close]
 
 
@@ -91,12 +126,12 @@ class Clock:
 
     def _resolve(self, minute: str) -> float:
         if minute.isdecimal():
-            return self._nearest(60 * int(minute), _HOUR_S) if len(minute) == 2 else math.nan
+            return self._nearest(60 * int(minute), _HOUR_S) if len(minute) <= 5 else math.nan
         if clock := _TIME_OF_DAY.fullmatch(minute):
             hour = int(clock[1])
             if clock[3]:
                 hour = hour % 12 + 12 * (clock[3] in "pP")
-            return self._nearest(hour * _HOUR_S + 60 * int(clock[2]), _DAY_S)
+            return self._nearest(hour * _HOUR_S + 60 * int(clock[2]), DAY_S)
         readings, near_s = _readings(minute) or (math.nan,), self._near_s
         return readings[0] if near_s is None else min(readings, key=lambda at: abs(at - near_s))
 
@@ -108,7 +143,10 @@ class Clock:
 
 def _split_seconds(cell: str) -> tuple[str, float]:
     """A cell with its seconds set to zero, and those seconds. The first part seldom changes."""
-    cell = cell.strip()
+    cell = undotted(cell.strip(" \t\r'[]"))
+    if " day" in cell:
+        # As pandas writes a length of time. The days follow from the cells before.
+        cell = re.sub(r"^\d days?,? ", "", cell)
     if parts := _SECONDS.match(cell):
         return f"{parts[1]}:00{parts[3]}", float(parts[2].replace(",", "."))
     if parts := _MINUTES_SECONDS.fullmatch(cell):
@@ -121,8 +159,6 @@ def _readings(text: str) -> tuple[float, ...]:
     """Every Unix time that a date and time can stand for."""
     if not has_date(text):
         return ()
-    from dateutil.parser import parse
-
     if re.match(r"\d{4}", text):
         day_first = [False]
     else:
@@ -132,8 +168,25 @@ def _readings(text: str) -> tuple[float, ...]:
         with warnings.catch_warnings():
             # A zone abbreviation can mean several zones; such a time is taken as local.
             warnings.simplefilter("ignore")
-            moments = [parse(text, dayfirst=order) for order in day_first]
+            moments = [_parse(text, order) for order in day_first]
         readings = [each.replace(fold=fold).timestamp() for each in moments for fold in (0, 1)]
     except (ValueError, ArithmeticError, OSError):
         return ()
     return tuple(dict.fromkeys(each for each in readings if 0 <= each < _UNIX_YEARS_S[1]))
+
+
+def _parse(text: str, day_first: bool) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        from dateutil.parser import parse
+
+        moment: datetime = parse(text, dayfirst=day_first)
+        return moment
+
+
+def length_text(seconds: float) -> str:
+    """A length as `19 s`, `5 min` or `7 h 42 min`."""
+    minutes, rest = divmod(round(seconds), 60)
+    parts = ((minutes // 60, "h"), (minutes % 60, "min"), (rest, "s"))
+    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"

@@ -17,6 +17,7 @@ _NUMBERS = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d*)?", re.ASCII)
 _COMMENT = re.compile(r'[ "]*(%|#(?!N/A|[A-Z/0]+[!?]))')
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -48,6 +49,8 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """The value of a cell: NaN if it says that it is missing, None if it is no number."""
+        if self.decimal_mark == "." and _PLAIN_NUMBER.fullmatch(cell):
+            return float(cell)
         cell = _trimmed(cell)
         if _NUMBERS[self.decimal_mark].fullmatch(cell):
             digits = re.sub(rf"[^\deE+\-{self.decimal_mark}]", "", cell)
@@ -106,4 +109,4 @@ def _trimmed(cell: str) -> str:
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     cell = cell.strip()
     # Spreadsheets keep a cell as text by writing '007 or ="007".
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'").strip()

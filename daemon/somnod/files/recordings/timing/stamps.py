@@ -1,12 +1,13 @@
 """What timestamps say about the sample rate and the order of rows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from somnod.arrays import Bools, Floats, Ints
-from somnod.files.recordings.text.rows import Rows
+from somnod.files.recordings.timing.rows import Rows
 
 USUAL_RATES_HZ = (
     *(20, 25, 32, 50, 60, 64, 100, 120, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512),
@@ -36,14 +37,23 @@ def is_regular(steps: Floats) -> bool:
     return len(single) > 0.8 * len(steps) and bool((np.abs(single - 1) < 0.35).all())
 
 
-def measure_rate(stamps: Floats) -> float | None:
-    """Rows for each unit of time, holes aside. None if the stamps are too coarse to tell."""
+def even_rate(stamps: Floats) -> float | None:
+    """Rows for each unit of time, if the steps are all alike except over holes."""
     steps = np.diff(np.sort(stamps))
-    if np.count_nonzero(steps) < min(10, max(1, len(steps) // 2)):
-        return None
-    if (typical := np.median(steps)) > 0 and is_regular(steps / typical):
+    if (typical := quantile(steps, 0.5)) > 0 and is_regular(steps / typical):
         return float(1 / steps[steps < 1.5 * typical].mean())
-    # One slope through every stretch between holes.
+    return None
+
+
+def quantile(values: Floats, share: float) -> float:
+    """As `np.quantile`, which takes longer to import what it needs than to read a short file."""
+    place = share * (len(values) - 1)
+    low, high = np.sort(values)[[math.floor(place), math.ceil(place)]]
+    return float(low + (high - low) * (place % 1))
+
+
+def overall_rate(stamps: Floats) -> float | None:
+    """Rows for each unit of time, as one slope through every stretch between holes."""
     sizes = np.abs(np.diff(stamps))
     pauses = np.sort(sizes[sizes > 0])
     holes = np.flatnonzero(sizes > 1.5 * pauses[-min(_MIN_BURSTS, len(pauses))]) + 1
@@ -79,6 +89,8 @@ def drop_doubles(rows: Rows, earlier_keys: Ints) -> Rows:
     if not len(earlier_keys) and (np.diff(rows.stamps) > 0).all():
         return rows
     keys = np.concatenate([earlier_keys, rows.keys])
+    if np.diff(np.sort(keys)).all():
+        return rows
     is_repeat, copies = (each[len(earlier_keys) :] for each in _repeats(keys))
     if not is_repeat.any():
         return rows

@@ -7,25 +7,26 @@ the least lag of the coming seconds steps up. A slow change is the drift of the 
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.files.recordings.limits import BLOCK_SAMPLES, check_duration
-from somnod.files.recordings.stream import InputFile
-from somnod.files.recordings.text.counters import Counter
-from somnod.files.recordings.text.rows import Rows, join_rows
-from somnod.files.recordings.text.stamps import (
+from somnod.errors import SomnodError
+from somnod.files.clock import length_text
+from somnod.files.limits import BLOCK_SAMPLES, check_duration
+from somnod.files.recordings.timing.rates import BATCH_ROWS, Timing
+from somnod.files.recordings.timing.rows import Rows, join_rows
+from somnod.files.recordings.timing.stamps import (
     SNAP_SHARE,
     drop_doubles,
     is_regular,
     mend_stamps,
     put_in_order,
+    quantile,
 )
+from somnod.files.stream import InputFile
 
-# A fixed count, so that how the text is encoded changes nothing.
-BATCH_ROWS = 32_768
 _REMEMBERED_BATCHES = 30
 _LOOK_AHEAD_S = 15
 _STRAY_S = 5.0
@@ -34,26 +35,21 @@ _CLOCK_RESET_S = 2.0
 _MAX_DRIFT_SHARE = 1.4 * SNAP_SHARE
 # Once drift adds up to this, single samples are dropped or marked missing to hold it there.
 _MAX_DRIFT_S = 0.5
-
-
-@dataclass(frozen=True)
-class Timing:
-    """`first_stamp` is None if rows carry no usable time. `rate_hz` is by the stamps' clock."""
-
-    rate_hz: float
-    first_stamp: float | None = None
-    stamp_unit_s: float = 1.0
-    counter: Counter | None = None
+# A hole this long, and this many times all the signal before it, is far likelier a clock's jump.
+_JUMP_S = 12 * 3600
+_JUMP_TIMES_SIGNAL = 4
 
 
 class Timeline:
     """One pass over a file's rows."""
 
     def __init__(self, timing: Timing, file: InputFile) -> None:
-        self._timing, self._file, self._rate_hz = timing, file, timing.rate_hz
-        self._ahead = round(_LOOK_AHEAD_S * timing.rate_hz)
-        self._seen: deque[tuple[Floats, Ints]] = deque(maxlen=_REMEMBERED_BATCHES)
-        self._emitted = 0
+        self._timing, self._file = timing, file
+        self._is_timed = timing.stamp_rate_hz is not None
+        self._rate_hz = timing.stamp_rate_hz or timing.rate_hz
+        self._ahead = round(_LOOK_AHEAD_S * self._rate_hz)
+        self._seen: deque[tuple[float, Floats, Ints]] = deque(maxlen=_REMEMBERED_BATCHES)
+        self._emitted = self._rows_emitted = 0
         # The grid place of the first row that is still held back.
         self._place: int | None = None
         # The lag of a row that is on time, and what of that the drift has added.
@@ -73,31 +69,33 @@ class Timeline:
             yield from self._emit(rows, places, len(rows))
 
     def _clean(self, rows: Rows) -> Rows:
-        if (first_stamp := self._timing.first_stamp) is None:
+        if not self._is_timed:
             return rows
-        stamps_s = (rows.stamps - first_stamp) * self._timing.stamp_unit_s
+        stamps_s = (rows.stamps - (self._timing.first_stamp or 0)) * self._timing.stamp_unit_s
         rows = mend_stamps(replace(rows, stamps=stamps_s), _STRAY_S)
         if not len(rows):
             self._file.warn("a stretch of rows has no readable times, and is left out")
             return rows
         earliest_s = rows.stamps.min()
-        earlier = [keys[stamps >= earliest_s] for stamps, keys in self._seen]
+        earlier = [
+            keys[at_s >= earliest_s] for last_s, at_s, keys in self._seen if last_s >= earliest_s
+        ]
         single = drop_doubles(rows, np.concatenate([rows.keys[:0], *earlier]))
         if len(single) < len(rows):
             self._file.warn("some rows are repeated; the copies are left out")
-        self._seen.append((single.stamps, single.keys))
+        self._seen.append((rows.stamps.max(), single.stamps, single.keys))
         return single
 
     def _arrange(self, rows: Rows) -> tuple[Rows, Ints]:
         """Rows in order, each once, with their places counted from the first."""
-        is_timed = self._timing.first_stamp is not None
+        is_timed = self._is_timed
         if not len(rows):
             return rows, rows.keys
         if is_timed:
             rows = put_in_order(rows, self._rate_hz)
         steps = np.diff(rows.stamps) * self._rate_hz
-        if is_timed and is_regular(steps):
-            check_duration(float(np.ptp(rows.stamps)), self._file.path)
+        if is_timed and not self._timing.in_bursts and is_regular(steps):
+            check_duration(float(np.ptp(rows.stamps)), self._file)
             return rows, np.cumsum(np.r_[0, np.rint(steps)]).astype(np.int64)
         if self._timing.counter is None:
             return rows, np.arange(len(rows))
@@ -108,31 +106,48 @@ class Timeline:
         return rows[firsts], places - places[0]
 
     def _emit(self, rows: Rows, places: Ints, ready: int) -> Iterator[Floats]:
-        is_timed = self._timing.first_stamp is not None
+        is_timed = self._is_timed
         if self._place is None:
-            check_duration(abs(rows.stamps[0]) * is_timed, self._file.path)
+            check_duration(abs(rows.stamps[0]) * is_timed, self._file)
             self._place = max(0, round(rows.stamps[0] * self._rate_hz)) if is_timed else 0
         places = places + self._place
         if is_timed:
             places += self._shifts(rows.stamps - places / self._rate_hz, ready)
         self._place = int(places[min(ready, len(rows) - 1)])
-        places, values = places[:ready], rows.values[:ready]
-        check_duration(places.max() / self._rate_hz, self._file.path)
+        places, values = places[:ready], rows.values[:, :ready]
+        check_duration(places.max() / self._rate_hz, self._file)
+        steps = np.diff(places, prepend=self._emitted - 1)
+        self._check_jump(steps)
+        if (steps == 1).all():
+            self._emitted += ready
+            yield values
+            return
         fresh = places > np.maximum.accumulate(np.r_[self._emitted - 1, places[:-1]])
-        places, values = places[fresh], values[fresh]
+        places, values = places[fresh], values.compress(fresh, axis=1)
         while len(places):
             size = min(BLOCK_SAMPLES, int(places[-1]) + 1 - self._emitted)
             count = np.searchsorted(places, self._emitted + size)
-            block = np.full((values.shape[1], size), np.nan)
-            block[:, places[:count] - self._emitted] = values[:count].T
+            block = np.full((len(values), size), np.nan)
+            block[:, places[:count] - self._emitted] = values[:, :count]
             self._emitted += size
-            places, values = places[count:], values[count:]
+            places, values = places[count:], values[:, count:]
             yield block
+
+    def _check_jump(self, steps: Ints) -> None:
+        at = int(np.argmax(steps))
+        jump_s, before_s = steps[at] / self._rate_hz, (self._rows_emitted + at) / self._rate_hz
+        self._rows_emitted += len(steps)
+        if jump_s > max(_JUMP_S, _JUMP_TIMES_SIGNAL * before_s):
+            raise SomnodError(
+                f"{self._file}: its times jump forward by {length_text(jump_s)} after "
+                f"{length_text(before_s)} of signal; if only the clock jumped, give "
+                "--ignore-times, and if these are two recordings, split the file"
+            )
 
     def _shifts(self, lag_s: Floats, ready: int) -> Ints:
         """How far each row moves for the holes and drift before it."""
         least_s = _least_ahead(lag_s, self._ahead)
-        jitter_s = float(np.percentile(lag_s - _least_ahead(lag_s, self._ahead // 5), 80))
+        jitter_s = quantile(lag_s - _least_ahead(lag_s, self._ahead // 5), 0.8)
         min_hole_s = max(_MIN_HOLE_S, 1.5 * jitter_s)
         level_s = float(least_s[0]) if self._level_s is None else self._level_s
         moves = np.zeros(len(lag_s), np.int64)
@@ -141,7 +156,7 @@ class Timeline:
             above_s = least_s[at : min(at + span, ready)] - level_s
             if above_s.max() > min_hole_s:
                 late = int(np.argmax(above_s > min_hole_s))
-                check_duration(float(above_s[late]), self._file.path)
+                check_duration(float(above_s[late]), self._file)
                 move = self._hole_samples(float(above_s[late]))
                 at, advance = at + late, 1
                 level_s += move / self._rate_hz

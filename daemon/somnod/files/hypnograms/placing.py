@@ -1,0 +1,122 @@
+"""Where in the recording a scoring lies, by its times and by how well it fits."""
+
+import math
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from somnod.arrays import Ints
+from somnod.files.clock import time_of_day_s
+from somnod.files.hypnograms.scoring import Night, Zero
+from somnod.files.limits import DAY_S
+from somnod.files.stream import InputFile
+from somnod.stages import EPOCH_S, NO_LABEL
+
+# Taken as the length of a recording that is not at hand.
+_USUAL_LENGTH_S = DAY_S / 2
+_HOW_TO_SAY = "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
+_MAX_SHIFT_EPOCHS = 1440
+_MIN_GAIN_SHARE = 0.03
+_MIN_CERTAINTY = 3.5
+
+
+class Placement(NamedTuple):
+    """`onset_s` is from the start of the recording to the first stage."""
+
+    onset_s: float
+    reason: str
+    is_guessed: bool = False
+
+
+class Shift(NamedTuple):
+    """A move of the scoring, and its share of agreeing epochs before and after."""
+
+    epochs: int
+    before: float
+    after: float
+
+
+def place(
+    zero: Zero, first_s: float, length_s: float, is_relative: bool, night: Night, file: InputFile
+) -> Placement:
+    """`first_s` is the first stage's onset. An `is_relative` form counts from the recording."""
+    night_s = night.epochs * EPOCH_S if night.epochs else None
+
+    def inside_s(onset_s: float, otherwise_s: float = DAY_S) -> float:
+        return max(0, min(onset_s + length_s, night_s or otherwise_s) - max(onset_s, 0))
+
+    together = Placement(0, "as if both started together", is_guessed=True)
+    elapsed = together
+    if zero.elapsed_s is not None and (zero.elapsed_s + first_s or is_relative):
+        elapsed = Placement(zero.elapsed_s + first_s, "by its times from the recording's start")
+    is_either = zero.clock_s is not None and zero.clock_s == zero.elapsed_s
+    if is_either and not inside_s(elapsed.onset_s, _USUAL_LENGTH_S):
+        elapsed, is_either = together, False
+    clock_s = zero.clock_s if zero.moment is None else time_of_day_s(zero.moment)
+    if clock_s is None:
+        return elapsed
+    if night.start is None:
+        if is_either and elapsed.onset_s:
+            file.warn(f"taking its times as elapsed; {_HOW_TO_SAY}")
+        return elapsed._replace(is_guessed=not is_relative)
+
+    def on_grid(onset_s: float) -> float:
+        """Times that lost their seconds were those of the recording's own epochs."""
+        later_s = EPOCH_S * math.ceil(onset_s / EPOCH_S - 1e-6)
+        return later_s if later_s - onset_s < zero.slack_s else onset_s
+
+    is_dated = zero.moment is not None and not night.date_is_assumed
+    if zero.moment is not None and is_dated:
+        onset_s = on_grid(zero.moment.timestamp() + first_s - night.start.timestamp())
+        if inside_s(onset_s):
+            return Placement(onset_s, "by its date and time")
+    half_s = zero.period_s / 2
+    onset_s = (clock_s + first_s - time_of_day_s(night.start) + half_s) % zero.period_s - half_s
+    by_clock = Placement(on_grid(onset_s), "by its times of day", is_dated or zero.period_s < DAY_S)
+    clock_inside_s, elapsed_inside_s = inside_s(by_clock.onset_s), inside_s(elapsed.onset_s)
+    if is_either and abs(by_clock.onset_s) >= EPOCH_S:
+        # 00:00:00 is far more often the start of a stopwatch than midnight.
+        is_elapsed = not zero.clock_s or elapsed_inside_s > clock_inside_s + EPOCH_S
+        if not clock_inside_s:
+            return elapsed
+        file.warn(
+            f"taking its times as {'elapsed' if is_elapsed else 'times of day'}; {_HOW_TO_SAY}"
+        )
+        return (elapsed if is_elapsed else by_clock)._replace(is_guessed=True)
+    # A recording's start can be wrong, so a clock must fit better than by chance.
+    least_share = 0.9 if is_dated else 0.5 if zero.elapsed_s is not None else 0
+    fits = clock_inside_s > least_share * elapsed_inside_s
+    if is_dated or not fits:
+        placed = by_clock if fits else elapsed
+        file.warn(f"by its times it does not overlap the recording, so it is laid {placed.reason}")
+        return placed._replace(is_guessed=True)
+    return by_clock
+
+
+def better_shift(labels: Ints, staged: Ints) -> Shift | None:
+    """The shift at which a scoring agrees clearly better with the model's stages, if one does.
+
+    A scoring that is out of place loses at nearly every change of stage, where one that is in
+    place wins some and loses some. So stretches are counted, not epochs, which come in runs.
+    """
+    scored = np.flatnonzero(labels != NO_LABEL)
+    margin = np.full(_MAX_SHIFT_EPOCHS, NO_LABEL)
+    padded = np.concatenate([margin, staged, margin, np.full(len(labels), NO_LABEL)])
+    stages, places = labels[scored], scored + _MAX_SHIFT_EPOCHS
+    # Live stages follow a change by about an epoch, so one epoch is no shift.
+    shifts = np.arange(-_MAX_SHIFT_EPOCHS, _MAX_SHIFT_EPOCHS + 1)
+    hits = np.array([np.count_nonzero(padded[places + shift] == stages) for shift in shifts])
+    shift = int(shifts[np.lexsort((np.abs(shifts), -hits))[0]])
+    here, there = padded[places], padded[places + shift]
+    if abs(shift) <= 1:
+        return None
+    gains = (there == stages).astype(int) - (here == stages)
+    # Being moved onto usable signal is no better fit.
+    is_judged = (here != NO_LABEL) | (scored >= len(staged))
+    gains[~is_judged] = 0
+    stretches = [gain for gain, _ in groupby(gains.tolist()) if gain]
+    certainty = sum(stretches) / math.sqrt(len(stretches) or 1)
+    if gains.sum() < _MIN_GAIN_SHARE * len(scored) or certainty < _MIN_CERTAINTY:
+        return None
+    return Shift(shift, float(np.mean(here == stages)), float(np.mean(there == stages)))

@@ -1,0 +1,230 @@
+"""Text to rows of numbers: by Arrow's parser where lines are clean, cell by cell where not."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from statistics import median_low
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from somnod.arrays import Bools, Floats
+from somnod.errors import SomnodError
+from somnod.files.cells import is_comment, is_number
+from somnod.files.clock import Clock
+from somnod.files.limits import MAX_LINES_WITHOUT_SAMPLES
+from somnod.files.recordings.text.layouts import Layout
+from somnod.files.recordings.text.lines import TextFile, lines_of
+from somnod.files.recordings.text.table import Table
+from somnod.files.recordings.timing.rows import Rows, keys_of
+
+# These first channels are always read, so that one flat channel does not make rows look doubled.
+_WITNESSES = 4
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?")
+_MINUTE_NS = 60 * 10**9
+
+# Otherwise Arrow swaps the daemon's own handlers for its own at each chunk.
+pa.enable_signal_handlers(False)
+
+
+class RowParser:
+    """Reads some of a layout's signals. With a `clock`, stamps are text and come out in seconds."""
+
+    def __init__(
+        self,
+        text: TextFile,
+        table: Table,
+        layout: Layout,
+        indices: Sequence[int],
+        clock: Clock | None,
+    ) -> None:
+        self._text, self._table, self._layout, self._clock = text, table, layout, clock
+        self._dialect = table.dialect
+        wanted = [layout.signals[index].index for index in indices]
+        witnesses = [each.index for each in layout.signals[:_WITNESSES] if each.index < table.width]
+        extra = [at for at in (layout.counter_column, layout.time_column) if at is not None]
+        self._columns = [*wanted, *(at for at in witnesses if at not in wanted), *extra]
+        self._wanted = len(wanted)
+        self._width = max(wanted + extra) + 1
+        self._is_timed = layout.time_column is not None
+        self._is_iso = clock is not None and bool(_ISO_TIME.fullmatch(layout.first_time or ""))
+        self._lines_without_samples = 0
+
+    def __iter__(self) -> Iterator[Rows]:
+        number = self._table.skipped_lines + 1
+        for chunk in self._text.chunks(self._table.skipped_lines):
+            if self._table.stream is not None:
+                # The other streams' lines stay as blanks, to keep the lines' numbers.
+                chunk = "\n".join(self._table.own_lines(lines_of(chunk))).encode() + b"\n"
+            try:
+                numbers, line_count = self._parse_clean(chunk, number)
+            except (pa.ArrowException, ValueError):
+                lines = lines_of(chunk)
+                numbers, line_count = self._parse_lines(lines, number), len(lines)
+            number += line_count
+            if numbers.size:
+                yield self._rows(numbers)
+
+    def parse(self, lines: list[str]) -> Rows:
+        """Lines from anywhere in the file, without warning of their faults."""
+        return self._rows(self._parse_lines(self._table.own_lines(lines), None))
+
+    def _rows(self, numbers: Floats) -> Rows:
+        numbers[np.isinf(numbers)] = np.nan
+        absent = np.zeros(numbers.shape[1])
+        return Rows(
+            values=numbers[: self._wanted],
+            stamps=numbers[-1] if self._is_timed else absent,
+            counters=absent
+            if self._layout.counter_column is None
+            else numbers[-1 - self._is_timed],
+            keys=keys_of(numbers),
+        )
+
+    def _parse_clean(self, chunk: bytes, first_number: int) -> tuple[Floats, int]:
+        """The numbers `[columns, rows]`, and the count of lines. Raises if it cannot be sure."""
+        parsed, odd_lines = self._read_csv(chunk)
+        line_count = parsed.num_rows + len(odd_lines)
+        if b'"' in chunk and line_count != chunk.count(b"\n") + (not chunk.endswith(b"\n")):
+            raise ValueError("a stray quote has joined two lines")
+        numbers = np.empty((len(self._columns), parsed.num_rows))
+        is_empty = np.ones(parsed.num_rows, bool)
+        for at, column in enumerate(parsed.columns):
+            numbers[at], is_null = self._numbers(column.chunk(0))
+            is_empty &= is_null if at < self._wanted else True
+        if is_empty.any() and not self._is_timed and self._table.stream is None:
+            raise ValueError("a blank line is no sample, but an empty cell is a missing one")
+        # Lines with another count of cells are events, or samples with a marker more.
+        odd_rows = [
+            (number - 1 - before, row)
+            for before, (number, line) in enumerate(odd_lines)
+            if (row := self._parse_line(line, first_number + number - 1))
+        ]
+        if odd_rows:
+            places, rows = zip(*odd_rows, strict=True)
+            numbers = np.insert(numbers, places, np.array(rows).T, axis=1)
+            is_empty = np.insert(is_empty, places, False)
+        if not is_empty.all():
+            self._lines_without_samples = 0
+        return (numbers.compress(~is_empty, axis=1) if is_empty.any() else numbers), line_count
+
+    def _read_csv(self, chunk: bytes) -> tuple[Any, list[tuple[int, str]]]:
+        """Arrow's table of the lines that have the usual count of cells, and the other lines."""
+        if self._dialect.grouped:
+            raise ValueError("Arrow reads no thousands separators")
+        if self._dialect.delimiter is None:
+            chunk = b"".join(b" ".join(line.split()) + b"\n" for line in chunk.splitlines())
+        delimiter = self._dialect.delimiter or " "
+        starts = (chunk.find(b"\n", len(chunk) * at // 9) + 1 for at in range(9))
+        some = (chunk[at : chunk.find(b"\n", at)].decode() for at in starts)
+        width = median_low([len(self._dialect.split(line)) for line in some if line] or [0])
+        types = dict.fromkeys(map(str, self._columns), pa.float64())
+        if self._clock is not None:
+            types[str(self._columns[-1])] = pa.timestamp("ns") if self._is_iso else pa.string()
+        odd_lines: list[tuple[int, str]] = []
+
+        def put_aside(row: Any) -> str:
+            odd_lines.append((row.number, row.text))
+            return "skip" if len(odd_lines) < len(chunk) / 200 else "error"
+
+        # Arrow's threads may let go of a buffer late, and must not need Python for that.
+        memoryview(buffer := pa.allocate_buffer(len(chunk))).cast("B")[:] = chunk
+        parsed = csv.read_csv(
+            buffer,
+            csv.ReadOptions(
+                use_threads=False,
+                block_size=len(chunk) + 1,
+                column_names=list(map(str, range(max(width, max(self._columns) + 1)))),
+            ),
+            csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=put_aside
+            ),
+            csv.ConvertOptions(
+                column_types=types,
+                include_columns=list(map(str, self._columns)),
+                null_values=[""],
+                decimal_point=self._dialect.decimal_mark,
+            ),
+        )
+        if parsed.column(0).num_chunks > 1:
+            parsed = parsed.combine_chunks()
+        if not parsed.num_rows:
+            raise ValueError("no line is usual")
+        return parsed, odd_lines
+
+    def _numbers(self, array: Any) -> tuple[Floats, Bools]:
+        """An Arrow array's values and nulls, from its buffers: `to_numpy` would import pandas."""
+        is_null = np.zeros(len(array), bool)
+        if self._clock is not None and array.type == pa.string():
+            cells = array.to_pylist()
+            stamps = np.array([self._clock.seconds(cell) if cell else 0.0 for cell in cells])
+            if np.isnan(stamps).any():
+                raise ValueError("a time is unreadable")
+            return np.where(list(map(bool, cells)), stamps, np.nan), is_null
+        validity, data = array.buffers()
+        values = np.frombuffer(data, np.float64, len(array))
+        if array.null_count:
+            bits = np.frombuffer(validity, np.uint8)
+            is_null = np.unpackbits(bits, count=len(array), bitorder="little") == 0
+        if self._clock is not None and array.type != pa.float64():
+            stamps_ns, values = values.view(np.int64)[~is_null], np.empty(len(array))
+            values[~is_null] = _local_seconds(stamps_ns, self._clock)
+        return (np.where(is_null, np.nan, values) if array.null_count else values), is_null
+
+    def _parse_lines(self, lines: list[str], first_number: int | None) -> Floats:
+        numbered = ((line, first_number and first_number + at) for at, line in enumerate(lines))
+        rows = [row for line, at in numbered if line and (row := self._parse_line(line, at))]
+        return np.array(rows, np.float64).reshape(-1, len(self._columns)).T.copy()
+
+    def _parse_line(self, line: str, number: int | None) -> list[float] | None:
+        """A row, or None for a line that is no sample. Faults are told if it has a `number`."""
+        split = self._dialect.split(line)
+        if not "".join(split).strip():
+            return None
+        self._lines_without_samples += 1
+        if self._lines_without_samples > MAX_LINES_WITHOUT_SAMPLES:
+            raise SomnodError(
+                f"{self._text.file} has over {MAX_LINES_WITHOUT_SAMPLES:,} lines in a row that "
+                f"are no samples, up to line {number}; is it a recording?"
+            )
+        if is_comment(line):
+            return None
+        if len(split) < self._width:
+            return self._complain(number, "is cut short; short lines are left out")
+        cells = [split[at].strip() if at < len(split) else "" for at in self._columns]
+        if self._is_timed and not any(cells[: self._wanted]):
+            # An event or another sensor's reading. If a sample is lost, the times will show it.
+            return None
+        numeric = cells[:-1] if self._clock and cells[-1] else cells
+        values = [self._dialect.number(cell) for cell in numeric]
+        if self._clock and cells[-1]:
+            stamp = self._clock.seconds(cells[-1])
+            values.append(None if math.isnan(stamp) else stamp)
+        if None in values:
+            filled = self._dialect.cells(line)
+            if (self._is_timed and values[-1] is None) or (
+                len(filled) > 1 and not any(map(is_number, filled))
+            ):
+                return self._complain(number, "is not a row of samples; such lines are left out")
+            if None in values[: self._wanted]:
+                cell = cells[values.index(None)][:20]
+                self._complain(number, f"has {cell!r} for a number; such values count as missing")
+        if any(value is not None for value in values):
+            self._lines_without_samples = 0
+        return [math.nan if value is None else value for value in values]
+
+    def _complain(self, number: int | None, fault: str) -> Any:
+        if number is not None:
+            self._text.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
+
+
+def _local_seconds(stamps_ns: np.ndarray, clock: Clock) -> Floats:
+    """Arrow reads local times as if they were UTC, so the clock settles each minute's zone."""
+    minutes, within_ns = np.divmod(stamps_ns, _MINUTE_NS)
+    firsts = np.flatnonzero(np.diff(minutes, prepend=-1 + minutes[:1]))
+    spelled = (datetime(1970, 1, 1) + timedelta(minutes=at) for at in minutes[firsts].tolist())
+    minutes_s = [clock.seconds(str(each)) for each in spelled]
+    return np.repeat(minutes_s, np.diff(firsts, append=len(minutes))) + within_ns / 1e9

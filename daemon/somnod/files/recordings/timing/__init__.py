@@ -1,0 +1,1 @@
+"""From rows with timestamps and package numbers to evenly spaced samples."""

@@ -1,0 +1,185 @@
+"""Settling the sample rate from the first rows' timestamps, the stated rate and `--rate`."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from somnod.arrays import Floats
+from somnod.errors import SomnodError
+from somnod.files.clock import day_number_s, unix_unit_s
+from somnod.files.limits import DAY_S
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings.timing.counters import Counter, find_counter
+from somnod.files.recordings.timing.rows import Rows, join_rows
+from somnod.files.recordings.timing.stamps import (
+    SNAP_SHARE,
+    drop_doubles,
+    even_rate,
+    mend_stamps,
+    overall_rate,
+    quantile,
+    usual_rate_hz,
+)
+from somnod.files.stream import InputFile
+from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
+
+# A fixed count, so that how the text is encoded changes nothing.
+BATCH_ROWS = 32_768
+# Lost packets or a wrong clock can put the timestamps this far from the true rate.
+_BELIEVABLE_SHARE = 0.25
+_MIN_BURSTS = 8
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`stamp_rate_hz` is the rate by the stamps' own clock, or None if rows are only counted.
+
+    Stamps `in_bursts` may be evenly spaced within each burst, and say nothing of single samples.
+    """
+
+    rate_hz: float
+    counter: Counter | None = None
+    first_stamp: float | None = None
+    stamp_rate_hz: float | None = None
+    stamp_unit_s: float = 1.0
+    in_bursts: bool = False
+
+
+def first_rows(parts: Iterable[Rows], file: InputFile) -> Rows:
+    """A sample of rows, each once and with a sound stamp if there are any such."""
+    taken: list[Rows] = []
+    for part in parts:
+        taken.append(part)
+        if sum(map(len, taken)) >= BATCH_ROWS:
+            break
+    if not sum(map(len, taken)):
+        raise SomnodError(f"{file} has no rows of samples; is it the right file?")
+    rows = join_rows(taken)[:BATCH_ROWS]
+    known = rows.stamps[np.abs(rows.stamps) < 1e19]
+    if len(known) < 2 or not known.any():
+        return replace(rows, stamps=np.zeros(len(rows)))
+    # The unit is not known yet, but no step in order is as long as most of the sample.
+    rows = mend_stamps(rows, quantile(known, 0.95) - quantile(known, 0.05))
+    return drop_doubles(rows, rows.keys[:0])
+
+
+def settle_timing(
+    file: InputFile,
+    sample: Rows,
+    time_name: str | None,
+    unit_s: float | None,
+    rates_hz: tuple[float, ...],
+    options: ReadOptions,
+) -> Timing:
+    """`time_name` is None where rows have no stamps, and `unit_s` where nothing states theirs."""
+    stated_hz = (options.rate_hz,) if options.rate_hz else rates_hz
+    counter = find_counter(sample.counters)
+    first_stamp = float(sample.stamps[:100].min())
+    unit_s = unix_unit_s(first_stamp) or unit_s
+    rows_per_unit, is_even = measure(sample.stamps, [hz * (unit_s or 1) for hz in stated_hz])
+    if rows_per_unit is None:
+        if not stated_hz:
+            fault = (
+                f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
+            )
+            raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
+        if time_name and not options.ignore_times:
+            file.warn(f"the times in {time_name} are too coarse to use, so gaps cannot be found")
+        return Timing(stated_hz[0], counter, first_stamp if unit_s else None, None, unit_s or 1)
+    if options.ignore_times and options.rate_hz:
+        return Timing(options.rate_hz, counter, first_stamp, None, unit_s or 1)
+    if unit_s is None and rows_per_unit > 10 * MAX_RATE_HZ and day_number_s(first_stamp):
+        unit_s = DAY_S
+    unit_s = unit_s or _infer_unit_s(file, rows_per_unit, stated_hz)
+    rate_hz, stamp_rate_hz = _rates_hz(file, rows_per_unit / unit_s, is_even, stated_hz, options)
+    if options.ignore_times:
+        return Timing(rate_hz, counter, first_stamp, None, unit_s)
+    in_bursts = not is_even and even_rate(sample.stamps) is not None
+    return Timing(rate_hz, counter, first_stamp, stamp_rate_hz, unit_s, in_bursts)
+
+
+def measure(stamps: Floats, stated: Iterable[float] = ()) -> tuple[float | None, bool]:
+    """Rows for each unit of time, or None if the stamps are too coarse; and whether they are even.
+
+    Even steps between many pauses are either a sample clock that lost packets, or a computer
+    stamping each burst as fast as it can. Only in the second are the pauses part of the rate.
+    """
+    steps = np.diff(np.sort(stamps))
+    if np.count_nonzero(steps) < min(10, max(1, len(steps) // 2)):
+        return None, False
+    even = even_rate(stamps)
+    if even is not None and np.count_nonzero(steps * even > 1.5) < _MIN_BURSTS:
+        return even, True
+    overall = overall_rate(stamps)
+    if even is None or overall is None:
+        return even or overall, even is not None
+    if any(abs(even / each - 1) <= SNAP_SHARE for each in stated):
+        return even, True
+    is_lossy = overall > 0.55 * even and (usual_rate_hz(even) or not usual_rate_hz(overall))
+    return (even, True) if is_lossy else (overall, False)
+
+
+def _rates_hz(
+    file: InputFile,
+    shown_hz: float,
+    is_even: bool,
+    stated_hz: tuple[float, ...],
+    options: ReadOptions,
+) -> tuple[float, float]:
+    """The sample rate, and the rate by the stamps' clock."""
+    if shown_hz < MIN_RATE_HZ * (1 - SNAP_SHARE):
+        raise SomnodError(
+            f"{file} has one row every {1 / shown_hz:.2g} s, and staging needs raw EEG at "
+            f"{MIN_RATE_HZ} Hz or more; in Mind Monitor, set the recording interval to Constant"
+        )
+    own_hz = usual_rate_hz(shown_hz) or round(shown_hz, 3)
+    if not stated_hz:
+        if not is_even and usual_rate_hz(shown_hz) is None:
+            file.warn(
+                f"its uneven times show an unusual {shown_hz:.5g} rows a second; "
+                "if samples were lost, give the true rate with --rate"
+            )
+        return own_hz, own_hz
+    rate_hz = own_hz if own_hz in stated_hz else stated_hz[0]
+    error = shown_hz / rate_hz - 1
+    if abs(error) <= SNAP_SHARE:
+        return rate_hz, rate_hz
+    disagreement = f"its times show {shown_hz:.5g} rows a second, not {rate_hz:g}"
+    if abs(error) <= _BELIEVABLE_SHARE:
+        file.warn(f"{disagreement}; reading it at {rate_hz:g} Hz, which --rate can change")
+        # Uneven stamps and too few rows mean lost packets; otherwise the clock is at fault.
+        return rate_hz, rate_hz if error < 0 and not is_even else own_hz
+    if not options.rate_hz and usual_rate_hz(shown_hz):
+        file.warn(f"{disagreement}; reading it at {own_hz:g} Hz")
+        return own_hz, own_hz
+    if not options.rate_hz and error < 0:
+        file.warn(f"{disagreement}; the rest count as lost")
+        return rate_hz, rate_hz
+    raise SomnodError(
+        f"{file}: {disagreement}; give --rate {own_hz:g} if they are right, "
+        f"or --rate {rate_hz:g} --ignore-times"
+    )
+
+
+def _infer_unit_s(file: InputFile, rows_per_unit: float, stated_hz: tuple[float, ...]) -> float:
+    """Seconds, unless only another unit makes sense of the steps."""
+    if math.isclose(rows_per_unit, 1, rel_tol=1e-6):
+        if stated_hz:
+            return 1 / stated_hz[0]
+        raise SomnodError(
+            f"{file} has times that rise by 1 a row; one row a second cannot be staged, "
+            "and if they count samples or milliseconds, give the samples a second with --rate"
+        )
+    if rows_per_unit > 1:
+        return 1.0
+    for name, unit_s in (("milliseconds", 1e-3), ("microseconds", 1e-6), ("nanoseconds", 1e-9)):
+        rate_hz = rows_per_unit / unit_s
+        if stated_hz and abs(rate_hz / stated_hz[0] - 1) <= _BELIEVABLE_SHARE:
+            return unit_s
+        # Steps of about 1 are far likelier to be seconds than milliseconds.
+        if rows_per_unit < 0.9 and rate_hz <= MAX_RATE_HZ and usual_rate_hz(rate_hz):
+            file.warn(f"its times have no unit; taking them as {name}, so {rate_hz:.4g} Hz")
+            return unit_s
+    return 1.0

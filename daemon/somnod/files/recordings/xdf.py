@@ -1,0 +1,206 @@
+"""XDF, which LSL's recorder writes.
+
+pyxdf decodes it, but holds all that it is given and trusts every size. So it is given one stream,
+a batch of checked chunks at a time.
+"""
+
+import io
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+
+from somnod.arrays import Floats
+from somnod.errors import SomnodError
+from somnod.files.clock import local_time, unix_unit_s
+from somnod.files.forms import RecordingForm
+from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
+from somnod.files.recording import ReadOptions
+from somnod.files.recordings.signals import Channel, Signals
+from somnod.files.recordings.sites import is_named_eeg
+from somnod.files.recordings.timing.rates import first_rows, settle_timing
+from somnod.files.recordings.timing.rows import Rows, keys_of
+from somnod.files.recordings.timing.timeline import Timeline
+from somnod.files.stream import InputFile
+from somnod.host.printable import printable
+from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
+
+_MAGIC = b"XDF:"
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES = 1, 2, 3
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
+_BATCH_BYTES = 1 << 20
+_MAX_HEADERS_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """`header` is its chunk's content, which begins with the four bytes of its id."""
+
+    header: bytes
+    name: str
+    is_eeg: bool
+    rate_hz: float
+    sample_bytes: int
+    channels: list[tuple[str, str | None]]
+
+
+def open_xdf(file: InputFile, form: RecordingForm, options: ReadOptions) -> Signals:
+    streams, written = _headers(file)
+    stream = _eeg_stream(streams, file, options.board)
+    sample = first_rows(_rows(file, stream, [0]), file)
+    timing = settle_timing(file, sample, "its stream", 1.0, (stream.rate_hz,), options)
+
+    def read(indices: Sequence[int]) -> Iterator[Floats]:
+        return Timeline(timing, file).blocks(_rows(file, stream, indices))
+
+    first_s = timing.first_stamp or 0
+    return Signals(
+        format_name=f"{form.name} (stream {stream.name})",
+        channels=tuple(Channel(label, timing.rate_hz, unit) for label, unit in stream.channels),
+        read=read,
+        start=local_time(first_s) if unix_unit_s(first_s) == 1 else written,
+        first_stamp_s=timing.first_stamp,
+    )
+
+
+def _chunks(file: InputFile) -> Iterator[tuple[int, bytes]]:
+    """Each chunk's tag and content."""
+    with file.opened() as stream:
+        file.fill(stream, len(_MAGIC))
+        while width := file.fill(stream, 1):
+            if width == b"\0":
+                file.warn("it ends in zeros; reading all that is whole")
+                return
+            length = file.fill(stream, width[0])
+            size = int.from_bytes(length, "little")
+            is_whole = len(length) == width[0]
+            if width[0] not in (1, 4, 8) or (is_whole and not 2 <= size <= MAX_RECORD_BYTES):
+                raise _damaged(
+                    file,
+                    f"a chunk claims {size:.3g} bytes" if width[0] < 9 else "a chunk has no size",
+                )
+            if len(chunk := file.fill(stream, size)) < size or not is_whole:
+                file.warn("it is cut short; reading all that is whole")
+                return
+            yield int.from_bytes(chunk[:2], "little"), chunk[2:]
+
+
+def _headers(file: InputFile) -> tuple[list[_Stream], datetime | None]:
+    """The streams that hold numbers, and when the file was begun. A stream may join late."""
+    with_samples: set[bytes] = set()
+    streams, written, total_bytes = [], None, 0
+    for tag, content in _chunks(file):
+        if tag == _SAMPLES and len(with_samples) <= MAX_CHANNELS:
+            with_samples.add(content[:4])
+        if tag not in (_FILE_HEADER, _STREAM_HEADER):
+            continue
+        if (total_bytes := total_bytes + len(content) + 1000) > _MAX_HEADERS_BYTES:
+            raise _damaged(file, f"its headers are over {_MAX_HEADERS_BYTES:,} bytes")
+        if b"<!DOCTYPE" in content.replace(b"\0", b""):
+            raise SomnodError(f"{file} declares XML entities, which somnod does not expand")
+        try:
+            described, about = _load(file, [(tag, content)])
+            if tag == _STREAM_HEADER:
+                streams.append(_stream(content, described[0]["info"]))
+            elif stated := _field(about["info"], "datetime"):
+                written = _moment(stated)
+        except (ParseError, ValueError, LookupError, TypeError, RecursionError) as error:
+            raise _damaged(file, "a header is unreadable") from error
+    return [
+        each for each in streams if each.sample_bytes and each.header[:4] in with_samples
+    ], written
+
+
+def _moment(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
+def _stream(header: bytes, info: Any) -> _Stream:
+    count = int(_field(info, "channel_count"))
+    listed = _child(_child(info, "desc"), "channels")
+    described = [*(listed["channel"] if isinstance(listed, dict) else ()), *[None] * MAX_CHANNELS]
+    channels = [
+        (_field(each, "label") or f"Channel {at + 1}", _field(each, "unit") or None)
+        for at, each in enumerate(described[: min(count, MAX_CHANNELS)])
+    ]
+    kind = _field(info, "type").casefold()
+    is_eeg = kind in ("eeg", "exg") or (not kind and any(is_named_eeg(c[0]) for c in channels))
+    value_bytes = _VALUE_BYTES.get(_field(info, "channel_format"), 0) * (0 < count <= MAX_CHANNELS)
+    rate_hz = float(_field(info, "nominal_srate"))
+    return _Stream(header, _field(info, "name"), is_eeg, rate_hz, count * value_bytes, channels)
+
+
+def _child(element: Any, name: str) -> Any:
+    return (element.get(name) or [None])[0] if isinstance(element, dict) else None
+
+
+def _field(element: Any, name: str) -> str:
+    return printable(text.strip()[:100]) if isinstance(text := _child(element, name), str) else ""
+
+
+def _eeg_stream(streams: list[_Stream], file: InputFile, name: str | None) -> _Stream:
+    fast = [each for each in streams if MIN_RATE_HZ <= each.rate_hz <= MAX_RATE_HZ]
+    # A name may be shared, as by a Muse's EEG and its accelerometer.
+    named = [each for each in fast if name is None or each.name.casefold() == name.casefold()]
+    fitting = [each for each in named if each.is_eeg] or (named if name else [])
+    if len(fitting) == 1:
+        return fitting[0]
+    if not fast:
+        raise SomnodError(f"{file} has no stream of numbers at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
+    raise SomnodError(
+        f"{file} has {len(fitting) or 'no'} EEG streams{f' named {name!r}' if name else ''}; "
+        f"give --board as one of {', '.join(each.name for each in fast[:20])}"
+    )
+
+
+def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[Rows]:
+    stream_id, last_stamp = stream.header[:4], 0.0
+    for batch in _batches(file, stream):
+        # A sample without a stamp follows the one before, so each batch opens with a stand-in.
+        opening = b"\1\1\x08" + struct.pack("<d", last_stamp) + bytes(stream.sample_bytes)
+        chunks = [(_STREAM_HEADER, stream.header), (_SAMPLES, stream_id + opening), *batch]
+        (loaded,), _ = _load(file, chunks)
+        stamps, values = loaded["time_stamps"][1:], loaded["time_series"][1:].T.astype(np.float64)
+        if len(stamps):
+            last_stamp = stamps[-1]
+            keys = keys_of(np.vstack([values, stamps]))
+            yield Rows(values[list(indices)], stamps, np.zeros(len(stamps)), keys)
+
+
+def _batches(file: InputFile, stream: _Stream) -> Iterator[list[tuple[int, bytes]]]:
+    batch, size = [], 0
+    for tag, content in _chunks(file):
+        if tag != _SAMPLES or content[:4] != stream.header[:4]:
+            continue
+        width = content[4] if len(content) > 4 else 0
+        count = int.from_bytes(content[5 : 5 + width], "little")
+        stamp_bytes = len(content) - 5 - width - count * (1 + stream.sample_bytes)
+        if width not in (1, 4, 8) or stamp_bytes % 8 or not 0 <= stamp_bytes <= 8 * count:
+            raise _damaged(file, "a chunk does not hold the samples that it claims")
+        batch.append((tag, content))
+        if (size := size + len(content) + 100) > _BATCH_BYTES:
+            yield batch
+            batch, size = [], 0
+    yield batch
+
+
+def _load(file: InputFile, chunks: list[tuple[int, bytes]]) -> Any:
+    try:
+        from pyxdf import load_xdf
+    except ImportError as error:
+        raise SomnodError(f"{file} is XDF; to read it, run pip install 'somnod[xdf]'") from error
+    framed = (struct.pack("<BIH", 4, len(content) + 2, tag) + content for tag, content in chunks)
+    with np.errstate(all="ignore"):
+        data = io.BytesIO(_MAGIC + b"".join(framed))
+        return load_xdf(data, synchronize_clocks=False, dejitter_timestamps=False, verbose=False)
+
+
+def _damaged(file: InputFile, fault: str) -> SomnodError:
+    return SomnodError(f"{file} is a damaged XDF file: {fault}")
