@@ -11,7 +11,7 @@ from somnod.cli.options import PATH, json_option, model_option, settings_from, s
 from somnod.cli.reading_options import hypnogram_options
 from somnod.errors import SomnodError
 from somnod.files.recording import ScoringOptions
-from somnod.nights.adapt import adapt_after, require_adaptable, reset, roll_back
+from somnod.nights.adapt import adapt_after, reset, roll_back
 from somnod.nights.labels import choose_night, read_labels, read_scoring
 from somnod.papers.seam import FOUR_CLASS_METHOD, HEAD_METHODS, fit_four_class
 from somnod.publish.payloads import without_map
@@ -90,8 +90,7 @@ def command(
             text = f"Head {version} is in use." if version else "The shipped head is in use."
             click.echo(json.dumps({"head": version}) if as_json else text)
             return
-        night = choose_night(store, wanted, model=loaded.identity)
-        require_adaptable(night, loaded)
+        night = choose_night(store, wanted)
         with adaptation_lock(settings.state_dir):
             scored = read_labels(store, night, labels, scoring) if labels else None
             summary = adapt_after(store, loaded, night.id, method, scored)

@@ -12,6 +12,7 @@ from somnod.errors import SomnodError
 from somnod.files.fingerprint import fingerprint
 from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import open_nights
+from somnod.nights.carry_over import carry_over_unless_daemon_runs
 from somnod.nights.importing import import_recording
 from somnod.nights.origin import Origin, origin_of
 from somnod.staging.catalog import load_model
@@ -46,6 +47,7 @@ def command(
     # This reads every file to its end, so a bad one is found before anything is stored.
     origins = [origin_of(recording) for recording in recordings]
     with Store(settings.state_dir, create=True) as store:
+        carry_over_unless_daemon_runs(store, loaded)
         for recording, origin in zip(recordings, origins, strict=True):
             if earlier := _stored_otherwise(store, recording, origin, reading, loaded.identity):
                 click.echo("\n".join(night.id for night in earlier))
@@ -56,7 +58,7 @@ def command(
             elif recording.start is None:
                 _log.warning("%s has no start time; taking the time it was saved", recording.path)
             click.echo(night.id)
-        apply_retention(store, settings.retention)
+            apply_retention(store, settings.retention, night.id)
 
 
 def _stored_otherwise(

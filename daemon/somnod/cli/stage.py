@@ -55,7 +55,7 @@ def command(
     scoring: ScoringOptions,
     as_json: bool,
 ) -> None:
-    """Stage recordings and print the stages as CSV. Nothing is stored.
+    """Stage recordings and print the stages as CSV. The recording is not stored.
 
     The shipped head is used, or the wearer's when --state-dir is given; their four-class model,
     if they have one, adds columns. With several files, a last column names each row's file,

@@ -104,10 +104,6 @@ def require_ended(night: Night) -> None:
         )
 
 
-def require_adaptable(night: Night, model: Model) -> None:
-    require_ended(night)
-
-
 def _pass_over(
     store: Store, model: Model, night: Night, method: str, *, has_labels: bool
 ) -> Summary:

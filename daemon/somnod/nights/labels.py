@@ -18,9 +18,9 @@ from somnod.store.store import Store
 _log = logging.getLogger(__name__)
 
 
-def choose_night(store: Store, wanted: str | None, **equal: str) -> Night:
-    """The night named, or else the last ended one whose columns have these values."""
-    ended = [each for each in store.nights.list(last=2, **equal) if each.status is not Status.OPEN]
+def choose_night(store: Store, wanted: str | None) -> Night:
+    """The night named, or else the last ended one."""
+    ended = [each for each in store.nights.list(last=2) if each.status is not Status.OPEN]
     night = ended[-1] if ended and wanted is None else store.nights.find(wanted)
     require_ended(night)
     return night
