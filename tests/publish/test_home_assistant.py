@@ -2,15 +2,18 @@
 
 import json
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, time
 
 import jinja2
 import numpy as np
 import pytest
 
+from somnod.alarm.deadlines import Schedule
+from somnod.alarm.machine import Alarm, State
+from somnod.alarm.reach import Reach
+from somnod.alarm.status import alarm_status
 from somnod.publish import payloads
-from somnod.publish.events import EVENT_NAMES
-from somnod.publish.home_assistant import discovery_payload, discovery_topic
+from somnod.publish.home_assistant import ALL_EVENT_NAMES, discovery_payload, discovery_topic
 from somnod.report.statistics import sleep_statistics
 from somnod.stages import Quality, Stage
 from somnod.store.live import Signal
@@ -26,13 +29,20 @@ COMMON = {
     "icon",
     "entity_category",
     "device_class",
+    "json_attributes_topic",
+    "json_attributes_template",
 }
+CONTROL = {"command_topic", "qos"}
 KEYS = {
     "sensor": COMMON | {"options", "unit_of_measurement", "state_class"},
     "binary_sensor": COMMON,
     "event": COMMON | {"event_types"},
+    "button": (COMMON | CONTROL | {"payload_press"}) - {"state_topic", "value_template"},
+    "switch": COMMON | CONTROL | {"payload_on", "payload_off", "state_on", "state_off"},
+    "text": COMMON | CONTROL | {"command_template", "pattern"},
+    "number": COMMON | CONTROL | {"command_template", "min", "max", "mode", "unit_of_measurement"},
 }
-UNITS = {"battery": "%", "duration": "min", "enum": None}
+UNITS = {"battery": "%", "duration": "min", "signal_strength": "dBm"}
 
 
 def night(stages):
@@ -42,12 +52,19 @@ def night(stages):
     )
 
 
-def state(name, payload):
+def state(name, payload, template="value_template"):
     variables = {"value": payload} | ({"value_json": json.loads(payload)} if payload else {})
-    template = jinja2.Template(
-        CONFIG["components"][name]["value_template"], undefined=jinja2.StrictUndefined
-    )
-    return template.render(variables)
+    return render(name, template, **variables)
+
+
+def render(name, template, **variables):
+    text = CONFIG["components"][name][template]
+    return jinja2.Template(text, undefined=jinja2.StrictUndefined).render(variables)
+
+
+def listening_to(*topics):
+    components = CONFIG["components"].items()
+    return [name for name, each in components if each.get("state_topic", "").endswith(topics)]
 
 
 def test_the_message_follows_the_schema():
@@ -58,11 +75,11 @@ def test_the_message_follows_the_schema():
     assert len({each["unique_id"] for each in components}) == len(components)
     for each in components:
         assert set(each) <= KEYS[each["platform"]]
-        assert each["state_topic"].startswith("somnod/bed/")
+        assert each.get("state_topic", each.get("command_topic")).startswith("somnod/bed/")
         assert ("options" in each) == (each.get("device_class") == "enum")
         assert not ("options" in each and "state_class" in each)
         if "device_class" in each:
-            assert each.get("unit_of_measurement") == UNITS[each["device_class"]]
+            assert each.get("unit_of_measurement") == UNITS.get(each["device_class"])
 
 
 @pytest.mark.parametrize(
@@ -96,22 +113,71 @@ def test_signal_templates(signal, expected):
 @pytest.mark.parametrize("stages", [[Stage.W] * 4, [Stage.W, Stage.N2, Stage.N3, Stage.REM]])
 def test_night_templates_give_a_number_or_unknown(stages):
     payload = payloads.night_payload(night(stages), stages)
-    names = [
-        name for name, each in CONFIG["components"].items() if each["state_topic"].endswith("night")
-    ]
+    names = listening_to("night")
     assert all(re.fullmatch(r"None|[\d.]+", state(name, payload)) for name in names)
     assert float(state("time_in_bed_min", payload)) == 2
 
 
 def test_a_cleared_topic_makes_its_entities_unknown():
-    names = [
-        name
-        for name, each in CONFIG["components"].items()
-        if each["state_topic"].endswith(("night", "stage"))
-    ]
+    names = listening_to("night", "stage")
     assert {state(name, "") for name in names} == {"None"}
 
 
-@pytest.mark.parametrize("name", EVENT_NAMES)
+@pytest.mark.parametrize("name", ALL_EVENT_NAMES)
 def test_event_template(name):
     assert json.loads(state("event", payloads.event_payload(name, 1.8e9))) == {"event_type": name}
+
+
+def test_the_links_details():
+    def shown(signal):
+        payload = payloads.signal_payload(signal)
+        attributes = {}
+        for name in ("signal", "link_problem"):
+            attributes |= json.loads(state(name, payload, "json_attributes_template"))
+        return [state(name, payload) for name in ("link_problem", "loss", "rssi")], attributes
+
+    electrodes = {"AF7": "ok", "TP10": "railed"}
+    assert shown(Signal("streaming", "railed", "AF7-TP10", 80, electrodes, 0, -61)) == (
+        ["None", "0", "-61"],
+        {"derivation": "AF7-TP10", "electrodes": electrodes, "problem": None},
+    )
+    states, attributes = shown(Signal("lost", reason="headset_off", problem="It's off. " * 40))
+    assert states == ["headset_off", "None", "None"]
+    assert states[0] in CONFIG["components"]["link_problem"]["options"]
+    assert attributes["problem"] == "It's off. " * 40
+
+
+@pytest.mark.parametrize(
+    ("wake_time", "expected"),
+    [(None, ["off", "OFF", "", "20"]), (time(6, 45), ["armed", "ON", "06:45", "20"])],
+)
+def test_alarm_templates(wake_time, expected):
+    status = alarm_status(Alarm(Schedule(wake_time, 20)), Reach(True, False), 1.8e9)
+    payload = payloads.to_json(status)
+    names = ("alarm", "alarm_on", "wake_time", "wake_window")
+    assert [state(name, payload) for name in names] == expected
+    assert re.match(CONFIG["components"]["wake_time"]["pattern"], expected[2])
+    assert state("next_alarm", payload) == str(status["next"])
+    assert json.loads(state("alarm", payload, "json_attributes_template"))["days"][0] == "mon"
+    assert CONFIG["components"]["alarm"]["options"] == list(State)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "expected"),
+    [
+        ("wake_time", "6:45", {"wake_time": "6:45"}),
+        ("wake_time", "", {"wake_time": None}),
+        ("wake_window", 20.0, {"window_minutes": 20}),
+    ],
+)
+def test_command_templates(name, value, expected):
+    command = json.loads(render(name, "command_template", value=value))
+    assert command == {"command": "set_alarm"} | expected
+
+
+def test_switching_commands_off_removes_every_control_and_nothing_else():
+    without = json.loads(discovery_payload("bed", has_commands=False))["components"]
+    for name, each in CONFIG["components"].items():
+        assert without[name] == (
+            {"platform": each["platform"]} if "command_topic" in each else each
+        )

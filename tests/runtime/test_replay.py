@@ -3,14 +3,10 @@
 import resource
 import socket
 import subprocess
-from datetime import datetime, timedelta
 
 import numpy as np
 
-from somnod.alarm.schedule import RUNG_NOTE, choose_alarm
-from somnod.settings import AlarmSettings
 from somnod.store.nights import Status
-from somnod.store.store import Store
 from tests.support.commands import refusal, somnod, somnod_json, wait_for
 from tests.support.nights import stored_epochs, stored_nights
 
@@ -112,21 +108,6 @@ def test_systemd_is_told_and_a_second_daemon_is_refused(
     assert daemon.wait(5) == 0
 
 
-def test_the_alarm_rings_once_across_a_restart(nap_edf, state_dir, broker, daemons, tmp_path):
-    just_now = datetime.now() - timedelta(minutes=1)
-    (tmp_path / "alarm.toml").write_text(f'[alarm]\nwake_time = "{just_now:%H:%M}"')
-    arguments = [*replay(nap_edf, state_dir, 1, broker), "--config", tmp_path / "alarm.toml"]
-    subscriber = broker.subscribe()
-    daemon = daemons.start(*arguments)
-    daemon.wait_for_log("has rung")
-    daemon.stop()
-    somnod(*arguments, "--speed", 0)
-    subscriber.flush()
-    assert [
-        each["reason"] for each in subscriber.payloads("event") if each["event"] == "alarm"
-    ] == ["deadline"]
-
-
 def test_a_forgotten_night_leaves_the_broker_too(nap_edf, state_dir, broker, daemons):
     somnod(*replay(nap_edf, state_dir, 0, broker))
     subscriber = broker.subscribe()
@@ -137,14 +118,3 @@ def test_a_forgotten_night_leaves_the_broker_too(nap_edf, state_dir, broker, dae
     somnod("forget", "last", "--state-dir", state_dir)
     wait_for(lambda: subscriber.texts("night")[-1] == "")
     assert broker.retained("somnod/bedside/night") is None
-
-
-def test_a_wake_time_chosen_just_after_it_has_passed_means_tomorrow(nap_edf, state_dir, daemons):
-    daemon = daemons.start(*replay(nap_edf, state_dir, 60))
-    daemon.wait_for_log("has begun")
-    passed = AlarmSettings((datetime.now() - timedelta(minutes=5)).time().replace(microsecond=0))
-    with Store(state_dir) as store:
-        choose_alarm(store, AlarmSettings(), passed)
-        wait_for(lambda: store.note(RUNG_NOTE))
-    daemon.stop()
-    assert "has rung" not in daemon.log

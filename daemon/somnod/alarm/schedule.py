@@ -1,82 +1,124 @@
-"""The gentle alarm: when it is set for, and whether it is due."""
+"""The alarm in the store, where every process finds the same one and can change it."""
 
-from datetime import datetime, time, timedelta
+import logging
+import time as system_time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from datetime import datetime, time
 from typing import Any
 
+from somnod.alarm.deadlines import Schedule
+from somnod.alarm.machine import Alarm, Reason, Ring
+from somnod.errors import SomnodError
+from somnod.host.time_zone import follow_time_zone
 from somnod.settings import AlarmSettings
-from somnod.stages import Stage
+from somnod.settings.alarm import EVERY_DAY, days_text, parse_days
 from somnod.store.store import Store
 
-# A daemon that was down at the deadline still rings this long after it.
-GRACE_S = 30 * 60
-# So does one whose clock was stepped across the deadline, for this long.
-STEP_GRACE_S = 2 * 3600
-# A stage older than this says nothing about now.
-_STAGE_FRESH_S = 90
-_LIGHT_STAGES = (Stage.W, Stage.N1, Stage.N2)
+# A step of the state machine, given the alarm and the Unix time.
+Step = Callable[[Alarm, float], Alarm]
+
 _CHOICE_NOTE = "alarm_chosen"
 _CONFIGURED_NOTE = "alarm_configured"
-RUNG_NOTE = "alarm_rung"
+_STATE_NOTE = "alarm_state"
+# All the state that somnod 0.1.0 kept: the last deadline that it rang for.
+_RUNG_NOTE = "alarm_rung"
+_log = logging.getLogger(__name__)
 
 
-def _as_json(alarm: AlarmSettings) -> list[Any]:
-    return [alarm.wake_time and alarm.wake_time.isoformat(), alarm.window_minutes]
+def read_alarm(store: Store, configured: AlarmSettings) -> Alarm:
+    """The same for every process, whichever settings it read. `configured` is the last resort."""
+    alarm = Alarm(Schedule.of(configured))
+    for name, read in (
+        (_CONFIGURED_NOTE, lambda note: {"configured": _schedule_from(note)}),
+        (_CHOICE_NOTE, lambda note: {"chosen": _schedule_from(note)}),
+        (_RUNG_NOTE, lambda note: {"done": (datetime.fromisoformat(note),)}),
+        (_STATE_NOTE, _state_from),
+    ):
+        try:
+            if (note := store.note(name)) is not None:
+                alarm = replace(alarm, **read(note))
+        except (ValueError, TypeError, LookupError, AttributeError, SomnodError):
+            # What is left must still ring.
+            _log.warning("the stored %s cannot be read, and is left out", name)
+    return alarm
 
 
-def declare_alarm(store: Store, configured: AlarmSettings) -> None:
-    """Record the alarm in the daemon's settings. If that was edited, it replaces the page's."""
-    if store.note(_CONFIGURED_NOTE) not in (None, _as_json(configured)):
-        store.set_note(_CHOICE_NOTE, None)
-    store.set_note(_CONFIGURED_NOTE, _as_json(configured))
+def change_alarm(
+    store: Store, configured: AlarmSettings, step: Step, now_s: float | None = None
+) -> Alarm:
+    """Take a step in one transaction. A running daemon follows within about a second."""
+    follow_time_zone()
+    with store.transaction():
+        now_s = system_time.time() if now_s is None else now_s
+        alarm = step(read_alarm(store, configured).settled(now_s), now_s)
+        write_alarm(store, alarm)
+    return alarm
+
+
+def write_alarm(store: Store, alarm: Alarm) -> None:
+    """Call this in the transaction that read the alarm."""
+    store.set_note(_CONFIGURED_NOTE, _schedule_note(alarm.configured))
+    store.set_note(_CHOICE_NOTE, alarm.chosen and _schedule_note(alarm.chosen))
+    store.set_note(_STATE_NOTE, _state_note(alarm))
 
 
 def choose_alarm(store: Store, configured: AlarmSettings, chosen: AlarmSettings) -> None:
-    """Override the settings file's alarm, until that is next edited."""
-    if store.note(_CONFIGURED_NOTE) is None:
-        store.set_note(_CONFIGURED_NOTE, _as_json(configured))
-    store.set_note(_CHOICE_NOTE, _as_json(chosen))
+    """Override the settings file's wake time, window and days, until one of them is next edited."""
+    change_alarm(store, configured, lambda old, now_s: old.scheduled(Schedule.of(chosen), now_s))
 
 
 def current_alarm(store: Store, configured: AlarmSettings) -> AlarmSettings:
-    """The same for every process, whichever settings it read. `configured` is the last resort."""
-    stored = store.note(_CHOICE_NOTE) or store.note(_CONFIGURED_NOTE)
-    if stored is None:
-        return configured
-    wake_time, window_minutes = stored
-    return AlarmSettings(time.fromisoformat(wake_time) if wake_time else None, window_minutes)
+    """`configured`, with the wake time, window and days that are in force."""
+    wake_time, window, days = read_alarm(store, configured).schedule
+    return replace(configured, wake_time=wake_time, window_minutes=window, days=days_text(days))
 
 
-class Alarm:
-    """Rings once for each deadline: at light sleep or wake in the window, else at the deadline.
+def _schedule_note(schedule: Schedule) -> list[Any]:
+    days = [] if schedule.days == EVERY_DAY else [days_text(schedule.days)]
+    return [_text(schedule.wake_time), schedule.window_minutes, *days]
 
-    A deadline is named by its local date and time, so a clock that goes back cannot repeat it.
-    """
 
-    def __init__(self, rung: str | None) -> None:
-        self.rung = rung
-        self._awaited: datetime | None = None
-        self._light_at_s: float | None = None
+def _schedule_from(note: Any) -> Schedule:
+    wake_time, window_minutes, *days = note
+    return Schedule(
+        time.fromisoformat(wake_time) if wake_time else None,
+        int(window_minutes),
+        parse_days(days[0]) if days else EVERY_DAY,
+    )
 
-    def observe(self, stage: Stage, now_s: float) -> None:
-        self._light_at_s = now_s if stage in _LIGHT_STAGES else None
 
-    def due(self, alarm: AlarmSettings, now_s: float) -> tuple[str, str] | None:
-        """The deadline to ring for and why. Set `rung` to that deadline once it has rung."""
-        if alarm.wake_time is None:
-            return None
-        today = datetime.fromtimestamp(now_s).date()
-        for days in (-1, 0, 1):
-            deadline = datetime.combine(today + timedelta(days), alarm.wake_time)
-            late_s = now_s - deadline.timestamp()
-            if deadline.isoformat() == self.rung:
-                continue
-            if 0 <= late_s <= (STEP_GRACE_S if deadline == self._awaited else GRACE_S):
-                return deadline.isoformat(), "deadline"
-            if late_s < 0:
-                self._awaited = deadline
-                opened_s = deadline.timestamp() - 60 * alarm.window_minutes
-                earliest_s = max(opened_s, now_s - _STAGE_FRESH_S)
-                if self._light_at_s is not None and earliest_s <= self._light_at_s <= now_s:
-                    return deadline.isoformat(), "light_sleep"
-                return None
-        return None
+def _state_note(alarm: Alarm) -> dict[str, Any]:
+    ring = alarm.ring
+    return {
+        "once": _text(alarm.once),
+        "last_wake_time": _text(alarm.last_wake_time),
+        "done": [_text(each) for each in alarm.done],
+        "rang_early_for": _text(alarm.rang_early_for),
+        "ring": ring and asdict(ring) | {"deadline": _text(ring.deadline)},
+        "set_s": alarm.set_s,
+        "silenced_s": alarm.silenced_s,
+    }
+
+
+def _state_from(note: Any) -> dict[str, Any]:
+    if ring := note["ring"]:
+        parsed = {"reason": Reason(ring["reason"]), "deadline": _moment(ring["deadline"])}
+        ring = Ring(**ring | parsed)
+    return {
+        "once": _moment(note["once"]),
+        "last_wake_time": time.fromisoformat(note["last_wake_time"]),
+        "done": tuple(map(datetime.fromisoformat, note["done"])),
+        "rang_early_for": _moment(note["rang_early_for"]),
+        "ring": ring,
+        "set_s": float(note["set_s"]),
+        "silenced_s": float(note["silenced_s"]),
+    }
+
+
+def _text(moment: datetime | time | None) -> str | None:
+    return None if moment is None else moment.isoformat()
+
+
+def _moment(text: str | None) -> datetime | None:
+    return None if text is None else datetime.fromisoformat(text)

@@ -56,6 +56,7 @@ def night_payload(night: Night, hypnogram: Sequence[Stage]) -> str:
             "hypnogram": list(hypnogram),
             "statistics": night.statistics,
             "adaptation": without_map(night.adaptation),
+            **night.circumstances,
         }
     )
 
@@ -64,5 +65,5 @@ def signal_payload(signal: Signal) -> str:
     return to_json(asdict(signal))
 
 
-def event_payload(event: str, unix_s: float, **details: str) -> str:
+def event_payload(event: str, unix_s: float, **details: object) -> str:
     return to_json({"event": event, "time": iso_time(unix_s), **details})

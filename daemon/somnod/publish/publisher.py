@@ -1,7 +1,8 @@
 """Delivery to the broker, on a thread of its own so that staging never waits for it.
 
 History (`epoch`, `night`) is queued and sent in order until acknowledged. State (`stage`,
-`signal`) is never queued: only its newest value is sent. Events expire.
+`signal`, `alarm`) is never queued: only its newest value is sent. Events expire. Commands come
+the other way, and wait for the daemon's loop to take them.
 """
 
 import logging
@@ -25,6 +26,7 @@ MAX_BACKLOG = 30_000
 EVENT_LIFETIME_S = 30.0
 ACK_TIMEOUT_S = 15.0
 _WINDOW = 20
+_MAX_COMMANDS = 100
 _MAX_RETRY_S = 10.0
 # An event needs an answer from the broker this recent: a frozen one would pass it on late.
 _PROOF_OF_LIFE_S = 1.0
@@ -37,6 +39,15 @@ class Event:
     expires_s: float = field(default_factory=lambda: time.monotonic() + EVENT_LIFETIME_S)
     is_sent: bool = False
 
+    @property
+    def is_lost(self) -> bool:
+        """Expired unsent, by long enough that it cannot be on its way out."""
+        return not self.is_sent and time.monotonic() > self.expires_s + 1
+
+    def withdraw(self) -> None:
+        """It is no longer true, so must not go out."""
+        self.expires_s = float("-inf")
+
 
 @dataclass
 class _Session:
@@ -46,6 +57,7 @@ class _Session:
     news: queue.SimpleQueue[int | str | None] = field(default_factory=queue.SimpleQueue)
     unacknowledged: dict[int, int | None] = field(default_factory=dict)
     sent_state: dict[str, str] = field(default_factory=dict)
+    subscribed: set[str] = field(default_factory=set)
     sent_id: int = 0
     progress_s: float = 0.0
     answered_s: float = 0.0
@@ -54,6 +66,7 @@ class _Session:
 class Publisher:
     def __init__(self, settings: MqttSettings, device: str) -> None:
         self.delivered_id = 0
+        self.is_broker_down = False
         self._factory = ClientFactory(settings)
         self._device = device
         self._root = f"somnod/{device}"
@@ -61,8 +74,11 @@ class Publisher:
         self._backlog: deque[Message] = deque(maxlen=MAX_BACKLOG)
         self._events: deque[Event] = deque(maxlen=100)
         self._state = {f"{self._root}/status": "online"}
+        self._commands: deque[bytes] = deque(maxlen=_MAX_COMMANDS)
+        self._topics_heard = {f"{self._root}/command"} if settings.commands else set()
         if settings.home_assistant:
-            self._state[discovery_topic(device)] = discovery_payload(device)
+            self._state[discovery_topic(device)] = discovery_payload(device, settings.commands)
+            self._topics_heard.add(BIRTH_TOPIC)
         self._session: _Session | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
@@ -82,8 +98,21 @@ class Publisher:
         if self._state.get(f"{self._root}/{topic}") != payload:
             self._change(lambda: self._state.update({f"{self._root}/{topic}": payload}))
 
-    def has_state(self, topic: str) -> bool:
-        return f"{self._root}/{topic}" in self._state
+    def state(self, topic: str) -> str | None:
+        return self._state.get(f"{self._root}/{topic}")
+
+    def clear_state(self, topic: str) -> None:
+        """Take away a retained value, even one that an earlier process left on the broker.
+
+        Subscribers are sent an empty payload, so this asks the broker first whether it has one.
+        """
+        if self.state(topic) is None:
+            self._change(lambda: self._topics_heard.add(f"{self._root}/{topic}"))
+        else:
+            self.set_state(topic, "")
+
+    def take_commands(self) -> list[bytes]:
+        return [self._commands.popleft() for _ in range(len(self._commands))]
 
     def send_event(self, payload: str) -> Event:
         event = Event(payload)
@@ -119,12 +148,14 @@ class Publisher:
                     "connected to the broker at %s:%d", self._factory.host, self._factory.port
                 )
                 connected_s, complaint, self._session = time.monotonic(), None, session
+                self.is_broker_down = False
                 try:
                     self._serve(session)
                 finally:
                     if time.monotonic() - connected_s > _MAX_RETRY_S:
                         retry_s = 0.25
             except BrokerError as error:
+                self.is_broker_down = True
                 if str(error) != complaint:
                     _log.warning("%s. Epochs are kept until it is back", complaint := str(error))
             except Exception:  # Delivery must outlive any fault in it.
@@ -141,8 +172,18 @@ class Publisher:
         news = session.news
 
         def on_message(_client: Any, _data: Any, message: mqtt.MQTTMessage) -> None:
-            if message.topic == BIRTH_TOPIC and message.payload == b"online":
-                news.put(BIRTH_TOPIC)
+            if message.topic not in self._topics_heard or not message.payload:
+                return
+            if message.topic == BIRTH_TOPIC:
+                if message.payload == b"online":
+                    news.put(BIRTH_TOPIC)
+            elif message.topic != f"{self._root}/command":
+                if message.retain:
+                    news.put(message.topic)
+            elif message.retain:  # It would come again at every connection.
+                _log.warning("a retained command is ignored; send commands without retain")
+            else:
+                self._commands.append(bytes(message.payload))
 
         client.will_set(f"{self._root}/status", "offline", qos=1, retain=True)
         client.on_publish = lambda _client, _data, mid, *_: news.put(mid)
@@ -151,8 +192,6 @@ class Publisher:
         return session
 
     def _serve(self, session: _Session) -> None:
-        if discovery_topic(self._device) in self._state:
-            session.client.subscribe(BIRTH_TOPIC)
         while True:
             with self._lock:
                 self._send_due(session)
@@ -174,6 +213,9 @@ class Publisher:
             raise BrokerError("the connection to the broker was lost")
         if news == BIRTH_TOPIC:
             session.sent_state.clear()
+        elif isinstance(news, str):  # The broker retains something on a topic to be cleared.
+            with self._lock:
+                self._state.setdefault(news, "")
         elif isinstance(news, int) and news in session.unacknowledged:
             session.progress_s = session.answered_s = now_s
             if (message_id := session.unacknowledged.pop(news)) is not None:
@@ -189,6 +231,10 @@ class Publisher:
             self.delivered_id = message_id
 
     def _send_due(self, session: _Session) -> None:
+        # Ahead of `online`, so that whoever sees that can send a command.
+        for topic in self._topics_heard - session.subscribed:
+            session.client.subscribe(topic, qos=1)
+            session.subscribed.add(topic)
         night_topic = f"{self._root}/night"
         if session.sent_state:  # Once `online` is out, an epoch goes ahead of its `stage`.
             self._send_history(session)
@@ -227,9 +273,10 @@ class Publisher:
             return
         while self._events:
             event = self._events.popleft()
-            # QoS 0, because a broker keeps QoS 1 for subscribers that are away.
-            session.client.publish(f"{self._root}/event", event.payload)
-            event.is_sent = True
+            if event.expires_s >= now_s:
+                # QoS 0, because a broker keeps QoS 1 for subscribers that are away.
+                sent = session.client.publish(f"{self._root}/event", event.payload)
+                event.is_sent = sent.rc == mqtt.MQTT_ERR_SUCCESS
 
     def _publish(
         self,

@@ -12,6 +12,7 @@ from somnod.host.clock import Clock
 from somnod.host.systemd import Notifier
 from somnod.publish.publisher import Publisher
 from somnod.runtime.alarm_ringer import AlarmRinger
+from somnod.runtime.commands import Commands
 from somnod.runtime.event_sender import EventSender
 from somnod.runtime.feed import Feed
 from somnod.runtime.journal import Journal
@@ -69,7 +70,11 @@ class _Daemon:
         self._journal = journal = Journal(store, publisher)
         self._recorder = Recorder(store, journal, model, feed.origin, settings.night, clock)
         self._events = EventSender(publisher, clock)
-        self._alarm = AlarmRinger(settings.alarm, store, journal, self._events, clock)
+        is_replay = feed.origin.fingerprint is not None
+        self._alarm = AlarmRinger(
+            settings.alarm, store, journal, self._events, clock, publisher, is_replay=is_replay
+        )
+        self._commands = Commands(publisher, settings.alarm, self._alarm, self._end_night)
         self._retained = Retained(store, journal, publisher)
         self._signal = LiveSignal(store.state_dir, publisher)
         self._morning = Morning(settings, store, journal)
@@ -97,6 +102,7 @@ class _Daemon:
 
     def shut_down(self) -> None:
         self._notifier.send("STOPPING=1")
+        self._alarm.stop()
         releasing = threading.Thread(target=self._feed.stop)
         releasing.start()
         self._morning.stop()
@@ -121,6 +127,10 @@ class _Daemon:
             if progress.has_ended_night:
                 self._night_ended()
 
+    def _end_night(self) -> None:
+        if self._recorder.end():
+            self._night_ended()
+
     def _night_ended(self) -> None:
         self._events.night_ended()
         self._morning.is_busy = True
@@ -132,6 +142,8 @@ class _Daemon:
             self._alarm.reload()
             self._retained.restore()
             self._recorder.drop_if_forgotten()
+        self._retained.tick()
+        self._commands.obey()
         self._alarm.ring_if_due()
         self._morning.tick()
         self._notifier.feed_watchdog()

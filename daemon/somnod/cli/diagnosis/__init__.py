@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from somnod.cli.diagnosis import broker, disk, headset, model, system
+from somnod.cli.diagnosis import alarm, broker, disk, headset, model, system
 from somnod.cli.diagnosis.finding import Finding
 from somnod.settings import Settings
 
@@ -11,6 +11,7 @@ CHECKS: tuple[Callable[[Settings], Iterable[Finding]], ...] = (
     model.check,
     headset.check,
     broker.check,
+    alarm.check,
     disk.check,
 )
 
