@@ -70,6 +70,9 @@ def _epoch(recipe: _Recipe, time_s: Floats, rng: np.random.Generator) -> Floats:
     power = sum((rms * rng.lognormal(0, 0.12)) ** 2 * s**2 / np.sum(s**2) for rms, s in shapes)
     noise = rng.standard_normal(len(hz)) + 1j * rng.standard_normal(len(hz))
     signal = np.fft.irfft(np.sqrt(power) * noise, len(time_s)) * len(time_s) / 2
+    # Rhythms wax and wane, which is how a brain is told from noise.
+    swell = np.interp(time_s, np.linspace(0, EPOCH_S, 16), rng.lognormal(0, 0.3, 16))
+    signal *= swell / np.sqrt(np.mean(swell**2))
 
     def moments(mean_count: float) -> list[Floats]:
         return [time_s - at for at in rng.uniform(1.5, EPOCH_S - 1.5, rng.poisson(mean_count))]
