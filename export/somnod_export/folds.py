@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -10,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from somnod.errors import SomnodError
+from somnod.stages import Stage, label_of
 from somnod.staging.catalog import load_model
 from somnod.staging.model import Model
-from somnod_export.provenance import describe_data
-from somnod_export.track import Track
+from somnod_export.data.provenance import describe_data
+from somnod_export.data.track import Track
 
 if TYPE_CHECKING:
     from somnod_export.training import Recipe
@@ -27,19 +29,37 @@ class Case(NamedTuple):
 
 
 def split_subjects(tracks: Sequence[Track], folds: int) -> list[set[str]]:
-    """Deal the subjects out, like with like, so that each fold holds a share of every folder."""
-    groups = {track.subject: track.group for track in tracks}
-    sizes = Counter(track.subject for track in tracks)
+    """Deal the subjects out, like with like, so that each fold holds a share of every folder.
+
+    A source of awake recordings stays in one piece. Its amplifier alone would give away the stage.
+    """
+    units = _units(tracks)
+    groups = {units[track.subject]: track.group for track in tracks}
+    sizes = Counter(units[track.subject] for track in tracks)
     if not 2 <= folds <= len(groups):
         raise SomnodError(
-            f"--folds is {folds}, but there are {len(groups)} subjects; it needs 2 to that many"
+            f"--folds is {folds}, but there are {len(groups)} subjects or awake sources; "
+            "it needs 2 to that many"
         )
-    ordered = sorted(groups, key=lambda subject: (groups[subject], sizes[subject], subject))
-    return [set(ordered[fold::folds]) for fold in range(folds)]
+    ordered = sorted(groups, key=lambda unit: (groups[unit], sizes[unit], unit))
+    dealt = [set(ordered[fold::folds]) for fold in range(folds)]
+    return [{subject for subject, unit in units.items() if unit in fold} for fold in dealt]
+
+
+def _units(tracks: Sequence[Track]) -> dict[str, str]:
+    """In a folder with no sleep, subjects whose names differ only in their digits go together."""
+    with_sleep = {track.group for track in tracks if (track.labels > label_of(Stage.W)).any()}
+    units = {track.subject: track.subject for track in tracks}
+    for track in tracks:
+        if track.group not in with_sleep:
+            units[track.subject] = f"{track.group}: {re.sub('[0-9]', '', track.subject)}"
+    return units
 
 
 def unseen_cases(tracks: Sequence[Track], model: Model) -> list[Case]:
     seen = set(model.info.get("training_data", {}).get("subjects", ()))
+    # Format-1 models may name a subject by a recording of theirs.
+    seen |= {track.subject for track in tracks if track.recording in seen}
     cases = [Case(track, model) for track in tracks if track.subject not in seen]
     if not cases:
         raise SomnodError(

@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
-from somnod.staging.levels import BAND_COUNT
-from somnod.staging.reference import context_size
+from somnod.staging.levels import FOLDED_COUNT, LEVEL_COUNT
+from somnod.staging.reference import ABSOLUTE_SIZE, context_size
 
 STAGE_COUNT = len(SCORED_STAGES)
 
@@ -21,7 +21,8 @@ class Shape:
 
     step: int = 5
     filters: int = 32
-    channels: int = 64
+    channels: int = 48
+    level_features: int = 48
     lstm_units: int = 64
     dropout: float = 0.2
     paper_layers: bool = False
@@ -116,39 +117,50 @@ def _wavelets(count: int, rate_hz: int) -> Tensor:
 
 
 class TinySleepNet(nn.Module):
-    """Takes epochs `[batch, epochs, 3000 / step]` in µV and their context; see `Outputs`."""
+    """Takes epochs `[batch, epochs, 3000 / step]` in µV and their context; see `Outputs`.
 
-    def __init__(self, shape: Shape) -> None:
+    The embedding joins the CNN's view of an epoch's waves, at unit size, with features of its band
+    levels in microvolts. A network that had no true bands to learn from is blind to them.
+    """
+
+    def __init__(self, shape: Shape, has_true_bands: bool = True) -> None:
         super().__init__()
         self.shape = shape
+        self.has_true_bands = has_true_bands
         self.cnn = PaperCnn(shape) if shape.paper_layers else EnergyCnn(shape)
-        self.dropout = nn.Dropout(shape.dropout)
-        self.cnn_output = nn.Linear(self.cnn.embedding_size, STAGE_COUNT)
-        self.lstm = nn.LSTM(
-            self.cnn.embedding_size + context_size(BAND_COUNT), shape.lstm_units, batch_first=True
+        self.spectrum = nn.Sequential(
+            nn.Linear(ABSOLUTE_SIZE, shape.level_features, bias=False),
+            nn.BatchNorm1d(shape.level_features),
+            nn.ReLU(),
         )
-        self.head = nn.Linear(shape.lstm_units + self.cnn.embedding_size, STAGE_COUNT)
-
-    def embed(self, epochs_uv: Tensor) -> Tensor:
-        """The CNN embedding `[n, size]` of epochs `[n, samples]`, whatever their gain."""
-        return self.cnn(epochs_uv / (epochs_uv.abs().mean(dim=1, keepdim=True) + 1e-6)).float()
+        size = self.cnn.embedding_size + shape.level_features
+        self.dropout = nn.Dropout(shape.dropout)
+        self.cnn_output = nn.Linear(size, STAGE_COUNT)
+        self.lstm = nn.LSTM(size + context_size(LEVEL_COUNT), shape.lstm_units, batch_first=True)
+        self.head = nn.Linear(shape.lstm_units + size, STAGE_COUNT)
+        # The factor brings the context to the size of the embedding's features.
+        self.context_scale = nn.Buffer(3 * (1 - _true_band_columns() * (not has_true_bands)))
 
     def forward(
         self, epochs_uv: Tensor, context: Tensor, state: tuple[Tensor, Tensor] | None = None
     ) -> Outputs:
-        embedding = self.embed(epochs_uv.flatten(0, 1))
-        return self.recur(embedding.reshape(len(context), -1, embedding.shape[1]), context, state)
-
-    def recur(
-        self, embedding: Tensor, context: Tensor, state: tuple[Tensor, Tensor] | None = None
-    ) -> Outputs:
-        """Everything after the CNN."""
+        flat = epochs_uv.flatten(0, 1)
+        waves = self.cnn(flat / (flat.abs().mean(dim=1, keepdim=True) + 1e-6)).float()
         with torch.autocast("cpu", enabled=False):
+            context = context * self.context_scale
+            spectrum = self.spectrum(context.flatten(0, 1)[:, -ABSOLUTE_SIZE:])
+            embedding = torch.cat([waves, spectrum], dim=1)
+            embedding = embedding.reshape(context.shape[0], -1, embedding.shape[1])
             dropped = self.dropout(embedding)
-            # The factor brings the context to the size of the embedding's features.
-            lstm_output, (h, c) = self.lstm(torch.cat([dropped, 3 * context], dim=2), state)
+            lstm_output, (h, c) = self.lstm(torch.cat([dropped, context], dim=2), state)
             return Outputs(embedding, self.cnn_output(dropped), lstm_output, h, c)
 
     def scores(self, outputs: Outputs) -> Tensor:
         """The head's five scores. On the device this layer is applied outside the graph."""
         return self.head(self.dropout(torch.cat([outputs.lstm_output, outputs.embedding], dim=2)))
+
+
+def _true_band_columns() -> Tensor:
+    """1 in the columns of the context that tell of the true bands, in `Reference`'s order."""
+    bands = [float(at >= FOLDED_COUNT) for at in range(LEVEL_COUNT)]
+    return torch.tensor([*bands, 0, 0, *bands, 0, *bands, 0, 1])

@@ -12,8 +12,15 @@ from torch import Tensor, nn
 
 from somnod.signal.conditioning import DELAY_S, HIGH_PASS_HZ, LOW_PASS_HZ
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
-from somnod.staging.levels import BAND_EDGES_HZ
-from somnod.staging.model import INPUT_NAMES, METADATA_KEY, OUTPUT_NAMES, probe_input
+from somnod.staging.levels import BANDS, LEVEL_COUNT
+from somnod.staging.model import (
+    INPUT_NAMES,
+    LEVELS_OF_FORMAT,
+    METADATA_KEY,
+    MODEL_FORMAT,
+    OUTPUT_NAMES,
+    probe_input,
+)
 from somnod_export.network import TinySleepNet
 
 
@@ -28,25 +35,28 @@ class _Graph(nn.Module):
         self, epochs_uv: Tensor, context: Tensor, h: Tensor, c: Tensor
     ) -> tuple[Tensor, ...]:
         # No anti-alias filter: the 20 Hz training nights had none.
-        embedding = self.network.embed(epochs_uv[:, :: self.network.shape.step])
-        outputs = self.network.recur(embedding[None], context[None], (h, c))
-        return embedding, outputs.cnn_scores[0], outputs.lstm_output[0], outputs.h, outputs.c
+        outputs = self.network(
+            epochs_uv[None, :, :: self.network.shape.step], context[None], (h, c)
+        )
+        return outputs.embedding[0], outputs.cnn_scores[0], outputs.lstm_output[0], *outputs[3:]
 
 
 def export_onnx(network: TinySleepNet, path: Path, info: dict[str, Any]) -> None:
     """`info` joins the metadata: say there what it was trained on and how it scored."""
     network.eval()
-    epochs_uv, context = map(torch.from_numpy, probe_input())
+    epochs_uv, context = map(torch.from_numpy, probe_input(LEVEL_COUNT))
     with torch.no_grad():
         probe = network.scores(network(epochs_uv[None, :, :: network.shape.step], context[None]))
     metadata = {
+        "format": MODEL_FORMAT,
         "preprocessing": {
             "rate_hz": RATE_HZ,
             "epoch_samples": EPOCH_SAMPLES,
             "band_hz": [HIGH_PASS_HZ, LOW_PASS_HZ],
             "delay_s": DELAY_S,
             "sample_step": network.shape.step,
-            "context_band_edges_hz": BAND_EDGES_HZ,
+            "context_bands_hz": [band[:2] for band in BANDS],
+            "sees_true_bands": network.has_true_bands,
         },
         "lstm_units": network.shape.lstm_units,
         "parameters": sum(parameter.numel() for parameter in network.parameters()),
@@ -60,7 +70,7 @@ def export_onnx(network: TinySleepNet, path: Path, info: dict[str, Any]) -> None
 def write_graph(graph: nn.Module, path: Path, metadata: dict[str, Any]) -> None:
     """Trace a module that has the daemon's inputs and outputs, and write it whole or not at all."""
     graph.eval()
-    epochs_uv, context = map(torch.from_numpy, probe_input())
+    epochs_uv, context = map(torch.from_numpy, probe_input(LEVELS_OF_FORMAT[metadata["format"]]))
     state = torch.zeros(1, 1, metadata["lstm_units"])
     buffer = io.BytesIO()
     with warnings.catch_warnings():
@@ -76,7 +86,7 @@ def write_graph(graph: nn.Module, path: Path, metadata: dict[str, Any]) -> None:
             opset_version=17,
             dynamo=False,
         )
-    metadata = {"format": 1, "stages": list(SCORED_STAGES), **metadata}
+    metadata = {"stages": list(SCORED_STAGES), **metadata}
     model = onnx.load_from_string(buffer.getvalue())
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata)})
     onnx.checker.check_model(model)

@@ -9,10 +9,10 @@ from torch.nn import functional
 
 from somnod.errors import SomnodError
 from somnod.host.progress import progress
-from somnod.stages import NO_LABEL
+from somnod.stages import NO_LABEL, Stage, label_of
+from somnod_export.data.track import Track
 from somnod_export.network import Shape, TinySleepNet
-from somnod_export.sampling import Augmentation, Sampler
-from somnod_export.track import Track
+from somnod_export.sampling.sampler import Augmentation, Sampler
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,12 @@ class Recipe:
     muon_rate: float = 0.02
     weight_decay: float = 0.1
     n1_weight: float = 1.15
+    wake_weight: float = 3.0
     label_smoothing: float = 0.03
     cnn_loss_weight: float = 0.7
+    # A folder selected for some stages is little evidence against the rest, whose scores are
+    # lowered by this much before the loss.
+    unsampled_discount: float = 1.5
     # Scores are divided by this, because a network is surer of its training subjects than is just.
     temperature: float = 1.12
 
@@ -111,18 +115,20 @@ def train(
         raise SomnodError("there is no scored epoch of good signal to train on")
     torch.manual_seed(seed)
     sampler = Sampler(tracks, recipe.shape.step, recipe.augmentation, seed)
-    network = TinySleepNet(recipe.shape)
+    network = TinySleepNet(recipe.shape, sampler.has_true_bands)
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     optimiser = _Optimiser(network, recipe)
     uses_bfloat16 = has_fast_bfloat16()
     for _ in progress(range(recipe.steps), title):
-        epochs_uv, context, labels = map(
+        epochs_uv, context, labels, unsampled = map(
             torch.from_numpy, sampler.batch(recipe.windows, recipe.window_epochs)
         )
         with torch.autocast("cpu", torch.bfloat16, enabled=uses_bfloat16):
             outputs = network(epochs_uv, context)
-        loss = _loss(network.scores(outputs), labels, recipe)
-        loss = loss + recipe.cnn_loss_weight * _loss(outputs.cnn_scores, labels, recipe)
+        weights = _epoch_weights(labels, context, recipe)
+        loss = _loss(network.scores(outputs), labels, weights, unsampled, recipe)
+        cnn_loss = _loss(outputs.cnn_scores, labels, weights, unsampled, recipe)
+        loss = loss + recipe.cnn_loss_weight * cnn_loss
         network.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(network.parameters(), 2.0)
@@ -133,13 +139,22 @@ def train(
     return network.eval()
 
 
-def _loss(scores: Tensor, labels: Tensor, recipe: Recipe) -> Tensor:
-    total = functional.cross_entropy(
-        scores.flatten(0, 1),
-        labels.flatten(),
-        torch.tensor([1, recipe.n1_weight, 1, 1, 1]),
-        ignore_index=NO_LABEL,
-        reduction="sum",
-        label_smoothing=recipe.label_smoothing,
+def _epoch_weights(labels: Tensor, context: Tensor, recipe: Recipe) -> Tensor:
+    has_true_bands = context[:, :, -1] > 0
+    weights = torch.where(labels == label_of(Stage.N1), recipe.n1_weight, 1.0)
+    weights[(labels == label_of(Stage.W)) & has_true_bands] = recipe.wake_weight
+    weights[labels == NO_LABEL] = 0
+    return weights / weights.sum().clamp(min=1)
+
+
+def _loss(
+    scores: Tensor, labels: Tensor, weights: Tensor, unsampled: Tensor, recipe: Recipe
+) -> Tensor:
+    log_chances = functional.log_softmax(
+        scores - recipe.unsampled_discount * unsampled[:, None], dim=2
     )
-    return total / (labels != NO_LABEL).sum().clamp(min=1)
+    # Smoothing toward a discounted stage would push its score up without end.
+    smooth = ~unsampled[:, None] / (~unsampled[:, None]).sum(dim=2, keepdim=True)
+    right = functional.one_hot(labels.clamp(min=0), scores.shape[2])
+    targets = torch.lerp(right.float(), smooth, recipe.label_smoothing)
+    return -(weights[:, :, None] * targets * log_chances).sum()

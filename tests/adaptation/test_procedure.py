@@ -17,8 +17,8 @@ from somnod.demo.simulation import simulate_night
 from somnod.papers import seam
 from somnod.signal.epochs import epochs_of
 from somnod.staging.head import Head, softmax
+from somnod_export.data.track import Track
 from somnod_export.evaluation.adaptation import as_night
-from somnod_export.track import Track
 
 
 def simulated_track(seed, keep=lambda labels: labels >= 0):

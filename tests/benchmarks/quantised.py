@@ -14,10 +14,10 @@ import numpy as np
 from onnxruntime import InferenceSession, SessionOptions, quantization
 
 from somnod.staging.catalog import load_model
-from somnod.staging.levels import band_levels
+from somnod.staging.levels import LEVEL_COUNT, all_levels
 from somnod.staging.model import INPUT_NAMES
 from somnod.staging.reference import Reference
-from somnod_export.dataset import load_tracks
+from somnod_export.data.loading import load_tracks
 from somnod_export.evaluation.staging import stage
 from tests.benchmarks.measure import median_s, show
 
@@ -33,7 +33,11 @@ class _Examples(quantization.CalibrationDataReader):
 
 def inputs_of(model, track):
     epochs_uv = track.epochs_uv[track.good][::20][:32]
-    return epochs_uv, Reference.start().advance(band_levels(epochs_uv))[0], model.initial_state()
+    return (
+        epochs_uv,
+        Reference.start(None, LEVEL_COUNT).advance(all_levels(epochs_uv))[0],
+        model.initial_state(),
+    )
 
 
 def quantised(model, path, training):

@@ -10,7 +10,6 @@ import numpy as np
 import somnod
 from somnod.demo.simulation import simulate_night
 from somnod.staging.catalog import load_model
-from somnod.staging.levels import BAND_COUNT
 from somnod.staging.reference import context_size
 from somnod.store.store import Store
 from tests.benchmarks.measure import SOMNOD, best_s, median_s, output_of, process_cost, show
@@ -59,14 +58,14 @@ def network(_folder):
     model, batch = load_model(), 32
     twin = TinySleepNet(Shape(**model.info["recipe"]["shape"])).eval()
     with FlopCounterMode(display=False) as counter:
-        twin.embed(torch.ones(1, 3000 // twin.shape.step))
+        twin.cnn(torch.ones(1, 3000 // twin.shape.step))
     operations = counter.get_total_flops() + 2 * (
         twin.lstm.weight_ih_l0.numel() + twin.lstm.weight_hh_l0.numel()
     )
     rng = np.random.default_rng(0)
     inputs = (
         rng.standard_normal((batch, 3000), np.float32),
-        np.zeros((batch, context_size(BAND_COUNT)), np.float32),
+        np.zeros((batch, context_size(model.level_count)), np.float32),
     )
     epoch_s = best_s(lambda: model.run(*inputs, model.initial_state()), 300) / batch
     peak = max(rate for size in (256, 512, 1024) for rate in _multiply_rates(size))

@@ -3,9 +3,9 @@ import pytest
 
 from somnod.demo.simulation import simulate_night
 from somnod.errors import SomnodError
-from somnod_export.dataset import load_tracks
+from somnod_export.data.loading import load_tracks
 from somnod_export.folds import split_subjects
-from somnod_export.sampling import Augmentation, Sampler
+from somnod_export.sampling.sampler import Augmentation, Sampler
 
 
 def test_long_wake_is_trimmed_stage_4_merged_and_movement_masked(tmp_path, write_recording):

@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from somnod.errors import SomnodError
-from somnod_export.fetch import fetch_sleep_edf
+from somnod_export.data.sleep_edf import fetch_sleep_edf
 from tests.support.commands import run_module
 
 NAMES = [

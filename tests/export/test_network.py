@@ -5,7 +5,7 @@ import torch
 from somnod.demo.simulation import simulate_night
 from somnod.signal.epochs import epochs_of
 from somnod.staging.catalog import load_model
-from somnod.staging.levels import band_levels
+from somnod.staging.levels import LEVEL_COUNT, all_levels
 from somnod.staging.reference import Reference
 from somnod.staging.stager import Stager
 from somnod_export.network import TinySleepNet
@@ -20,7 +20,7 @@ EPOCHS_UV = np.stack([epoch.signal_uv for epoch in EPOCHS])
 def test_onnx_one_epoch_at_a_time_equals_pytorch_on_the_whole_night(preset, tmp_path):
     torch.manual_seed(0)
     network = TinySleepNet(PRESETS[preset].shape)
-    context = torch.from_numpy(Reference.start().advance(band_levels(EPOCHS_UV))[0])
+    context = torch.from_numpy(Reference.start(None, LEVEL_COUNT).advance(all_levels(EPOCHS_UV))[0])
     inputs = torch.from_numpy(EPOCHS_UV[None, :, :: network.shape.step]), context[None]
     with torch.no_grad():
         network(*inputs)  # Moves the batch norms off their trivial start.

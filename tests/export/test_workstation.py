@@ -83,7 +83,9 @@ def test_the_full_band_path_on_real_recordings(shared, tmp_path):
         )
         == 232
     )
-    assert "trained on every one" in refusal("evaluate", folder, module="somnod_export")
+    assert "trained on every one" in refusal(
+        "evaluate", folder, "--model", tmp_path / "paper.onnx", module="somnod_export"
+    )
 
 
 @pytest.mark.filterwarnings("ignore")  # scikit-learn's, about stages that a sample lacks.

@@ -16,7 +16,7 @@ from somnod.simulation import simulate_night
 from somnod.cli.main import program
 from somnod.settings import Settings
 from somnod_export.cli.main import program as export_program
-from somnod_export.dataset import load_tracks
+from somnod_export.data.loading import load_tracks
 from somnod_export.folds import train_to_file
 from somnod_export.network import Shape
 from somnod_export.training import Recipe

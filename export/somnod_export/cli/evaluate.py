@@ -16,11 +16,11 @@ from somnod_export.cli.options import (
     seed_option,
     steps_option,
 )
-from somnod_export.dataset import load_tracks, require_subjects
+from somnod_export.data.loading import load_tracks, require_subjects
 from somnod_export.evaluation import adaptation_safety, plots, tables
 from somnod_export.evaluation.accuracy import score_accuracy
 from somnod_export.evaluation.adaptation import night_pairs, score_adaptation
-from somnod_export.evaluation.robustness import score_robustness
+from somnod_export.evaluation.robustness import score_calibrated_gain, score_noise, score_robustness
 from somnod_export.folds import Case, cross_validation_cases, unseen_cases
 from somnod_models import DEFAULT_MODEL
 
@@ -103,6 +103,8 @@ def command(
 def _accuracy(cases: list[Case], folds: int | None) -> dict[str, Any]:
     scores = score_accuracy(cases)
     scores["robustness"] = score_robustness(cases)
+    scores["calibrated_gain"] = score_calibrated_gain(cases)
+    scores["noise"] = score_noise(cases)
     figures = ("epochs", "accuracy", "macro_f1", "kappa")
     scores["headline"] = {
         "method": f"{folds}-fold cross-validation over subjects" if folds else "unseen subjects",

@@ -15,7 +15,7 @@ from somnod_export.cli.options import (
     seed_option,
     steps_option,
 )
-from somnod_export.dataset import load_tracks, require_subjects
+from somnod_export.data.loading import load_tracks, require_subjects
 from somnod_export.folds import train_to_file
 from somnod_export.papers.bandpower.training import explain, train_band_power, write_band_power
 from somnod_export.papers.bandpower.transformations import DEFAULT_TRANSFORMATION, TRANSFORMATIONS
@@ -64,7 +64,7 @@ def command(
     seed: int,
     scores: Path | None,
 ) -> None:
-    """Train a model on folders in Sleep-EDF's layout. `somnod --model FILE` then uses it."""
+    """Train a model on Sleep-EDF or BIDS folders. `somnod --model FILE` then uses it."""
     is_band_power = arch == "bandpower"
     if transform and not is_band_power:
         raise SomnodError("--transform goes with --arch bandpower")

@@ -11,12 +11,12 @@ from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions
 from somnod.papers.multitaper import step_for
 from somnod_export.cli.options import seed_option
-from somnod_export.dataset import load_tracks
+from somnod_export.data.loading import load_tracks
+from somnod_export.data.provenance import describe_data
 from somnod_export.papers.transfer.domains import source_of, target_of
 from somnod_export.papers.transfer.export import export_transferred
 from somnod_export.papers.transfer.targets import is_state_dir, load_target
 from somnod_export.papers.transfer.training import METHODS, TransferRecipe, pretrain, transfer
-from somnod_export.provenance import describe_data
 
 _log = logging.getLogger(__name__)
 

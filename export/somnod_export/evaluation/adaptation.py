@@ -24,9 +24,9 @@ from somnod.staging.agreement import Agreement
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager
+from somnod_export.data.track import Track
 from somnod_export.evaluation.staging import percent, stage
 from somnod_export.folds import Case
-from somnod_export.track import Track
 
 _MIN_NIGHT_EPOCHS = 480
 _HARM_POINTS = -2

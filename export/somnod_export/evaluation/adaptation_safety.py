@@ -6,18 +6,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.signal import resample
 
 from somnod.adaptation.nights import NightData
-from somnod.arrays import Bools, Floats
+from somnod.arrays import Floats
 from somnod.host.progress import progress
 from somnod.nights.stored_nights import RECENT_NIGHTS
 from somnod.papers.seam import adapt
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Personal
 from somnod.staging.levels import FOLD_STEP
+from somnod_export.data.track import Track
 from somnod_export.evaluation.adaptation import Pair, agreement, as_night
 from somnod_export.evaluation.staging import percent
-from somnod_export.track import Track
 
 _NIGHTS_IN_A_ROW = 60
 _LONG_RUNS = 3
@@ -36,8 +37,7 @@ def other_headset(
     response = gain * (np.maximum(hz, 0.2) / 2) ** tilt * hz**2 / np.sqrt(hz**4 + low_hz**4 + 1e-9)
     epochs = np.fft.irfft(np.fft.rfft(track.epochs_uv[:, ::step]) * response)
     epochs += noise * np.median(np.abs(epochs)) * rng.standard_normal(epochs.shape)
-    # Models of such tracks read every fifth sample, so the four between are only filler.
-    return replace(track, epochs_uv=np.repeat(epochs.astype(np.float32), step, axis=1))
+    return replace(track, rows=resample(epochs, EPOCH_SAMPLES, axis=1).astype(np.float32))
 
 
 def score_other_headset(pairs: Sequence[Pair]) -> dict[str, float | None]:
@@ -69,9 +69,9 @@ def score_missing_stages(pairs: Sequence[Pair]) -> dict[str, dict[str, Any]]:
         both = (pair.learn, pair.test)
         variants = {
             "cut before the first REM": [
-                _part(each, np.cumsum(each.labels == label_of(Stage.REM)) == 0) for each in both
+                each.part(np.cumsum(each.labels == label_of(Stage.REM)) == 0) for each in both
             ],
-            "awake only": [_part(each, each.labels == label_of(Stage.W)) for each in both],
+            "awake only": [each.part(each.labels == label_of(Stage.W)) for each in both],
         }
         if np.mean(pair.learn.labels == label_of(Stage.N3)) < _ALMOST_NO_N3:
             variants[f"almost no N3: {pair.learn.subject}"] = list(both)
@@ -115,12 +115,6 @@ def score_many_nights(pairs: Sequence[Pair]) -> list[dict[str, Any]]:
             }
         )
     return runs
-
-
-def _part(track: Track, kept: Bools) -> Track:
-    return replace(
-        track, epochs_uv=track.epochs_uv[kept], good=track.good[kept], labels=track.labels[kept]
-    )
 
 
 def _excess(pair: Pair, track: Track, personal: Personal | None) -> float:

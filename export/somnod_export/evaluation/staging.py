@@ -1,7 +1,8 @@
 """Staging tracks with the daemon's stager."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import SupportsFloat
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from somnod.staging.agreement import Agreement
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager
+from somnod_export.data.track import Track
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,15 @@ def stage(model: Model, epochs_uv: Floats, good: Bools, personal: Personal | Non
     return Staged.from_good(head.probabilities(features.head_input), good)
 
 
+def stage_together(model: Model, tracks: Sequence[Track]) -> Staged:
+    """As `--channel A+B` stages these channels of one recording."""
+    leads = [np.where(each.good[:, None], each.epochs_uv, np.float32("nan")) for each in tracks]
+    return stage(model, np.stack(leads, axis=1), np.any([each.good for each in tracks], axis=0))
+
+
 def pooled(agreements: Iterable[Agreement]) -> Agreement:
     return sum(agreements, Agreement.of(np.zeros(0, int), np.zeros(0, int)))
 
 
-def percent(share: float) -> float:
+def percent(share: SupportsFloat) -> float:
     return round(100 * float(share), 2)

@@ -32,13 +32,24 @@ def accuracy_text(scores: dict[str, Any]) -> str:
             f"unscored {each['unscored_percent']} %"
         )
         if each["wake_called_sleep_percent"] is not None:
-            lines[-1] += f"; wake called sleep {each['wake_called_sleep_percent']} %"
+            lines[-1] += (
+                f"; wake called sleep {each['wake_called_sleep_percent']} %, "
+                f"and N3 {each['wake_called_n3_percent']} %"
+            )
         if each.get("mid_sleep_loss_points") is not None:
             lines.append(
                 f"a start in mid-sleep loses {each['mid_sleep_loss_points']} points over 30 minutes"
             )
+            lines.append(
+                f"in {each['excerpts']} half-hour excerpts, {each['excerpt_false_n3_percent']} % "
+                f"of N2 and wake is called N3; {each['excerpts_mostly_false_n3']} are mostly so"
+            )
         parts.append("\n".join(lines))
     parts.append(_table("Stages changed, %", scores["robustness"].items()))
+    if calibrated := scores["calibrated_gain"]:
+        parts.append(_table("Points lost once calibrated", calibrated.items()))
+    parts.append(_table("Steady noise called sleep, %", scores["noise"].items()))
+    parts.append(f"Sleep called not worn: {scores['all']['sleep_called_not_worn_percent']} %")
     return "\n\n".join(parts)
 
 

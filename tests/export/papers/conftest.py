@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from somnod.demo.simulation import simulate_night
-from somnod_export.dataset import load_tracks
+from somnod_export.data.loading import load_tracks
 from tests.support.nights import SLEEP_EDF_STAGES
 
 torch.set_num_threads(1)

@@ -16,9 +16,9 @@ from somnod.papers.bandpower.model import ARCHITECTURE, FORMAT
 from somnod.stages import NO_LABEL, SCORED_STAGES
 from somnod.staging.levels import FOLD_STEP, band_levels
 from somnod.staging.reference import Reference
+from somnod_export.data.provenance import describe_data
+from somnod_export.data.track import Track
 from somnod_export.papers.bandpower.transformations import fit_transformation
-from somnod_export.provenance import describe_data
-from somnod_export.track import Track
 
 MIN_STAGE_EPOCHS = 10
 FOLDING_NOTE = (

@@ -10,11 +10,11 @@ from somnod.papers.bandpower.model import BandPowerModel
 from somnod.stages import NO_LABEL
 from somnod.staging.agreement import Agreement
 from somnod.staging.stager import Stager
+from somnod_export.data.track import Track
 from somnod_export.papers.bandpower.training import fit_band_power, measure
 from somnod_export.papers.bandpower.transformations import TRANSFORMATIONS
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Cell, Result, Table, panels
-from somnod_export.track import Track
 
 _COLUMNS = (
     "transformation",

@@ -18,13 +18,13 @@ from somnod.papers.bandpower.clusters import majority_labels
 from somnod.papers.ssgmm.classes import merged
 from somnod.stages import SCORED_STAGES
 from somnod.staging.agreement import Agreement
-from somnod.staging.levels import band_levels
+from somnod.staging.levels import LEVEL_COUNT, all_levels
 from somnod.staging.reference import Reference
+from somnod_export.data.track import Track
 from somnod_export.network import TinySleepNet
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Result, Table
 from somnod_export.papers.experiments.retraining import FOLDS, fold_tables
-from somnod_export.track import Track
 from somnod_export.training import PRESETS, preset_for, train
 
 STEPS = 1000
@@ -74,7 +74,7 @@ def run(study: design.Study) -> Result:
 
 def _inputs(track: Track, step: int) -> tuple[Floats, Floats, Ints]:
     epochs_uv = track.epochs_uv[track.good]
-    context, _ = Reference.start().advance(band_levels(epochs_uv))
+    context, _ = Reference.start(None, LEVEL_COUNT).advance(all_levels(epochs_uv))
     return epochs_uv[:, ::step], context, track.labels[track.good]
 
 

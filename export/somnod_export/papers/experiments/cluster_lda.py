@@ -10,12 +10,12 @@ from somnod.papers.bandpower.clusters import majority_labels, mixture_clusters
 from somnod.papers.bandpower.lda import Lda
 from somnod.stages import Stage, label_of
 from somnod.staging.agreement import Agreement
+from somnod_export.data.track import Track
 from somnod_export.papers.bandpower.fixed import logit
 from somnod_export.papers.bandpower.training import measure
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Result
 from somnod_export.papers.experiments.retraining import FOLDS, fold_tables
-from somnod_export.track import Track
 
 
 def run(study: design.Study) -> Result:

@@ -13,9 +13,9 @@ from somnod.papers.ssgmm.fitting import MIN_LABELS
 from somnod.papers.ssgmm.mixture import choose_components, fit_mixture
 from somnod.stages import NO_LABEL
 from somnod.staging.agreement import Agreement
+from somnod_export.data.track import Track
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Cell, Result, Table, panels
-from somnod_export.track import Track
 
 RUNS = 3
 PERCENTS = (5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100)

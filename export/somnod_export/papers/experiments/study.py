@@ -12,8 +12,8 @@ from somnod.signal.montage import plain_label
 from somnod.stages import NO_LABEL
 from somnod.staging.agreement import Agreement
 from somnod.staging.levels import FOLD_STEP
-from somnod_export.dataset import load_tracks
-from somnod_export.track import Track
+from somnod_export.data.loading import load_tracks
+from somnod_export.data.track import Track
 
 FPZ_CZ, PZ_OZ, EOG = "Fpz-Cz", "Pz-Oz", "EOG horizontal"
 

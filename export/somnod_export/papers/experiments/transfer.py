@@ -10,6 +10,7 @@ from somnod.cli.options import overridden
 from somnod.errors import SomnodError
 from somnod.host.progress import progress
 from somnod.staging.agreement import Agreement
+from somnod_export.data.track import Track
 from somnod_export.papers.experiments import study as design
 from somnod_export.papers.experiments.result import Cell, Result, Table, bars, panels
 from somnod_export.papers.transfer.domains import night_input, source_of, target_of
@@ -20,7 +21,6 @@ from somnod_export.papers.transfer.training import (
     transfer,
     with_statistics_of,
 )
-from somnod_export.track import Track
 
 RUNS = 3
 _GROUPS = 3

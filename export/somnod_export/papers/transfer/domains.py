@@ -12,8 +12,8 @@ from somnod.errors import SomnodError
 from somnod.stages import EPOCH_S, NO_LABEL, Stage, label_of
 from somnod.staging.levels import band_levels
 from somnod.staging.reference import Reference
+from somnod_export.data.track import Track
 from somnod_export.papers.transfer.network import scaled
-from somnod_export.track import Track
 
 N1_WINDOW_STEP_S = 25
 MIN_TARGET_EPOCHS = 120

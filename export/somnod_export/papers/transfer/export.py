@@ -33,6 +33,7 @@ def export_transferred(network: TransferNetwork, path: Path, info: dict[str, Any
         weights, bias = network.head()
         probe_scores = graph(*inputs)[1]
     metadata = {
+        "format": 1,
         "architecture": "transfer",
         "preprocessing": {"sample_step": network.step},
         "lstm_units": 1,

@@ -16,8 +16,9 @@ from somnod.signal.montage import plain_label
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality
 from somnod.store.database import DATABASE_NAME
 from somnod.store.store import Store
-from somnod_export.dataset import quiet_readers, subject_of
-from somnod_export.track import Track
+from somnod_export.data.loading import quiet_readers
+from somnod_export.data.sleep_edf import subject_of
+from somnod_export.data.track import Track
 
 WEARER = "wearer"
 _log = logging.getLogger(__name__)

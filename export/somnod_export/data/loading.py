@@ -1,4 +1,4 @@
-"""Reading folders in Sleep-EDF's layout: `*-PSG.edf` beside `*-Hypnogram.edf`."""
+"""Reading a data set through the product's own signal path."""
 
 import logging
 import re
@@ -11,67 +11,61 @@ import numpy as np
 from somnod.arrays import Ints
 from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
-from somnod.files.recording import ReadOptions
+from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import channel_labels, open_recording
 from somnod.host.progress import progress
 from somnod.signal.epochs import cut_epochs
 from somnod.signal.montage import plain_label
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality, Stage, label_of
-from somnod_export.track import Track
+from somnod_export.data.bids import list_bids
+from somnod_export.data.listing import Listing
+from somnod_export.data.sleep_edf import list_sleep_edf
+from somnod_export.data.spill import Spill
+from somnod_export.data.track import Track
 
 # Sleep-EDF's cassettes run all day. Wake this long at either end is cut to the usual 30 minutes.
 _LONG_WAKE_EPOCHS = 240
 _KEPT_WAKE_EPOCHS = 60
-_SLEEP_EDF_NAME = re.compile(r"S[CT]\d{4}")
+# BOAS calls its band's two channels HB_1 and HB_2.
+_EEG_LABEL = re.compile(r"EEG|EOG|HB_\d", re.IGNORECASE)
+_log = logging.getLogger(__name__)
 
 
-def subject_of(recording: str) -> str:
-    """`SC4001E0` is night 1 of subject `SC400`. Any other name is a subject of its own."""
-    return recording[:5] if _SLEEP_EDF_NAME.match(recording) else recording
-
-
-def find_pairs(folders: Sequence[Path]) -> list[tuple[Path, Path]]:
-    """Each recording in or below the folders, with its hypnogram."""
-    pairs = []
+def list_recordings(folders: Sequence[Path]) -> list[Listing]:
+    listings: dict[Path, Listing] = {}
     for folder in folders:
         if not folder.is_dir():
             raise SomnodError(f"{folder} is not a folder")
-        recordings = sorted(folder.rglob("*-PSG.edf"))
-        if not recordings:
+        found = list_sleep_edf(folder) + list_bids(folder)
+        if not found:
             raise SomnodError(
-                f"{folder} holds no *-PSG.edf; `somnod-export fetch sleep-edf` gets some"
+                f"{folder} holds no *-PSG.edf and no BIDS sub-*_eeg.edf; "
+                "`somnod-export fetch` gets some"
             )
-        for path in recordings:
-            name = path.name.removesuffix("-PSG.edf")
-            pattern = f"{name[:7]}?" if _SLEEP_EDF_NAME.match(name) else name
-            hypnograms = sorted(path.parent.glob(f"{pattern}-Hypnogram.edf"))
-            if not hypnograms:
-                raise SomnodError(f"{path} has no {pattern}-Hypnogram.edf beside it")
-            pairs.append((path, hypnograms[0]))
-    return list(dict.fromkeys(pairs))
+        listings |= {each.path.resolve(): each for each in found}
+    return list(listings.values())
 
 
 def load_tracks(folders: Sequence[Path], channels: Sequence[str] = ()) -> list[Track]:
     """The named channels of every recording that has them, or else all EEG and EOG channels."""
-    tracks, seen = [], set()
+    tracks, seen, spill = [], set(), Spill()
     wanted = {plain_label(channel) for channel in channels}
     with quiet_readers():
-        for path, hypnogram in progress(find_pairs(folders), "Reading"):
-            labels = channel_labels(path)
+        for listing in progress(list_recordings(folders), "Reading"):
+            labels = channel_labels(listing.path)
             seen.update(labels)
+            usual = [each for each in labels if each in listing.channels]
+            usual = usual or [each for each in labels if _EEG_LABEL.match(each)]
+            chosen: Sequence[str | None] = usual or [None]
             if wanted:
-                chosen: Sequence[str | None] = [
-                    each for each in labels if plain_label(each) in wanted
-                ]
-            else:
-                chosen = [each for each in labels if each.upper().startswith(("EEG", "EOG"))] or [
-                    None
-                ]
-            tracks += [_load_track(path, hypnogram, channel) for channel in chosen]
+                chosen = [each for each in labels if plain_label(each) in wanted]
+            tracks += _load_recording(listing, chosen, spill)
     if missing := wanted - {plain_label(label) for label in seen}:
         raise SomnodError(
             f"no recording has {', '.join(missing)}; they have {', '.join(sorted(seen))}"
         )
+    if not tracks:
+        raise SomnodError("no recording here was scored by a person")
     return tracks
 
 
@@ -107,26 +101,41 @@ def kept_span(labels: Ints) -> slice:
     )
 
 
-def _load_track(path: Path, hypnogram: Path, channel: str | None) -> Track:
-    recording = open_recording(path, ReadOptions(channel))
+def _load_recording(listing: Listing, channels: Sequence[str | None], spill: Spill) -> list[Track]:
+    recordings = [open_recording(listing.path, ReadOptions(channel)) for channel in channels]
+    if not recordings:
+        return []
+    for path in listing.scorings:
+        hypnogram = read_hypnogram(path, recording_start=recordings[0].start)
+        if not hypnogram.by_machine:
+            tracks = (_track(listing, each, hypnogram.labels, spill) for each in recordings)
+            return [track for track in tracks if track]
+    _log.warning("leaving out %s: no person's stages were found for it", listing.name)
+    return []
+
+
+def _track(listing: Listing, recording: Recording, scored: Ints, spill: Spill) -> Track | None:
     batches = cut_epochs(recording.blocks(), recording.sample_rate_hz, recording.montage)
     epochs = [epoch for batch in batches for epoch in batch]
-    scored = read_hypnogram(hypnogram, recording_start=recording.start).labels[: len(epochs)]
-    labels = np.pad(scored, (0, len(epochs) - len(scored)), constant_values=NO_LABEL)
+    if not epochs:
+        return None
+    labels = np.pad(scored, (0, len(epochs)), constant_values=NO_LABEL)[: len(epochs)]
     span = kept_span(labels)
     blank = np.zeros(EPOCH_SAMPLES, np.float32)
-    name = path.name.removesuffix("-PSG.edf")
+    signals = [blank if each.signal_uv is None else each.signal_uv for each in epochs[span]]
     return Track(
-        group=path.absolute().parent.name,
-        recording=name,
-        subject=subject_of(name),
+        group=listing.group,
+        recording=listing.name,
+        subject=listing.subject,
         channel=recording.montage.name,
         source_rate_hz=recording.sample_rate_hz,
-        epochs_uv=np.stack(
-            [blank if each.signal_uv is None else each.signal_uv for each in epochs[span]]
-        ),
+        rows=spill.add(np.stack(signals)),
         good=np.array([each.quality is Quality.OK for each in epochs[span]]),
         labels=labels[span].astype(np.int64),
-        path=path,
+        path=listing.path,
         first_epoch=span.start,
+        unworn_sleep_epochs=sum(
+            epoch.quality is Quality.NOT_WORN and label > label_of(Stage.W)
+            for epoch, label in zip(epochs, labels.tolist(), strict=True)
+        ),
     )

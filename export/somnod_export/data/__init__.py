@@ -1,0 +1,1 @@
+"""Scored data sets: fetching them, finding their recordings and reading them."""
