@@ -55,6 +55,7 @@ def test_the_states_of_a_morning(bedside):
         "window_minutes": 30,
         "days": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
         "once": None,
+        "last_rang": None,
         "warning": None,
     }
 

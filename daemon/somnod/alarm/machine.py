@@ -64,7 +64,8 @@ class Ring:
 class Alarm:
     """`chosen` overrides the settings file's `configured`, and `once` rings as well as either.
 
-    `done` holds the deadlines that were rung, dismissed or skipped.
+    `done` holds the deadlines that were rung, dismissed or skipped. `rang_s` is when the last ring
+    that was no test reached somebody.
     """
 
     configured: Schedule
@@ -76,6 +77,7 @@ class Alarm:
     ring: Ring | None = None
     set_s: float = 0.0
     silenced_s: float = 0.0
+    rang_s: float | None = None
 
     @property
     def schedule(self) -> Schedule:
@@ -143,13 +145,15 @@ class Alarm:
 
     def heard(self, ring: Ring, now_s: float, ring_s: float, *, by_broker: bool) -> Self:
         """`ring` has reached somebody. Its `ring_s` count from the first time that it did."""
-        current = self.ring
+        current, rang_s = self.ring, self.rang_s
         if current is None or not current.is_same(ring):
             return self
         if not current.is_heard:
             length_s = TEST_S if current.reason is Reason.TEST else ring_s
             current = replace(current, is_heard=True, until_s=now_s + length_s)
-        return replace(self, ring=replace(current, is_announced=current.is_announced or by_broker))
+            rang_s = rang_s if current.reason is Reason.TEST else now_s
+        current = replace(current, is_announced=current.is_announced or by_broker)
+        return replace(self, ring=current, rang_s=rang_s)
 
     def resumed(self, now_s: float, ring_s: float) -> Self:
         """After a restart: a ring that was cut short gets its whole time again."""

@@ -98,6 +98,7 @@ def _state_note(alarm: Alarm) -> dict[str, Any]:
         "ring": ring and asdict(ring) | {"deadline": _text(ring.deadline)},
         "set_s": alarm.set_s,
         "silenced_s": alarm.silenced_s,
+        "rang_s": alarm.rang_s,
     }
 
 
@@ -113,6 +114,7 @@ def _state_from(note: Any) -> dict[str, Any]:
         "ring": ring,
         "set_s": float(note["set_s"]),
         "silenced_s": float(note["silenced_s"]),
+        "rang_s": note.get("rang_s") and float(note["rang_s"]),
     }
 
 

@@ -20,6 +20,7 @@ def alarm_status(alarm: Alarm, reach: Reach, now_s: float) -> dict[str, Any]:
         "window_minutes": window_minutes,
         "days": day_names(days),
         "once": _iso(alarm.once.timestamp() if alarm.once else None),
+        "last_rang": _iso(alarm.rang_s),
         "warning": None if state is State.OFF else reach.warning,
     }
 

@@ -118,7 +118,7 @@ def discovery_payload(device: str, has_commands: bool = True) -> str:
             device_class="enum",
             options=list(ALARM_STATES),
             icon="mdi:alarm",
-            **attributes("alarm", "reason", "days", "once", "warning"),
+            **attributes("alarm", "reason", "days", "once", "last_rang", "warning"),
         ),
         "next_alarm": entity("Next alarm", "alarm", "value_json.next", device_class="timestamp"),
     }
