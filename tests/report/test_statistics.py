@@ -60,6 +60,7 @@ def test_a_night_worked_out_on_paper():
         "total_sleep_min": 4,
         "efficiency_percent": 40,
         "onset_latency_min": 1.5,
+        "lasting_sleep_latency_min": None,
         "rem_latency_min": 4.5,
         "wake_after_onset_min": 1.5,
         "awakenings": 2,

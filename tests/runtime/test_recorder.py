@@ -1,122 +1,252 @@
-"""When nights begin and end, on a clock that the test moves."""
+"""When a live night begins and ends, and what it is then said to be."""
 
-from dataclasses import replace
-from datetime import datetime, time
+import logging
+from datetime import time
 
 import numpy as np
 import pytest
 
 from somnod.demo.simulation import simulate_night
-from somnod.host.clock import Clock
-from somnod.nights.origin import Origin
-from somnod.runtime.feed import TimedEpoch
-from somnod.runtime.journal import Journal
-from somnod.runtime.recorder import Recorder
-from somnod.settings import NightSettings
+from somnod.nights.ending import end_open_night
+from somnod.report.record import read_record
+from somnod.runtime.units_watch import UnitsWatch
 from somnod.signal.epochs import epochs_of
-from somnod.store.store import Store
+from tests.support.household import minutes, sleep
 
-SIGNAL_UV = simulate_night(0, 1)[0]
-GOOD, FLAT, HUGE = (epochs_of(gain * SIGNAL_UV, 100)[0] for gain in (1, 0, 1000))
-
-
-class Bedside(Clock):
-    """A daemon's recorder, and the clock it reads."""
-
-    def __init__(self, store, model):
-        self.store, self._model = store, model
-        self.now_s, self.boot = 1000.0, "first"
-        self.wall_offset_s = datetime(2026, 1, 5, 23, 55).timestamp() - self.now_s
-
-    def steady_s(self):
-        return self.now_s
-
-    def wall_s(self):
-        return self.now_s + self.wall_offset_s
-
-    def boot_id(self):
-        return self.boot
-
-    def start(self, montage="Fp1", **settings):
-        origin = Origin("cyton", montage, 250, {})
-        journal = Journal(self.store, None)
-        self.recorder = Recorder(
-            self.store, journal, self._model, origin, NightSettings(**settings), self
-        )
-        self._index, start_s = self.recorder.resume()
-        self._start_s = self.now_s if start_s is None else start_s
-        return self._index, start_s
-
-    def feed(self, epoch, count):
-        for _ in range(count):
-            self.now_s = max(self.now_s, self._start_s + 30)
-            self.recorder.add([TimedEpoch(replace(epoch, index=self._index), self._start_s)])
-            self._index, self._start_s = self._index + 1, self._start_s + 30
-
-    def nights(self):
-        return [
-            (night.status, self.store.epochs.count(night.id)) for night in self.store.nights.list()
-        ]
+READING, WAKING = minutes("W", 20), minutes("W", 5)
 
 
-@pytest.fixture
-def bedside(state_dir, model):
-    with Store(state_dir, create=True) as store:
-        yield Bedside(store, model)
+def outcomes(home):
+    """Each night's kind, why it ended, and its minutes in bed."""
+    return [
+        (night.kind, night.end_reason, night.statistics and night.statistics["time_in_bed_min"])
+        for night in home.nights()
+    ]
 
 
-def test_a_day_on_the_charger_makes_no_night_even_if_the_headset_is_handled(bedside):
-    bedside.start()
-    for epoch, count in ((FLAT, 1000), (GOOD, 3), (FLAT, 1000)):
-        bedside.feed(epoch, count)
-    assert bedside.nights() == []
+def test_a_day_on_the_charger_makes_no_night_even_if_the_headset_is_handled(home):
+    home.start().wear("x" * 100, "WWW", "x" * 100)
+    assert home.nights() == []
+    assert home.broker.events() == []
 
 
-def test_midnight_and_a_clock_step_move_no_epoch(bedside):
-    bedside.start()
-    bedside.feed(GOOD, 20)
-    bedside.wall_offset_s -= 3600
-    bedside.feed(GOOD, 5)
-    assert bedside.start() == (25, 1000 + 25 * 30)
-    bedside.feed(GOOD, 5)
-    [night] = bedside.store.nights.list()
-    starts_s = [each.start_unix_s for each in bedside.store.epochs.list(night.id)]
-    np.testing.assert_allclose(starts_s, night.start.timestamp() + 30 * np.arange(30), atol=1e-3)
+def test_a_dropped_night_leaves_stage_as_the_store_has_it(home):
+    home.start().wear(sleep(1), WAKING).leave(2)
+    [night] = home.nights()
+    home.wear("222")
+    assert home.broker.holds("stage")["night"] != night.id
+    home.leave(1)
+    assert home.broker.holds("stage")["night"] == night.id
+    home.wear(sleep(0.2))
+    assert home.broker.events().count("sleep_onset") == 2
+
+
+def test_the_summary_comes_a_quarter_of_an_hour_after_getting_up(home):
+    home.start().wear(READING, sleep(7), WAKING, minutes("n", 14))
+    [night] = home.nights()
+    efficiency = round(100 * 420 / 445, 1)
+    assert read_record(home.store, night).statistics["efficiency_percent"] == efficiency
+    assert home.broker.payloads("night") == []
+    home.wear(minutes("n", 1)).tick()
+    [summary] = home.broker.payloads("night")
+    assert summary["statistics"]["efficiency_percent"] == efficiency
+    assert outcomes(home) == [("main", "taken_off", 445)]
+    assert home.broker.payloads("event")[-1]["reason"] == "taken_off"
+
+
+def test_half_an_hour_out_of_bed_at_three_is_a_gap(home):
+    home.start().wear(sleep(4), WAKING).leave(0.5).wear(WAKING, sleep(3), WAKING).leave(1)
+    assert outcomes(home) == [("main", "taken_off", 465)]
+
+
+def test_a_band_that_is_handled_adds_no_time_in_bed(home):
+    home.start().wear("W", minutes("x", 40), sleep(4), WAKING, minutes("x", 40), "W")
+    home.wear(minutes("x", 5))
+    assert outcomes(home) == [("main", "taken_off", 245)]
+    assert home.nights()[0].statistics["onset_latency_min"] == 0
+
+
+def test_someone_who_comes_back_at_the_last_minute_goes_on_with_the_night(home):
+    home.start().wear(sleep(3), WAKING, minutes("x", 44), WAKING, sleep(1))
+    assert [night.status for night in home.nights()] == ["open"]
+
+
+@pytest.mark.parametrize(("slept_h", "patience_min"), [(6, 60), (3, 120)])
+def test_long_wake_ends_the_night_at_the_last_sleep_whatever_the_model_mistakes(
+    home, slept_h, patience_min
+):
+    breakfast = ("W" * 40 + "3333" + "W" * 10 + "111111") * 10
+    home.start().wear(sleep(slept_h), breakfast[: 2 * patience_min - 2])
+    assert home.nights()[0].status == "open"
+    home.wear(breakfast[:100]).leave(1)
+    assert outcomes(home)[0] == ("main", "awake", 60 * slept_h)
+    assert [night.kind for night in home.nights()] == ["main", "no_sleep"]
+    assert home.broker.events().count("night_ended") == 1
+    assert home.broker.holds("night")["night"] == home.nights()[0].id
+
+
+def test_three_hours_of_lying_awake_end_nothing(home):
+    home.start().wear(minutes("W", 180), sleep(4), WAKING).leave(1)
+    [night] = home.nights()
+    assert night.statistics["lasting_sleep_latency_min"] == 180
 
 
 @pytest.mark.parametrize(
-    ("wall_moved_s", "expected"), [(300, (20, 50 - 300)), (-900, (20, 50)), (8 * 3600, (0, None))]
+    ("night", "battery_percent", "then", "reason"),
+    [
+        (sleep(4), 3, "_", "battery"),
+        (sleep(4) + "WW", 3, "_", "battery"),
+        (sleep(7), 3, "_", "battery"),
+        (sleep(4), 60, "_", "link"),
+        (sleep(4), None, "_", "link"),
+        (sleep(4), 3, "x", "contact"),
+        (sleep(4) + WAKING, 60, "_", "taken_off"),
+        (sleep(7) + WAKING, 3, "_", "taken_off"),
+        (sleep(7) + "m", 60, "_", "taken_off"),
+    ],
+    ids=lambda value: str(value)[-3:],
 )
-def test_after_a_reboot_the_wall_clock_says_how_long_the_gap_was(bedside, wall_moved_s, expected):
-    bedside.start()
-    bedside.feed(GOOD, 20)
-    bedside.wall_offset_s, bedside.now_s, bedside.boot = (
-        bedside.wall_s() + wall_moved_s - 50,
-        50,
-        "second",
-    )
-    assert bedside.start() == pytest.approx(expected)
-    assert bedside.nights() == [("open" if expected[0] else "ended", 20)]
+def test_a_night_says_what_cut_it_short(home, night, battery_percent, then, reason):
+    home.battery_percent = battery_percent
+    home.start().wear(night, minutes(then, 45)).tick()
+    [stored] = home.nights()
+    assert (stored.end_reason, stored.is_cut_short) == (reason, reason != "taken_off")
 
 
-def test_another_montage_ends_the_night_and_starts_from_a_fresh_state(bedside):
-    bedside.start()
-    bedside.feed(GOOD, 12)
-    bedside.start("Fp2")
-    bedside.feed(GOOD, 2)
-    assert bedside.nights() == [("ended", 12), ("open", 2)]
-    first, second = (bedside.store.epochs.list(night.id) for night in bedside.store.nights.list())
-    np.testing.assert_array_equal(first[1].probabilities, second[1].probabilities)
+def test_a_flat_battery_is_the_reason_whoever_then_ends_the_night(home):
+    home.battery_percent = 2
+    home.start().wear(sleep(1), minutes("_", 10)).stop()
+    night = end_open_night(home.store)
+    assert (night.end_reason, night.kind) == ("battery", "main")
 
 
-def test_a_set_hour_ends_the_night(bedside):
-    bedside.start(end_at=time(0, 15))
-    bedside.feed(GOOD, 45)
-    assert bedside.nights() == [("ended", 40), ("open", 5)]
+def test_the_share_of_lost_samples_is_of_the_time_in_bed(home):
+    home.lost_share = 0.02
+    home.start().wear(sleep(0.75), "_" * 2, sleep(1)[:98], WAKING).leave(1)
+    assert home.nights()[0].loss_percent == pytest.approx(3.0)
 
 
-def test_a_board_in_the_wrong_units_gets_a_message_and_no_night(bedside, caplog):
-    bedside.start()
-    bedside.feed(HUGE, 10)
+def test_a_night_ends_after_twenty_hours_and_is_not_believed(home):
+    home.start(adapt=True).wear(sleep(20), "2").tick()
+    night, following = home.nights()
+    assert (night.end_reason, home.store.epochs.count(night.id)) == ("too_long", 2400)
+    assert following.status == "open"
+    assert not night.may_be_learnt_from
+    assert (home.children, night.adaptation["verdict"]) == ([], "skipped")
+    assert "over 14 hours of sleep" in night.adaptation["reason"]
+
+
+def test_a_set_hour_ends_the_night(home):
+    home.start(end_at=time(22, 50)).wear("W" * 45)
+    assert [home.store.epochs.count(night.id) for night in home.nights()] == [40, 5]
+    assert [night.end_reason for night in home.nights()] == ["set_hour", None]
+
+
+def test_a_fitting_or_a_nap_is_not_last_night(home):
+    home.start().wear(sleep(7), WAKING).leave(8)
+    home.wear(sleep(0.5), WAKING).leave(4).wear(minutes("W", 6)).leave(1)
+    night, nap, fitting = home.nights()
+    assert (night.kind, nap.kind, fitting.kind) == ("main", "nap", "no_sleep")
+    assert [each["night"] for each in home.broker.payloads("night")] == [night.id]
+    assert [each["night"] for each in home.broker.payloads("nap")] == [nap.id, fitting.id]
+    assert home.store.nights.last_night() == night
+    home.broker.retained.clear()
+    assert home.start().broker.holds("night")["night"] == night.id
+
+
+def test_a_short_night_is_the_main_sleep_but_dozing_on_after_a_long_one_is_not(home):
+    home.start().wear(sleep(5.5), WAKING).leave(1).wear(sleep(0.5), WAKING).leave(20)
+    home.wear(sleep(2), WAKING).leave(1)
+    assert [night.kind for night in home.nights()] == ["main", "nap", "main"]
+
+
+def test_a_shift_workers_night_hours_follow_the_day_boundary(home):
+    home.start(day_starts_at=time(22)).leave(4).wear(sleep(1), WAKING).leave(7)
+    home.wear(sleep(2), WAKING).leave(1)
+    assert [(night.start.hour, night.kind) for night in home.nights()] == [(2, "nap"), (10, "main")]
+
+
+def test_another_process_ends_the_night_at_once_and_the_next_does_not_begin(home):
+    home.start().wear(sleep(4), WAKING)
+    assert end_open_night(home.store).statistics["total_sleep_min"] == 240
+    home.tick()
+    assert [len(home.broker.payloads("night")), home.broker.events()[-1]] == [1, "night_ended"]
+    home.wear(minutes("W", 9))
+    assert outcomes(home) == [("main", "asked", 245)]
+    assert end_open_night(home.store) is None
+    home.wear(minutes("W", 2))
+    assert len(home.nights()) == 2
+
+
+def test_an_epoch_on_its_way_as_the_night_is_ended_changes_nothing(home):
+    home.start().wear(sleep(1))
+    ended = end_open_night(home.store)
+    home.wear("W").tick()
+    [night] = home.nights()
+    assert (night.in_bed, night.carried_state) == (ended.in_bed, None)
+    assert read_record(home.store, night).statistics == night.statistics
+
+
+def test_putting_the_band_on_again_begins_a_night_straight_after_an_end(home):
+    home.start().wear("WWW")
+    end_open_night(home.store)
+    home.tick().wear("xxxx", "W")
+    assert [night.status for night in home.nights()] == ["finished", "open"]
+
+
+def test_ctrl_c_ends_the_night_and_sigterm_does_not(home):
+    home.start().wear(sleep(1)).stop()
+    assert [night.status for night in home.nights()] == ["open"]
+    home.start().wear(sleep(1)).interrupt()
+    assert outcomes(home) == [("main", "asked", 120)]
+    assert home.broker.holds("night")["statistics"]["total_sleep_min"] == 120
+    assert home.broker.events().count("sleep_onset") == 1
+
+
+def test_a_night_ended_with_the_daemon_stopped_gets_its_summary_at_the_next_start(home):
+    home.start().wear(sleep(1)).stop()
+    night = end_open_night(home.store)
+    home.start().tick()
+    assert [each["night"] for each in home.broker.payloads("night")] == [night.id]
+
+
+@pytest.mark.parametrize(("last", "reason"), [("", "outage"), (WAKING, "stopped")])
+def test_a_night_that_ends_at_start_up_is_announced(home, last, reason):
+    home.start().wear(sleep(4), last).unplug(3, has_battery=True).start().tick()
+    event = home.broker.payloads("event")[-1]
+    assert (event["event"], event["reason"]) == ("night_ended", reason)
+    assert [night.status for night in home.nights()] == ["finished"]
+
+
+def test_another_montage_ends_the_night(home):
+    home.start().wear("W" * 12).start("Fp2").wear("WW")
+    assert [(night.montage, night.end_reason) for night in home.nights()] == [
+        ("Fp1", "stopped"),
+        ("Fp2", None),
+    ]
+
+
+def test_a_replay_leaves_an_open_live_night_to_go_on(home):
+    home.start().wear(sleep(1)).start(fingerprint="f").wear("WWW")
+    assert end_open_night(home.store).origin == "replay"
+    home.start().wear(sleep(1))
+    [live] = home.store.nights.list(origin="live")
+    assert (live.status, home.store.epochs.count(live.id)) == ("open", 243)
+
+
+def test_a_board_in_the_wrong_units_gets_one_message(caplog):
+    huge = epochs_of(1000 * simulate_night(0, 1)[0], 100)[0]
+    watch = UnitsWatch()
+    with caplog.at_level(logging.WARNING):
+        for _ in range(10):
+            watch.observe([huge])
     assert caplog.text.count("units are probably wrong") == 1
-    assert bedside.nights() == []
+
+
+def test_epochs_keep_their_times_through_midnight_a_clock_step_and_a_restart(home):
+    home.start().wear(sleep(2))
+    home.clock.behind_s = 3600
+    home.wear("2" * 5).start().wear("2" * 5)
+    [night] = home.nights()
+    starts_s = [each.start_unix_s for each in home.store.epochs.list(night.id)]
+    np.testing.assert_allclose(starts_s, night.start.timestamp() + 30 * np.arange(250), atol=1e-3)

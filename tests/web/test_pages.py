@@ -141,7 +141,7 @@ def test_finished_nights_are_listed_without_reading_their_epochs(store):
     assert len(queries) == 1
 
 
-def test_trends_count_each_evening_once_and_leave_out_unscored_nights(store):
+def test_trends_count_each_day_once_and_leave_out_unscored_nights(store):
     for hours, letters in [
         (-24 * 14, "3" * 10),  # Before the period.
         (-24 * 13, "2" * 120),
@@ -151,11 +151,11 @@ def test_trends_count_each_evening_once_and_leave_out_unscored_nights(store):
         (0, "W" * 60 + "R" * 60),
     ]:
         add_night(store, spelt(letters), START + timedelta(hours=hours))
-    shown = trends(briefs(store), START.date(), weeks=2)
-    assert [bar.night.evening.day for bar in shown.bars] == [21, 5, 6]
-    assert (shown.means["total_sleep_min"], shown.left_out) == (70, 1)
+    shown = trends(briefs(store), START.date(), 2, time(12))
+    assert [bar.day.day.day for bar in shown.bars] == [21, 5, 6]
+    assert (shown.means["total_sleep_min"], shown.left_out) == (73, {"mostly unscored": 1})
     assert [(week.first, week.nights, week.means["total_sleep_min"]) for week in shown.weeks] == [
-        (date(2026, 2, 28), 2, 75),
+        (date(2026, 2, 28), 2, 80),
         (date(2026, 2, 21), 1, 60),
     ]
     assert shown.bars[1].blocks[0] == ("N3", 75, 25)

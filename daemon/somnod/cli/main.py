@@ -8,6 +8,7 @@ from somnod.cli.program import Program, run_program
 _COMMANDS = {
     # Staging
     "run": "Stage live from a headset, or replay a recording.",
+    "end": "End the open night now.",
     "demo": "Show the whole loop with no hardware, broker or settings.",
     "stage": "Stage recordings and print the stages as CSV.",
     # Stored nights
@@ -15,11 +16,13 @@ _COMMANDS = {
     "adapt": "Adapt to the stored nights now.",
     "nights": "List the stored nights.",
     "report": "Show or export a night.",
+    "edit": "Trim, merge, annotate or correct a night.",
     "forget": "Erase a night and what was learnt from it.",
     # This computer
     "setup": "Ask for the headset and broker, and write the settings.",
     "check": "Try every part and say how to mend what fails.",
     "web": "Serve the phone page.",
+    "alarm": "Show, set, snooze, dismiss or test the alarm.",
 }
 
 program = Program("somnod", "Live sleep staging from wearable EEG.", "somnod.cli", _COMMANDS)

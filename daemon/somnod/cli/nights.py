@@ -1,6 +1,8 @@
 """`somnod nights`"""
 
 import json
+from dataclasses import replace
+from datetime import time
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,9 @@ import click
 
 from somnod.cli.options import json_option, settings_from, state_options
 from somnod.publish.payloads import without_map
+from somnod.report.notices import remark
+from somnod.report.record import read_record
+from somnod.report.sleep_days import sleep_day_of
 from somnod.report.wording import duration
 from somnod.store.nights import Night
 from somnod.store.store import Store
@@ -22,6 +27,7 @@ _HEADINGS = (
     "channel",
     "head",
     "adaptation",
+    "remark",
 )
 
 
@@ -29,12 +35,15 @@ _HEADINGS = (
 @state_options
 @json_option
 def command(config: Path | None, state_dir: Path | None, as_json: bool) -> None:
-    """List the stored nights, in the order they were stored."""
+    """List the stored nights, oldest first."""
     settings = settings_from(config, state_dir)
     with Store(settings.state_dir) as store:
-        nights = [(night, store.epochs.count(night.id)) for night in store.nights.list()]
+        nights = [
+            (_with_every_figure(store, night), store.epochs.count(night.id))
+            for night in store.nights.list()
+        ]
     if as_json:
-        click.echo(json.dumps([_as_json(*each) for each in nights]))
+        click.echo(json.dumps([_as_json(*each, settings.night.day_starts_at) for each in nights]))
     elif not nights:
         click.echo(f"No nights are stored in {settings.state_dir} yet.", err=True)
     else:
@@ -43,7 +52,14 @@ def command(config: Path | None, state_dir: Path | None, as_json: bool) -> None:
         click.echo("\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows))
 
 
-def _as_json(night: Night, epochs: int) -> dict[str, Any]:
+def _with_every_figure(store: Store, night: Night) -> Night:
+    """A night that an earlier release finished lacks the newer figures."""
+    if night.statistics is None or "lasting_sleep_latency_min" in night.statistics:
+        return night
+    return replace(night, statistics=read_record(store, night).statistics | night.statistics)
+
+
+def _as_json(night: Night, epochs: int, day_starts_at: time) -> dict[str, Any]:
     return {
         "night": night.id,
         "start": night.start.isoformat(timespec="milliseconds"),
@@ -54,6 +70,10 @@ def _as_json(night: Night, epochs: int) -> dict[str, Any]:
         "channel": night.montage,
         "model": night.model_label,
         "head": night.head,
+        "sleep_day": sleep_day_of(night, day_starts_at).isoformat(),
+        **night.circumstances,
+        "note": night.note,
+        "tags": night.tags,
         "statistics": night.statistics,
         "adaptation": without_map(night.adaptation),
     }
@@ -73,4 +93,5 @@ def _as_row(night: Night, epochs: int) -> tuple[str, ...]:
         "".join(filter(str.isprintable, night.montage)),
         str(night.head or "shipped"),
         verdict if night.statistics else "(night not finished)",
+        ", ".join(filter(None, (remark(night), *night.tags))),
     )

@@ -38,16 +38,16 @@ def command(
     as_json: bool,
     output: Path | None,
 ) -> None:
-    """Show or export a night: the latest, or the one whose id or date is NIGHT."""
+    """Show or export a night: last night, or the one whose id or date is NIGHT."""
     output = None if output == Path("-") else output
     form = _chosen_format(form, as_json, output)
     settings = settings_from(config, state_dir)
     if output and output.resolve() == (settings.state_dir / DATABASE_NAME).resolve():
         raise SomnodError(f"{output} is the database itself; give another --output")
     with Store(settings.state_dir) as store:
-        record = read_record(store, store.nights.find(night))
+        record = read_record(store, store.nights.find(night or _last_night(store)))
         if form == "text" and output is None:
-            _print_text(record)
+            print_text(record)
             return
         content = _content(store, record, form)
     if output is None:
@@ -55,6 +55,14 @@ def command(
     else:
         write_private(output, content)
         click.echo(f"Wrote night {record.night.id} to {output}", err=True)
+
+
+def _last_night(store: Store) -> str | None:
+    """The newest night, unless that is the headset's and no main sleep."""
+    newest = store.nights.latest(is_someone_elses=False)
+    if newest and newest.origin == "live" and not newest.is_main_sleep:
+        newest = store.nights.last_night()
+    return newest.id if newest else None
 
 
 def _chosen_format(form: str | None, as_json: bool, output: Path | None) -> str:
@@ -81,12 +89,12 @@ def _content(store: Store, record: NightRecord, form: str) -> bytes:
         return night_html(store, record).encode()
     if form == "text":
         text = io.StringIO()
-        _print_text(record, text)
+        print_text(record, text)
         return text.getvalue().encode()
     return (night_csv if form == "csv" else night_json)(record).encode()
 
 
-def _print_text(record: NightRecord, file: io.StringIO | None = None) -> None:
+def print_text(record: NightRecord, file: io.StringIO | None = None) -> None:
     from rich.console import Console
 
     from somnod.report.terminal import night_text

@@ -68,7 +68,15 @@ def command(
     stop_signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda received, _: stop_signals.append(received))
-    run_daemon(settings, loaded, feed, clock, lambda: bool(stop_signals))
+    # The first Ctrl-C ends the night, and the second does not wait for its summary.
+    run_daemon(
+        settings,
+        loaded,
+        feed,
+        clock,
+        should_stop=lambda: stop_signals not in ([], [signal.SIGINT]),
+        should_end=lambda: bool(stop_signals),
+    )
     if threading.active_count() > 1:
         # Everything is stored, but a thread is stuck in BrainFlow, whose destructors would wait.
         os._exit(0)

@@ -1,66 +1,53 @@
-"""When a night is over, and whether it was one."""
+"""Ending a stored night, whether or not a daemon is running."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Sequence
 
 from somnod.nights.figures import refresh_figures
+from somnod.nights.session import Ending, Session
 from somnod.settings import NightSettings
-from somnod.stages import EPOCH_S, Quality
+from somnod.stages import Quality
+from somnod.store.epochs import StoredEpoch
+from somnod.store.live import Signal
 from somnod.store.nights import Night, Status
 from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
-# A live night with fewer good epochs was only a headset being handled.
-MIN_NIGHT_EPOCHS = 10
-MAX_NIGHT_EPOCHS = 20 * 3600 // EPOCH_S
-
-
-@dataclass
-class Tally:
-    """A night's epochs so far. `in_bed` counts up to the last good one."""
-
-    epochs: int = 0
-    good: int = 0
-    in_bed: int = 0
-
-    def add(self, index: int, quality: Quality) -> None:
-        self.epochs = index + 1
-        if quality is Quality.OK:
-            self.good += 1
-            self.in_bed = index + 1
-
-
-def is_over(tally: Tally, settings: NightSettings, end_wall_s: float) -> bool:
-    """For a live night whose newest epoch ended at `end_wall_s`."""
-    idle_s = (tally.epochs - tally.in_bed) * EPOCH_S
-    if idle_s >= 60 * settings.end_after_minutes or tally.epochs >= MAX_NIGHT_EPOCHS:
-        return True
-    if settings.end_at is None:
-        return False
-    hour_s = datetime.combine(datetime.fromtimestamp(end_wall_s), settings.end_at).timestamp()
-    return end_wall_s - tally.epochs * EPOCH_S + EPOCH_S < hour_s <= end_wall_s
-
-
-def is_worth_keeping(night: Night, tally: Tally) -> bool:
-    return night.origin != "live" or tally.good >= MIN_NIGHT_EPOCHS
-
-
-def mark_ended(store: Store, night: Night, tally: Tally) -> None:
-    """This makes its adaptation due."""
-    in_bed = tally.in_bed if night.origin == "live" else None
-    store.nights.update(night.id, status=Status.ENDED, epochs_in_bed=in_bed, carried_state=None)
-
 
 def end_open_night(store: Store) -> Night | None:
-    """End the open night now, from any process. Returns it, or None if none was open."""
+    """End the open night now, and return it. A running daemon notices within a second."""
     with store.transaction():
-        night = store.nights.latest(status=Status.OPEN)
+        night = store.nights.open_night()
         if night is None:
             return None
-        tally = Tally()
-        for epoch in store.epochs.list(night.id):
-            tally.add(epoch.index, epoch.quality)
-        mark_ended(store, night, tally)
-        store.nights.update(night.id, end_reason=EndReason.ASKED)
-        refresh_figures(store, night.id)
+        epochs = store.epochs.list(night.id)
+        # The settings say only when a night ends by itself.
+        session = session_of(epochs, NightSettings())
+        mark_ended(store, night, session.ended(EndReason.ASKED, last_signal(night, epochs)))
         return store.nights.get(night.id)
+
+
+def session_of(epochs: Sequence[StoredEpoch], settings: NightSettings) -> Session:
+    session = Session(settings)
+    for epoch in epochs:
+        session.observe(epoch.index, epoch.live_stage, epoch.quality)
+    return session
+
+
+def last_signal(night: Night, epochs: Sequence[StoredEpoch]) -> Signal:
+    """The link and battery as they were at an open night's last stored epoch."""
+    link = "lost" if epochs and epochs[-1].quality is Quality.GAP else "streaming"
+    return Signal(link, battery_percent=(night.clock or {}).get("battery_percent"))
+
+
+def mark_ended(store: Store, night: Night, ending: Ending) -> None:
+    """This makes its adaptation due. A file's night is the whole file."""
+    span = {"first_in_bed": ending.in_bed.start, "epochs_in_bed": ending.in_bed.stop}
+    if store.nights.update_if(
+        night.id,
+        Status.OPEN,
+        status=Status.ENDED,
+        end_reason=ending.reason,
+        carried_state=None,
+        **(span if night.origin == "live" else {}),
+    ):
+        refresh_figures(store, night.id)

@@ -6,16 +6,25 @@ from itertools import islice
 
 from somnod.files.recording import Recording
 from somnod.host.progress import progress
+from somnod.nights.figures import refresh_figures
 from somnod.nights.new_night import new_night
 from somnod.nights.offline import stage_recording
 from somnod.nights.origin import Origin
-from somnod.report.statistics import sleep_statistics
 from somnod.stages import EPOCH_S
 from somnod.staging.model import Model
 from somnod.store.nights import Night, Status
+from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
 _BATCH_EPOCHS = 128
+
+
+def stored_night_of(store: Store, fingerprint: str | None, model: Model) -> Night | None:
+    """A newer version of the same model makes no second night of a file. Another model does."""
+    for night in reversed(store.nights.list(fingerprint=fingerprint)):
+        if night.model == model.identity or night.model_name == model.name:
+            return night
+    return None
 
 
 def import_recording(
@@ -24,7 +33,7 @@ def import_recording(
     """Stage and store it, all or nothing. Returns the night, and whether it is new."""
     start = recording.start or datetime.fromtimestamp(recording.path.stat().st_mtime).astimezone()
     with store.transaction():
-        if known := store.nights.latest(fingerprint=origin.fingerprint, model=model.identity):
+        if known := stored_night_of(store, origin.fingerprint, model):
             return known, False
         night = replace(new_night(store, origin, model, "import", start), status=Status.FINISHED)
         store.nights.add(night)
@@ -35,10 +44,9 @@ def import_recording(
             recording.path.name,
             total,
         )
-        stages = []
         while batch := list(islice(staged, _BATCH_EPOCHS)):
             starts_s = [start.timestamp() + EPOCH_S * each.epoch.index for each in batch]
             store.epochs.add(night.id, batch, starts_s)
-            stages += [each.stage for each in batch]
-        store.nights.update(night.id, statistics=sleep_statistics(stages))
+        store.nights.update(night.id, end_reason=EndReason.FILE_ENDED)
+        refresh_figures(store, night.id)
     return store.nights.find(night.id), True

@@ -11,7 +11,7 @@ from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
 from somnod.files.recording import ScoringOptions
 from somnod.nights.adapt import require_ended
-from somnod.stages import NO_LABEL, label_of
+from somnod.stages import NO_LABEL, Quality, label_of
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
 
@@ -19,9 +19,16 @@ _log = logging.getLogger(__name__)
 
 
 def choose_night(store: Store, wanted: str | None) -> Night:
-    """The night named, or else the last ended one."""
-    ended = [each for each in store.nights.list(last=2) if each.status is not Status.OPEN]
-    night = ended[-1] if ended and wanted is None else store.nights.find(wanted)
+    """The night named, or else the last stored of those that have ended.
+
+    That is the file just imported, however old. A fitting or someone else's night is passed over.
+    """
+    ended = [each for each in store.nights.outlines() if each.status is not Status.OPEN]
+    own = [each for each in ended if not each.is_someone_elses]
+    slept = [each for each in own if each.origin != "live" or each.is_main_sleep]
+    if wanted is None and ended:
+        wanted = store.nights.last_stored([each.id for each in slept or own or ended])
+    night = store.nights.find(wanted)
     require_ended(night)
     return night
 
@@ -47,8 +54,8 @@ def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions
 
 def read_labels(store: Store, night: Night, path: Path, options: ScoringOptions) -> Ints:
     labels = read_scoring(store, night, path, options)
-    stored = store.epochs.features(night.id)
-    if stored is None or (labels[stored.indices[stored.indices < len(labels)]] == NO_LABEL).all():
+    good = [each.index for each in store.epochs.list(night.id) if each.quality is Quality.OK]
+    if all(labels[index] == NO_LABEL for index in good if index < len(labels)):
         raise SomnodError(
             f"{path} scores no usable epoch of night {night.id}; is it for another --night?"
         )

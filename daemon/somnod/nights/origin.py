@@ -5,9 +5,7 @@ from datetime import datetime
 
 from somnod.files.fingerprint import fingerprint
 from somnod.files.recording import Recording
-
-# The headset's name for every recording that is read from a file.
-FILE_HEADSET = "file"
+from somnod.store.heads import FILE_HEADSET
 
 
 @dataclass(frozen=True)

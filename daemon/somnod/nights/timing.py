@@ -23,8 +23,8 @@ class Timing:
         start_wall_s = night.start.timestamp()
         if night.origin != "live":
             return cls(start_wall_s, 0.0)
-        mark, boot_id = night.clock or {"wall_s": start_wall_s}, clock.boot_id()
-        if boot_id is not None and mark.get("boot") == boot_id:
+        mark = night.clock or {"wall_s": start_wall_s}
+        if is_from_this_boot(night, clock):
             next_start_s = mark["steady_s"]
         else:  # After a reboot only the wall clock knows, and it may have gone back.
             next_start_s = clock.steady_s() - max(0.0, clock.wall_s() - mark["wall_s"])
@@ -41,6 +41,12 @@ class Timing:
     def wall_s(self, feed_s: float) -> float:
         """Counted from the night's start, so that a clock step moves no epoch."""
         return self.start_wall_s + (feed_s - self.start_feed_s + self.drift_s)
+
+
+def is_from_this_boot(night: Night, clock: Clock) -> bool:
+    """If so, the steady clock has run on since its last epoch."""
+    boot_id = clock.boot_id()
+    return boot_id is not None and (night.clock or {}).get("boot") == boot_id
 
 
 def wall_time_s(clock: Clock, steady_s: float) -> float:

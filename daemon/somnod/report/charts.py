@@ -103,7 +103,7 @@ def _ticks(record: NightRecord, total: int) -> list[Tick]:
     ticks: list[Tick] = []
     previous = None
     for index in range(total):
-        time = record.time_of(index)
+        time = record.time_of(record.span.start + index)
         slot = (60 * time.hour + time.minute) // step
         place = _share(index, total)
         is_new = previous not in (None, (time.date(), slot))

@@ -106,8 +106,10 @@ def _annotations(record: NightRecord) -> list[EdfAnnotation]:
             EdfAnnotation(epoch.index * EPOCH_S, None, f"Derivation {_ascii(epoch.derivation)}")
             for epoch in changes
         ]
-    if len(record.in_bed) < len(record.epochs):
-        notes.append(EdfAnnotation(len(record.in_bed) * EPOCH_S, None, "End of time in bed"))
+    if record.span.start:
+        notes.append(EdfAnnotation(record.span.start * EPOCH_S, None, "Start of time in bed"))
+    if record.span.stop < len(record.epochs):
+        notes.append(EdfAnnotation(record.span.stop * EPOCH_S, None, "End of time in bed"))
     return notes
 
 

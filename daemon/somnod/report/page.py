@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from somnod import __version__
-from somnod.report import palette, wording
+from somnod.report import notices, palette, wording
 from somnod.report.charts import cluster_map, timeline
 from somnod.report.record import NightRecord, confidence_of
 from somnod.report.spectrogram import LOWEST_HZ, has_signal, highest_hz, spectrogram_png
@@ -26,7 +26,11 @@ def environment() -> Environment:
         auto_reload=False,
     )
     templates.globals.update(
-        palette=palette, wording=wording, cluster_map=cluster_map, version=__version__
+        palette=palette,
+        notices=notices,
+        wording=wording,
+        cluster_map=cluster_map,
+        version=__version__,
     )
     templates.filters.update(
         duration=wording.duration, percent=wording.percent, counted=wording.counted

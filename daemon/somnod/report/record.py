@@ -14,14 +14,14 @@ from somnod.store.store import Store
 
 @dataclass(frozen=True)
 class NightRecord:
-    """`epochs[i]` is epoch i. They include the wait that ended a live night; `in_bed` does not."""
+    """`epochs[i]` is epoch i. `in_bed` is without the waits at either end, and what was trimmed."""
 
     night: Night
     epochs: list[StoredEpoch]
 
     @cached_property
     def in_bed(self) -> list[StoredEpoch]:
-        return self.epochs[: self.night.epochs_in_bed]
+        return self.epochs[self.night.in_bed]
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -37,8 +37,17 @@ class NightRecord:
         return self.night.status is Status.OPEN
 
     @property
+    def span(self) -> range:
+        """The indices of `in_bed`."""
+        return range(len(self.epochs))[self.night.in_bed]
+
+    @property
+    def start(self) -> datetime:
+        return self.time_of(self.span.start) if self.span.start else self.night.start
+
+    @property
     def end(self) -> datetime:
-        return self.time_of(len(self.in_bed))
+        return self.time_of(self.span.stop)
 
     def time_of(self, index: int) -> datetime:
         """When an epoch starts, or would start, by the clock of the place it was recorded in."""
@@ -71,5 +80,7 @@ def read_record(store: Store, night: Night) -> NightRecord:
 
 
 def confidence_of(epoch: StoredEpoch) -> float | None:
-    """The probability of the stage that was chosen."""
-    return None if epoch.probabilities is None else float(epoch.probabilities.max())
+    """The probability of the stage that was chosen, unless the user chose it."""
+    if epoch.probabilities is None or epoch.is_corrected:
+        return None
+    return float(epoch.probabilities.max())

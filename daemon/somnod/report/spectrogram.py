@@ -42,9 +42,11 @@ def power_density(store: Store, record: NightRecord) -> tuple[Floats, Floats]:
     shown = (frequency_hz >= LOWEST_HZ) & (frequency_hz <= highest_hz(record))
     power = np.full((len(record.in_bed), shown.sum()), np.nan, np.float32)
     for index, signal_uv in store.epochs.signals(record.night.id):
-        if index < len(power) and record.epochs[index].quality is Quality.OK:
+        if index in record.span and record.epochs[index].quality is Quality.OK:
             spectra = np.fft.rfft(signal_uv.reshape(-1, 1, _WINDOW_SAMPLES) * tapers)[..., shown]
-            power[index] = np.square(np.abs(spectra)).mean(axis=(0, 1)) * 2 / RATE_HZ
+            power[index - record.span.start] = (
+                np.square(np.abs(spectra)).mean(axis=(0, 1)) * 2 / RATE_HZ
+            )
     return frequency_hz[shown], power
 
 

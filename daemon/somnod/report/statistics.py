@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from somnod.stages import EPOCH_S, SCORED_STAGES, SLEEP_STAGES, Stage
+from somnod.staging.lasting import lasting_onset
 
 
 def sleep_statistics(stages: Sequence[Stage]) -> dict[str, Any]:
@@ -37,8 +38,10 @@ def _sleep_period_figures(stages: Sequence[Stage], asleep: list[int]) -> dict[st
     period = list(stages[asleep[0] : asleep[-1] + 1]) if asleep else []
     # Moving about while awake leaves unscored epochs, which must not split one awakening in two.
     runs = groupby(stage for stage in period if stage != Stage.UNSCORED)
+    lasting = lasting_onset(stages)
     return {
         "onset_latency_min": _minutes(asleep[0]) if period else None,
+        "lasting_sleep_latency_min": None if lasting is None else _minutes(lasting),
         "rem_latency_min": _minutes(period.index(Stage.REM)) if Stage.REM in period else None,
         "wake_after_onset_min": _minutes(period.count(Stage.W)) if period else None,
         "awakenings": sum(stage == Stage.W for stage, _ in runs) if period else None,

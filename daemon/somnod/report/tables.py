@@ -15,7 +15,7 @@ _EXTRA_COLUMNS = ("start", "live_stage", "derivation", "in_bed")
 def night_csv(record: NightRecord) -> str:
     rows = []
     for epoch in record.epochs:
-        in_bed = str(int(epoch.index < len(record.in_bed)))
+        in_bed = str(int(epoch.index in record.span))
         extra = (_start(record, epoch.index), epoch.live_stage, epoch.derivation, in_bed)
         rows.append(StageRow(epoch.index, epoch.stage, epoch.probabilities, epoch.quality, extra))
     text = io.StringIO()
@@ -28,7 +28,7 @@ def night_json(record: NightRecord) -> str:
     night = record.night
     document: dict[str, Any] = {
         "night": night.id,
-        "start": night.start.isoformat(timespec="seconds"),
+        "start": record.start.isoformat(timespec="seconds"),
         "end": record.end.isoformat(timespec="seconds"),
         "status": night.status,
         "origin": night.origin,
@@ -38,6 +38,9 @@ def night_json(record: NightRecord) -> str:
         "model": night.model_name,
         "model_identity": night.model,
         "software": night.software,
+        **night.circumstances,
+        "note": night.note,
+        "tags": night.tags,
         "statistics": record.statistics,
         "adaptation": night.adaptation,
         "hypnogram": record.stages,
@@ -51,6 +54,7 @@ def night_json(record: NightRecord) -> str:
                 "quality": epoch.quality,
                 "live_stage": epoch.live_stage,
                 "derivation": epoch.derivation,
+                "corrected": epoch.is_corrected,
             }
             for epoch in record.epochs
         ],

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from somnod.report.notices import details, notices
 from somnod.report.palette import LANES, STAGE_COLOURS
 from somnod.report.record import NightRecord
 from somnod.report.wording import figure_lines, long_date, stage_lines, verdict
@@ -50,8 +52,8 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
     for style in ("dim", "bold", "dim", "bold"):
         figures.add_column(style=style)
     lines = figure_lines(statistics)
-    half = len(lines) // 2
-    for left, right in zip(lines[:half], lines[half:], strict=True):
+    half = (len(lines) + 1) // 2
+    for left, right in zip_longest(lines[:half], lines[half:], fillvalue=("", "")):
         figures.add_row(*left, f"  {right[0]}", right[1])
 
     shares = Table.grid(padding=(0, 2))
@@ -67,10 +69,10 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
     if statistics["note"]:
         parts = [Text(statistics["note"], "yellow"), "", *parts]
     if adaptation:
-        title, reason, details = verdict(adaptation)
+        title, reason, facts = verdict(adaptation)
         parts += ["", Text.assemble((f"{title}. ", "bold"), reason)]
-        if details:
-            parts.append(Text(" ".join(details), "dim"))
+        if facts:
+            parts.append(Text(" ".join(facts), "dim"))
     return Group(*parts)
 
 
@@ -78,17 +80,23 @@ def night_text(record: NightRecord, width: int) -> RenderableType:
     """The whole morning report."""
     night = record.night
     until = ", still recording" if record.is_open else ""
-    times = f"{night.start:%H:%M} to {record.end:%H:%M}{until}"
+    times = f"{record.start:%H:%M} to {record.end:%H:%M}{until}"
     source = f"Night {night.id}, {night.headset}, {night.montage}, model {night.model_name}"
     return Group(
-        Text.assemble((long_date(night.start), "bold"), f", {times}"),
-        # A channel's name comes from a file, and must not be able to steer the terminal.
-        Text("".join(each if each.isprintable() else "?" for each in source), "dim"),
+        Text.assemble((long_date(record.start), "bold"), f", {times}"),
+        Text(_printable(source), "dim"),
+        *([Text(_printable(" ".join(said)))] if (said := details(record)) else []),
+        *(Text(notice, "yellow") for notice in notices(record)),
         "",
         hypnogram_text(record.stages, width),
         "",
         summary(record.statistics, night.adaptation),
     )
+
+
+def _printable(text: str) -> str:
+    """A channel's name comes from a file, and must not be able to steer the terminal."""
+    return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def _time_axis(minutes: float, columns: int) -> str:

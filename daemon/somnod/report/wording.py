@@ -38,6 +38,7 @@ _VERDICTS = {
     "rejected": "Tried to adapt, and kept what it had",
     "skipped": "Did not adapt this time",
     "failed": "Adaptation failed, and nothing changed",
+    "pending": "Not adapted yet",
 }
 
 
@@ -85,6 +86,7 @@ def figure_lines(statistics: dict[str, Any]) -> list[tuple[str, str]]:
         ("Time in bed", duration(statistics["time_in_bed_min"])),
         ("Efficiency", percent(statistics["efficiency_percent"])),
         ("Onset latency", duration(statistics["onset_latency_min"])),
+        ("To lasting sleep", duration(statistics.get("lasting_sleep_latency_min"))),
         ("REM latency", duration(statistics["rem_latency_min"])),
         ("Wake after onset", duration(statistics["wake_after_onset_min"])),
         ("Awakenings", UNDEFINED if awakenings is None else str(awakenings)),

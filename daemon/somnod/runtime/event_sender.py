@@ -24,9 +24,11 @@ class EventSender:
         for name in self._detector.observe(stage):
             self.send(name)
 
-    def night_ended(self) -> None:
+    def night_closed(self, reason: str | None) -> None:
+        """The next night starts awake, also after one whose end has no `reason` to announce."""
         self._detector = EventDetector()
-        self.send("night_ended")
+        if reason:
+            self.send("night_ended", reason=reason)
 
     def send(self, name: str, **details: str) -> Event | None:
         """None without a broker."""

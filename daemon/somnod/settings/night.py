@@ -14,6 +14,13 @@ class NightSettings:
     ] = 45
     end_at: Annotated[time | None, Note("It also ends at this time of day.", "12:00")] = None
     adapt: Annotated[bool, Note("Adapt to the wearer when a night ends.")] = True
+    end_after_awake_minutes: Annotated[
+        float, Note("It ends after this long awake too, with five hours of sleep behind.")
+    ] = 60
+    day_starts_at: Annotated[
+        time, Note("Sleeps are added up from this time to the next day's. For shift workers.")
+    ] = time(12)
 
     def __post_init__(self) -> None:
         require_range("night.end_after_minutes", self.end_after_minutes, 0.5, 720)
+        require_range("night.end_after_awake_minutes", self.end_after_awake_minutes, 5, 1200)

@@ -5,11 +5,12 @@ import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, fields
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 from somnod.errors import SomnodError
+from somnod.stages import EPOCH_S
 from somnod.store.sessions import CUT_SHORT, EndReason, Kind, doubt_about
 
 _JSON_COLUMNS = ("software", "clock", "statistics", "adaptation", "tags")
@@ -79,6 +80,10 @@ class Night:
         return slice(self.first_in_bed, self.epochs_in_bed)
 
     @property
+    def bedtime(self) -> datetime:
+        return self.start + timedelta(seconds=self.first_in_bed * EPOCH_S)
+
+    @property
     def is_cut_short(self) -> bool:
         return self.end_reason in CUT_SHORT
 
@@ -97,6 +102,17 @@ class Night:
         return self.why_not_learnt_from is None
 
     @property
+    def is_main_sleep(self) -> bool:
+        """Of the wearer's, and believable. A night that has no kind yet may turn out to be."""
+        return self.kind in (Kind.MAIN, None) and self.may_be_learnt_from
+
+    @property
+    def belongs_on_night_topic(self) -> bool:
+        # Whoever replays a short file is trying their automations, and wants its summary.
+        is_trial = self.origin == "replay" and self.kind is not Kind.NO_SLEEP
+        return self.is_main_sleep or (is_trial and not self.is_someone_elses)
+
+    @property
     def circumstances(self) -> dict[str, Any]:
         """What every JSON summary says beside the figures."""
         return {
@@ -111,17 +127,14 @@ class Night:
         }
 
 
-class Outline(NamedTuple):
-    """The little that a long list needs of a night. `verdict` is adaptation's."""
-
-    id: str
-    start: datetime
-    status: Status
-    statistics: dict[str, Any] | None
-    verdict: str | None
-
-
 _COLUMNS = tuple(each.name for each in fields(Night))
+_OUTLINE = ", ".join(
+    "CASE WHEN adaptation IS NOT NULL"
+    " THEN json_object('verdict', json_extract(adaptation, '$.verdict')) END AS adaptation"
+    if column == "adaptation"
+    else column
+    for column in _COLUMNS
+)
 
 
 class Nights:
@@ -146,16 +159,19 @@ class Nights:
         )
 
     def update(self, night_id: str, **values: Any) -> None:
+        self.update_if(night_id, None, **values)
+
+    def update_if(self, night_id: str, current: Status | None, **values: Any) -> bool:
+        """Only while it has this status, as another process may have moved it on."""
         assignments = ", ".join(f"{column} = ?" for column in values)
-        self._connection.execute(
-            f"UPDATE nights SET {assignments} WHERE id = ?",
-            [*(_encode(column, value) for column, value in values.items()), night_id],
+        changed = self._connection.execute(
+            f"UPDATE nights SET {assignments} WHERE id = ? AND status = coalesce(?, status)",
+            [*(_encode(column, value) for column, value in values.items()), night_id, current],
         )
+        return changed.rowcount > 0
 
     def advance(self, night_id: str, old: Status, new: Status) -> None:
-        """Change the status, unless another process has already moved it on."""
-        query = "UPDATE nights SET status = ? WHERE id = ? AND status = ?"
-        self._connection.execute(query, [new, night_id, old])
+        self.update_if(night_id, old, status=new)
 
     def delete(self, night_id: str) -> None:
         self._connection.execute("DELETE FROM nights WHERE id = ?", [night_id])
@@ -165,6 +181,10 @@ class Nights:
     def ids(self) -> Sequence[str]:
         rows = self._connection.execute(f"SELECT id FROM nights ORDER BY {NEWEST_FIRST}")
         return [row[0] for row in rows][::-1]
+
+    def last_stored(self, night_ids: Sequence[str]) -> str:
+        query = "SELECT id, max(number) FROM nights WHERE id IN (SELECT value FROM json_each(?))"
+        return str(self._connection.execute(query, [json.dumps(night_ids)]).fetchone()[0])
 
     def last_published(self, count: int) -> Sequence[Night]:
         """The nights that the daemon staged most recently, the latest first."""
@@ -184,30 +204,32 @@ class Nights:
         query = f"SELECT * FROM nights WHERE {where} AND NOT is_someone_elses ORDER BY {order}"
         with closing(self._connection.execute(query)) as rows:
             for night in map(_decode, rows):
-                # Whoever replays a short file is trying their automations, and wants its summary.
-                is_wanted = published and night.origin == "replay" and night.kind is Kind.NAP
-                if is_wanted or (night.kind in (Kind.MAIN, None) and night.doubt is None):
+                if night.belongs_on_night_topic if published else night.is_main_sleep:
                     return night
                 stand_in = stand_in or night
         return stand_in
 
-    def outlines(self, before: str | None, since: date | None, limit: int) -> Sequence[Outline]:
-        """Newest first by id, which is the start time: an old recording imported today is old."""
+    def open_night(self) -> Night | None:
+        """If a replay runs while a live night waits to go on, the replay's."""
+        query = "SELECT * FROM nights WHERE status = ? ORDER BY number DESC LIMIT 1"
+        row = self._connection.execute(query, [Status.OPEN]).fetchone()
+        return row and _decode(row)
+
+    def outlines(
+        self, before: str | None = None, since: date | None = None, limit: int = -1
+    ) -> Sequence[Night]:
+        """For long lists, newest first: `adaptation` holds only its verdict.
+
+        They start before the night whose id is `before`, and on the date `since` or later.
+        """
         rows = self._connection.execute(
-            "SELECT id, start, status, statistics, json_extract(adaptation, '$.verdict')"
-            " FROM nights WHERE id < ? AND id >= ? ORDER BY id DESC LIMIT ?",
-            [before or "~", f"{since:%Y%m%d}" if since else "", limit],
+            f"SELECT {_OUTLINE} FROM nights WHERE start >= ?2 AND (?1 IS NULL OR coalesce("
+            " (julianday(start), number)"
+            " < (SELECT julianday(start), number FROM nights WHERE id = ?1),"
+            f" id < ?1)) ORDER BY {NEWEST_FIRST} LIMIT ?3",
+            [before, since.isoformat() if since else "", limit],
         )
-        return [
-            Outline(
-                night_id,
-                datetime.fromisoformat(start),
-                Status(status),
-                json.loads(figures or "null"),
-                verdict,
-            )
-            for night_id, start, status, figures, verdict in rows
-        ]
+        return [_decode(row) for row in rows]
 
     def list(self, last: int = -1, **equal: Any) -> list[Night]:
         """The nights whose columns have these values, oldest first; at most the `last` newest."""
@@ -234,13 +256,26 @@ class Nights:
         elif wanted in ids:
             matches = [wanted]
         else:
-            prefix = str(wanted).replace("-", "")
-            matches = [each for each in ids if prefix and each.replace("-", "").startswith(prefix)]
+            matches = self._matching(str(wanted).replace("-", ""))
         if len(matches) != 1:
             problem = "matches several nights" if matches else "is not a stored night"
             choices = ", ".join((matches or ids)[-5:])
             raise SomnodError(f"{wanted!r} {problem}; the newest are {choices} (`somnod nights`)")
         return self.list(id=matches[0])[0]
+
+    def _matching(self, prefix: str) -> Sequence[str]:
+        """A date goes by the start, since a night that was re-dated has kept its id."""
+        is_date = len(prefix) <= len("YYYYMMDD")
+        rows = self._connection.execute(
+            f"SELECT id, start, kind FROM nights ORDER BY {NEWEST_FIRST}"
+        )
+        found = [
+            row
+            for row in rows
+            if prefix and row["start" if is_date else "id"].replace("-", "").startswith(prefix)
+        ]
+        sleeps = [row for row in found if row["kind"] != Kind.NO_SLEEP]
+        return [row["id"] for row in reversed(sleeps or found)]
 
 
 def _encode(column: str, value: Any) -> Any:

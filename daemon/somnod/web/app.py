@@ -4,7 +4,7 @@ import logging
 import re
 import sqlite3
 from collections import Counter
-from datetime import datetime, time
+from datetime import date, datetime, time
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -16,14 +16,18 @@ from somnod.alarm.schedule import choose_alarm
 from somnod.errors import SomnodError
 from somnod.report.page import environment, report_values
 from somnod.report.record import NightRecord, read_record
+from somnod.report.sleep_days import sleep_day_of
 from somnod.report.spectrogram import has_signal, spectrogram_png
 from somnod.settings import AlarmSettings, Settings
+from somnod.store.database import is_damage
 from somnod.store.live import read_live
+from somnod.store.nights import Night, Status
+from somnod.store.notices import recent_notices
 from somnod.store.store import Store
 from somnod.web.access import HEADERS, check_site, check_token
 from somnod.web.history import briefs
 from somnod.web.tonight import alarm_text, contact, headline
-from somnod.web.trends import WEEK_CHOICES, first_evening, trends
+from somnod.web.trends import WEEK_CHOICES, first_day, trends
 from somnod.web.watch import Watch
 
 PAGE_NIGHTS = 30
@@ -84,6 +88,7 @@ class _Site:
             record=snapshot.record,
             timeline=snapshot.timeline,
             signal=signal,
+            losses=snapshot.losses,
             headline=headline(snapshot.record, signal, quiet_s),
             contact=contact(signal),
         )
@@ -101,8 +106,13 @@ class _Site:
     def nights(self) -> str:
         with self._store() as store:
             found = briefs(store, before=request.args.get("before"), limit=PAGE_NIGHTS + 1)
+            routine = [each.text for each in recent_notices(store) if not each.is_loss]
         return self._render(
-            "nights.html", nights=found[:PAGE_NIGHTS], has_older=len(found) > PAGE_NIGHTS
+            "nights.html",
+            nights=found[:PAGE_NIGHTS],
+            has_older=len(found) > PAGE_NIGHTS,
+            sleep_day=self._sleep_day,
+            housekeeping=routine,
         )
 
     def night(self, night_id: str) -> str:
@@ -121,20 +131,27 @@ class _Site:
         if weeks not in WEEK_CHOICES:
             abort(400, f"Choose one of {', '.join(map(str, WEEK_CHOICES))} weeks.")
         with self._store() as store:
-            newest = next((each for each in briefs(store, limit=2) if not each.is_open), None)
-            if newest is None:
+            ended = (
+                each for each in store.nights.outlines(limit=2) if each.status is not Status.OPEN
+            )
+            if (newest := next(ended, None)) is None:
                 return self._render("trends.html", trends=None)
-            nights = briefs(store, since=first_evening(newest.evening, weeks))
-            shown = trends(nights, newest.evening, weeks)
-            judged = [each for each in nights if each.verdict and each.evening >= shown.first]
-            adapted = store.nights.get(judged[0].id) if judged else None
+            last = self._sleep_day(newest)
+            nights = briefs(store, since=first_day(last, weeks))
+            shown = trends(nights, last, weeks, self._settings.night.day_starts_at)
+            judged = {
+                each.id: each.adaptation["verdict"]
+                for each in nights
+                if each.adaptation and each.is_main_sleep and self._sleep_day(each) >= shown.first
+            }
+            adapted = store.nights.get(next(iter(judged), ""))
         return self._render(
             "trends.html",
             trends=shown,
             weeks=weeks,
             week_choices=WEEK_CHOICES,
             adapted=adapted,
-            verdicts=Counter(each.verdict for each in judged),
+            verdicts=Counter(judged.values()),
         )
 
     def stylesheet(self) -> Response:
@@ -145,6 +162,8 @@ class _Site:
 
     def trouble(self, error: Exception) -> tuple[Response | str, int]:
         message = f"Cannot use the stored nights: {error}"
+        if isinstance(error, sqlite3.Error) and is_damage(error):
+            message = "The stored nights are damaged. Restart somnod, which saves all it can read"
         if message != self._last_trouble:  # The page asks twice a second.
             _log.warning("%s", message)
             self._last_trouble = message
@@ -155,6 +174,9 @@ class _Site:
             return jsonify(error=message)
         # This reaches callers who have no token, so it has no `link`, which would give it away.
         return self._templates.get_template("problem.html").render(message=message)
+
+    def _sleep_day(self, night: Night) -> date:
+        return sleep_day_of(night, self._settings.night.day_starts_at)
 
     def _store(self) -> Store:
         return Store(self._settings.state_dir)

@@ -1,13 +1,16 @@
 """What the front page says about this moment."""
 
+import time
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+from somnod.nights.session import HOLD_S
 from somnod.report.record import NightRecord, confidence_of
 from somnod.report.wording import CONTACT_ADVICE, FAULT_NAMES, STAGE_NAMES, duration
 from somnod.settings import AlarmSettings
 from somnod.stages import EPOCH_S, Quality, Stage
 from somnod.store.live import Signal
+from somnod.store.sessions import EndReason
 
 # Two epochs have been missed, with time to spare for staging one.
 STALE_AFTER_S = 2.5 * EPOCH_S
@@ -36,6 +39,8 @@ def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) 
         if signal is None:
             return Headline("Not recording", "somnod is not running.")
         if signal.link == "streaming" and signal.contact in (None, Quality.OK):
+            if _was_just_ended(record):
+                return Headline("Night ended", "Take the headband off, or another will begin.")
             return Headline("Listening", "The first stage takes 30 seconds of good signal.")
         return Headline("Ready", "Waiting for the headband.")
 
@@ -46,7 +51,9 @@ def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) 
             if signal is None
             else f"nothing new for {duration(max(1, quiet_s // 60))}"
         )
-        seen = f"Last seen at {record.end:%H:%M}: {STAGE_NAMES[epoch.stage]}"
+        seen = (
+            f"Last seen at {record.time_of(len(record.epochs)):%H:%M}: {STAGE_NAMES[epoch.stage]}"
+        )
         return Headline("No current stage", seen, warning=f"This is stale: {cause}.")
 
     name = STAGE_NAMES[epoch.stage]
@@ -54,6 +61,12 @@ def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) 
     if confidence is None:
         return Headline(name, FAULT_NAMES.get(epoch.quality, ""), epoch.stage)
     return Headline(name, f"{confidence:.0%} confidence", epoch.stage, confidence)
+
+
+def _was_just_ended(record: NightRecord | None) -> bool:
+    if record is None or record.night.end_reason is not EndReason.ASKED:
+        return False
+    return 0 <= time.time() - record.time_of(len(record.epochs)).timestamp() < HOLD_S
 
 
 def contact(signal: Signal | None) -> Contact:

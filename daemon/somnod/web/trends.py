@@ -1,21 +1,22 @@
-"""Sleep over weeks: a bar for each evening, and averages."""
+"""Sleep over weeks: a bar for each sleep day, and averages."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, time, timedelta
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from somnod.report.charts import Tick
+from somnod.report.notices import remark
 from somnod.report.palette import LANES
+from somnod.report.sleep_days import SleepDay, is_counted, sleep_day_of, sleep_days
 from somnod.report.wording import short_date
 from somnod.stages import Stage
-from somnod.web.history import Brief
+from somnod.store.nights import Night, Status
 
 WEEK_CHOICES = (2, 4, 12, 52)
-# A night that was mostly unscored would read as a night of little sleep.
-_MIN_COVERAGE_PERCENT = 50
 _STACK = tuple(stage for stage in reversed(LANES) if stage is not Stage.W)
 _BAR_SHARE = 0.7
 _AVERAGED = (
@@ -37,7 +38,7 @@ class Block(NamedTuple):
 
 
 class Bar(NamedTuple):
-    night: Brief
+    day: SleepDay
     x: float
     blocks: list[Block]
 
@@ -50,7 +51,7 @@ class Week(NamedTuple):
 
 @dataclass(frozen=True)
 class Trends:
-    """`weeks` is newest first. `left_out` counts the nights that are mostly unscored."""
+    """`weeks` is newest first. `left_out` counts the sessions in no bar, by their remark."""
 
     first: date
     last: date
@@ -59,40 +60,40 @@ class Trends:
     hour_lines: list[tuple[float, int]]
     ticks: list[Tick]
     means: dict[str, Any]
+    averaged: int
     weeks: list[Week]
-    left_out: int
+    left_out: Counter[str | None]
 
 
-def first_evening(last: date, weeks: int) -> date:
+def first_day(last: date, weeks: int) -> date:
     return last - timedelta(days=7 * weeks - 1)
 
 
-def trends(nights: Sequence[Brief], last: date, weeks: int) -> Trends:
-    """The weeks up to the evening `last`. Each date counts once, by its longest sleep."""
-    first, days = first_evening(last, weeks), 7 * weeks
-    ended = [night for night in nights if not night.is_open and first <= night.evening <= last]
-    usable = [
+def trends(nights: Sequence[Night], last: date, weeks: int, day_starts_at: time) -> Trends:
+    """The weeks up to the sleep day `last`."""
+    first, days = first_day(last, weeks), 7 * weeks
+    ended = [
         night
-        for night in ended
-        if (night.statistics["coverage_percent"] or 0) >= _MIN_COVERAGE_PERCENT
+        for night in nights
+        if night.status is not Status.OPEN and first <= sleep_day_of(night, day_starts_at) <= last
     ]
-    usable.sort(key=lambda night: night.statistics["total_sleep_min"])
-    by_day = {(night.evening - first).days: night for night in usable}
+    by_day = {(each.day - first).days: each for each in sleep_days(ended, day_starts_at)}
+    whole = {day: each for day, each in by_day.items() if each.is_whole}
 
-    longest_min = usable[-1].statistics["total_sleep_min"] if usable else 0
+    longest_min = max((each.statistics["total_sleep_min"] for each in by_day.values()), default=0)
     step_h = 2 * max(1, math.ceil(longest_min / 60 / 12))
     top_h = step_h * max(4, math.ceil(longest_min / 60 / step_h))
     weekly = [
         Week(first + timedelta(weeks=week), len(members), _means(members))
         for week in reversed(range(weeks))
-        if (members := [night for day, night in by_day.items() if day // 7 == week])
+        if (members := [each for day, each in whole.items() if day // 7 == week])
     ]
     return Trends(
         first=first,
         last=last,
         bars=[
-            Bar(night, round(100 * (day + (1 - _BAR_SHARE) / 2) / days, 3), _blocks(night, top_h))
-            for day, night in sorted(by_day.items())
+            Bar(each, round(100 * (day + (1 - _BAR_SHARE) / 2) / days, 3), _blocks(each, top_h))
+            for day, each in sorted(by_day.items())
         ],
         bar_width=round(100 * _BAR_SHARE / days, 3),
         hour_lines=[(100 - 100 * hours / top_h, hours) for hours in range(0, top_h + 1, step_h)],
@@ -100,25 +101,26 @@ def trends(nights: Sequence[Brief], last: date, weeks: int) -> Trends:
             Tick(round(100 * (day + 0.5) / days, 3), short_date(first + timedelta(days=day)))
             for day in range(days // 8, days, math.ceil(days / 4))
         ],
-        means=_means(list(by_day.values())),
+        means=_means(list(whole.values())),
+        averaged=len(whole),
         weeks=weekly,
-        left_out=len(ended) - len(usable),
+        left_out=Counter(remark(night) for night in ended if not is_counted(night)),
     )
 
 
-def _blocks(night: Brief, top_h: int) -> list[Block]:
+def _blocks(day: SleepDay, top_h: int) -> list[Block]:
     blocks, y = [], 100.0
     for stage in _STACK:
-        height = 100 * night.statistics[f"{stage.lower()}_min"] / 60 / top_h
+        height = 100 * day.statistics[f"{stage.lower()}_min"] / 60 / top_h
         y -= height
         blocks.append(Block(stage, round(y, 2), round(height, 2)))
     return blocks
 
 
-def _means(nights: Sequence[Brief]) -> dict[str, Any]:
-    """Each over the nights that define it."""
-    means = {}
+def _means(days: Sequence[SleepDay]) -> dict[str, Any]:
+    """Each over the days that define it."""
+    means, figures = {}, [day.statistics for day in days]
     for name in _AVERAGED:
-        values = [value for night in nights if (value := night.statistics[name]) is not None]
+        values = [value for each in figures if (value := each[name]) is not None]
         means[name] = round(fmean(values)) if values else None
     return means

@@ -12,7 +12,7 @@ from somnod.report.record import NightRecord, read_record
 from somnod.settings import AlarmSettings, Settings
 from somnod.stages import EPOCH_S
 from somnod.store.database import DATABASE_NAME
-from somnod.store.nights import Status
+from somnod.store.notices import recent_notices
 from somnod.store.store import Store
 
 # A commit becomes readable only once it is flushed, which is after its file's time has changed.
@@ -23,12 +23,13 @@ _GROWTH_EPOCHS = 2 * 3600 // EPOCH_S
 
 @dataclass(frozen=True)
 class Snapshot:
-    """The open night, or else the last one. `arrived_s` is when its newest epoch was stored."""
+    """The open night, or else last night. `arrived_s` is when its newest epoch was stored."""
 
     record: NightRecord | None
     timeline: Timeline | None
     alarm: AlarmSettings
     arrived_s: float
+    losses: list[str]
 
 
 class Watch:
@@ -69,12 +70,15 @@ class Watch:
     def _read(self, now_s: float) -> Snapshot:
         with Store(self._settings.state_dir) as store:
             alarm = current_alarm(store, self._settings.alarm)
-            night = store.nights.latest(status=Status.OPEN) or store.nights.latest()
+            losses = [each.text for each in recent_notices(store) if each.is_loss]
+            night = store.nights.open_night() or store.nights.last_night()
             if night is None:
-                return Snapshot(None, None, alarm, now_s)
+                return Snapshot(None, None, alarm, now_s, losses)
             record = read_record(store, night)
         room = (len(record.epochs) // _GROWTH_EPOCHS + 1) * _GROWTH_EPOCHS if record.is_open else 0
-        return Snapshot(record, timeline(record, room), alarm, self._arrival_s(record, now_s))
+        return Snapshot(
+            record, timeline(record, room), alarm, self._arrival_s(record, now_s), losses
+        )
 
     def _arrival_s(self, record: NightRecord, now_s: float) -> float:
         before = self._snapshot
