@@ -1,13 +1,18 @@
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from somnod.errors import SomnodError
 from somnod.files.recordings import open_recording
 from somnod.nights.importing import import_recording
+from somnod.nights.mending import mend_if_damaged
 from somnod.runtime.replay_feed import origin_of
-from somnod.store.database import DATABASE_NAME, connect, set_aside_if_damaged
+from somnod.store.database import DATABASE_NAME, connect
+from somnod.store.lock import daemon_lock
 from somnod.store.schema import MIGRATIONS
 from somnod.store.store import Store
 from tests.support.nights import stored_epochs, stored_nights
@@ -49,19 +54,19 @@ def test_a_newer_or_foreign_database_is_refused_untouched(filled, pragma, words)
         connection.execute(f"PRAGMA {pragma} = 99")
     before = {path: path.read_bytes() for path in filled.iterdir()}
     with pytest.raises(SomnodError, match=words):
-        set_aside_if_damaged(filled)
+        mend_if_damaged(filled)
     assert {path: path.read_bytes() for path in filled.iterdir()} == before
 
 
-@pytest.mark.parametrize("offset", [0, 4096, 4096 * 300])
-def test_a_damaged_database_is_set_aside_whole(filled, offset):
-    with (filled / DATABASE_NAME).open("r+b") as file:
-        file.seek(offset)
-        file.write(b"\xff" * 40_000)
-    damaged = (filled / DATABASE_NAME).read_bytes()
-    set_aside_if_damaged(filled)
-    assert [path.read_bytes() for path in filled.glob("damaged-*.db")] == [damaged]
-    assert stored_nights(filled) == []
+def test_nothing_is_migrated_under_an_older_daemon(state_dir, monkeypatch):
+    shutil.copytree(Path(__file__).with_name("formats") / "1", state_dir)
+    monkeypatch.setattr("somnod.store.database._MIGRATION_WAIT_S", 0)
+    with FileLock(state_dir / "daemon.lock"), pytest.raises(SomnodError, match="restart it"):
+        Store(state_dir)
+    with closing(sqlite3.connect(state_dir / DATABASE_NAME)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+    with daemon_lock(state_dir):
+        assert len(stored_nights(state_dir)) == 2
 
 
 def test_nights_are_found_by_date_and_a_miss_lists_them(filled):

@@ -12,6 +12,9 @@ from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
 from somnod.store.store import Store
 
+# What mending and restoring leave in the state folder.
+_COPIES = ("damaged-*.db", "replaced-*.zip", "restoring", "mending")
+
 
 @click.command()
 @click.argument("wanted", nargs=-1, metavar="NIGHT...")
@@ -45,5 +48,5 @@ def command(
     for version in replacements:
         outcome = f"retrained on the other nights, as head {version}" if version else "reset"
         click.echo(f"The head that had learnt from it is {outcome}.")
-    for aside in sorted(settings.state_dir.glob("damaged-*.db")):
+    for aside in sorted(path for copies in _COPIES for path in settings.state_dir.glob(copies)):
         click.echo(f"warning: {aside} may hold a copy; delete it yourself", err=True)

@@ -18,6 +18,8 @@ _COMMANDS = {
     "report": "Show or export a night.",
     "edit": "Trim, merge, annotate or correct a night.",
     "forget": "Erase a night and what was learnt from it.",
+    "backup": "Write everything stored to one file.",
+    "restore": "Bring back what a backup holds.",
     # This computer
     "setup": "Ask for the headset and broker, and write the settings.",
     "check": "Try every part and say how to mend what fails.",

@@ -10,6 +10,7 @@ from functools import partial
 from somnod.host.awake import staying_awake
 from somnod.host.clock import Clock
 from somnod.host.systemd import Notifier
+from somnod.nights.mending import mend_if_damaged
 from somnod.publish.publisher import Publisher
 from somnod.runtime.alarm_ringer import AlarmRinger
 from somnod.runtime.commands import Commands
@@ -23,7 +24,7 @@ from somnod.runtime.retained import Retained
 from somnod.settings import Settings
 from somnod.stages import Stage
 from somnod.staging.model import Model
-from somnod.store.database import reserve_released, set_aside_if_damaged
+from somnod.store.database import reserve_released
 from somnod.store.live import Signal
 from somnod.store.lock import daemon_lock
 from somnod.store.sessions import EndReason
@@ -55,7 +56,7 @@ def run_daemon(
     # Awake between nights too: the alarm is still due after a headset's battery has run out.
     with daemon_lock(settings.state_dir), staying_awake():
         with reserve_released(settings.state_dir):
-            set_aside_if_damaged(settings.state_dir)
+            mend_if_damaged(settings.state_dir)
             store = Store(settings.state_dir, create=True)
         with store:
             daemon = Daemon(settings, model, feed, clock, store, publisher)

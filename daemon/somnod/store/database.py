@@ -1,6 +1,5 @@
 """Opening the database: privacy, format version, migrations, damage and transactions."""
 
-import logging
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -11,12 +10,16 @@ import numpy as np
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
+from somnod.store.lock import is_daemon_running_elsewhere
+from somnod.store.lock import make_private_dir as make_private_dir
 from somnod.store.schema import APPLICATION_ID, MIGRATIONS
 
 DATABASE_NAME = "somnod.db"
+# Each epoch touches about ten pages, so small ones spare an SD card. Every format has this size.
+PAGE_BYTES = 2048
 _RESERVE_BYTES = 256 * 1024
+_MIGRATION_WAIT_S = 5.0
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-_log = logging.getLogger(__name__)
 
 
 def to_blob(array: Floats | None) -> bytes | None:
@@ -27,19 +30,11 @@ def from_blob(blob: bytes | None) -> Floats | None:
     return None if blob is None else np.frombuffer(blob, "<f4")
 
 
-def is_damage(error: sqlite3.Error) -> bool:
+def is_damage(error: Exception) -> bool:
+    # SQLite has no code for a bad header, and Python fails to decode a complaint about garbage.
+    if isinstance(error, UnicodeDecodeError) or str(error) == "unsupported file format":
+        return True
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE_CODES
-
-
-def make_private_dir(state_dir: Path) -> None:
-    try:
-        state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if state_dir.stat().st_mode & 0o077 and not any(state_dir.iterdir()):
-            state_dir.chmod(0o700)
-    except OSError as error:
-        raise SomnodError(
-            f"cannot use {state_dir} as the state folder: {error.strerror}"
-        ) from error
 
 
 def connect(
@@ -57,8 +52,9 @@ def connect(
     connection.row_factory = sqlite3.Row
     try:
         version = _format_version(connection, path, len(migrations))
-        # Each epoch touches about ten pages, so small ones spare an SD card.
-        connection.execute("PRAGMA page_size = 2048")
+        if 0 < version < len(migrations):
+            _require_no_older_daemon(connection, state_dir, version)
+        connection.execute(f"PRAGMA page_size = {PAGE_BYTES}")
         if not version:
             connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
         connection.execute("PRAGMA journal_mode = WAL")
@@ -66,7 +62,7 @@ def connect(
         connection.execute("PRAGMA secure_delete = FAST")
         connection.execute("PRAGMA journal_size_limit = 8000000")
         if version < len(migrations):
-            _migrate(connection, migrations)
+            migrate(connection, migrations)
         connection.execute("PRAGMA foreign_keys = ON")
     except BaseException:
         connection.close()
@@ -102,20 +98,24 @@ def reserve_released(state_dir: Path) -> Iterator[None]:
             reserve.write_bytes(bytes(_RESERVE_BYTES))
 
 
-def set_aside_if_damaged(state_dir: Path) -> None:
-    """Rename a damaged database, so that tonight can be stored in a new one."""
+def find_damage(state_dir: Path) -> str | None:
+    """The first fault that SQLite finds, if any. Migrating could do more harm, so it does not."""
+    if not (path := state_dir / DATABASE_NAME).exists():
+        return None
     try:
-        with closing(connect(state_dir, create=True)) as connection:
-            if connection.execute("PRAGMA quick_check(1)").fetchone()[0] == "ok":
-                return
-    except sqlite3.DatabaseError as error:
+        with closing(sqlite3.connect(path, timeout=30)) as connection:
+            _format_version(connection, path, len(MIGRATIONS))
+            verdict: str = connection.execute("PRAGMA integrity_check(1)").fetchone()[0]
+    except (sqlite3.Error, UnicodeDecodeError) as error:
         if not is_damage(error):
             raise
-    aside = state_dir / f"damaged-{time.strftime('%Y%m%d-%H%M%S')}-{time.time_ns() % 10**6}.db"
-    for suffix in ("-wal", "-shm", ""):
-        if (part := state_dir / f"{DATABASE_NAME}{suffix}").exists():
-            part.rename(f"{aside}{suffix}")
-    _log.error("the database was damaged; it is kept as %s and a new one begins", aside)
+        verdict = str(error)
+    return None if verdict == "ok" else " ".join(verdict.split())
+
+
+def table_names(connection: sqlite3.Connection) -> list[str]:
+    query = "SELECT name FROM main.sqlite_schema WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    return [row[0] for row in connection.execute(query)]
 
 
 def _format_version(connection: sqlite3.Connection, path: Path, newest: int) -> int:
@@ -133,7 +133,21 @@ def _format_version(connection: sqlite3.Connection, path: Path, newest: int) -> 
     return int(version)
 
 
-def _migrate(connection: sqlite3.Connection, migrations: Sequence[str]) -> None:
+def _require_no_older_daemon(connection: sqlite3.Connection, state_dir: Path, version: int) -> None:
+    """It could store nothing more in a migrated file, and would lose the rest of its night."""
+    give_up_s = time.monotonic() + _MIGRATION_WAIT_S
+    while is_daemon_running_elsewhere(state_dir):
+        # A new daemon that is just starting migrates the file itself.
+        if connection.execute("PRAGMA user_version").fetchone()[0] > version:
+            return
+        if time.monotonic() > give_up_s:
+            raise SomnodError(
+                f"an older somnod is still running on {state_dir}; restart it to finish the upgrade"
+            )
+        time.sleep(0.1)
+
+
+def migrate(connection: sqlite3.Connection, migrations: Sequence[str]) -> None:
     with transaction(connection):
         # Read again under the lock: another process may have got here first.
         version = connection.execute("PRAGMA user_version").fetchone()[0]

@@ -7,11 +7,22 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from somnod.errors import SomnodError
-from somnod.store.database import make_private_dir
 
 _DAEMON_LOCK = "daemon.lock"
 # `is_daemon_running` holds the lock for a moment, which must not turn a daemon away.
 _PATIENCE_S = 0.5
+_held_here: set[Path] = set()
+
+
+def make_private_dir(state_dir: Path) -> None:
+    try:
+        state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if state_dir.stat().st_mode & 0o077 and not any(state_dir.iterdir()):
+            state_dir.chmod(0o700)
+    except OSError as error:
+        raise SomnodError(
+            f"cannot use {state_dir} as the state folder: {error.strerror}"
+        ) from error
 
 
 @contextmanager
@@ -25,7 +36,11 @@ def daemon_lock(state_dir: Path) -> Iterator[None]:
             "stop it, or give another --state-dir"
         ) from None
     with held:
-        yield
+        _held_here.add(state_dir.resolve())
+        try:
+            yield
+        finally:
+            _held_here.discard(state_dir.resolve())
 
 
 def is_daemon_running(state_dir: Path) -> bool:
@@ -36,6 +51,10 @@ def is_daemon_running(state_dir: Path) -> bool:
             return False
     except Timeout:
         return True
+
+
+def is_daemon_running_elsewhere(state_dir: Path) -> bool:
+    return state_dir.resolve() not in _held_here and is_daemon_running(state_dir)
 
 
 @contextmanager

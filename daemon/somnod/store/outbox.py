@@ -20,7 +20,8 @@ class Outbox:
 
     def add(self, messages: Sequence[Message]) -> None:
         self._connection.executemany(
-            "INSERT INTO outbox SELECT ?1, ?2, ?3, ?4 WHERE ?2 IN (SELECT id FROM nights)", messages
+            "REPLACE INTO outbox SELECT ?1, ?2, ?3, ?4 WHERE ?2 IN (SELECT id FROM nights)",
+            messages,
         )
 
     def pending(self) -> list[Message]:
