@@ -8,6 +8,8 @@ import click
 from somnod.cli.options import model_option, settings_from, state_options
 from somnod.errors import SomnodError
 from somnod.nights.forget import forget
+from somnod.publish.client import BrokerError
+from somnod.runtime.retained import withdraw_nights
 from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
 from somnod.store.store import Store
@@ -44,6 +46,12 @@ def command(
             # Read again: an adaptation that was running may have given them a profile.
             nights = [night for each in nights if (night := store.nights.get(each.id))]
             replacements = forget(store, nights, loaded)
+        try:
+            withdraw_nights(settings, store, {night.id for night in nights})
+        except (BrokerError, SomnodError, OSError) as error:
+            click.echo(
+                f"warning: {error}. The broker may keep a copy until somnod next runs", err=True
+            )
     click.echo(f"Erased {names}.")
     for version in replacements:
         outcome = f"retrained on the other nights, as head {version}" if version else "reset"
