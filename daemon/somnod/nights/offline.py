@@ -5,13 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from somnod.files.recording import Recording
-from somnod.nights.carry_over import carry_over_unless_daemon_runs
 from somnod.signal.epochs import cut_epochs
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import StagedEpoch, Stager
-from somnod.store.heads import FILE_HEADSET, StoredHead
-from somnod.store.store import Store
 
 _log = logging.getLogger(__name__)
 
@@ -26,10 +23,14 @@ def stage_recording(
 
 def personal_for(state_dir: Path, model: Model, montage: str) -> Personal | None:
     """The wearer's head for this montage: learnt from files if any, else from a board."""
+    # Staging without a state folder should not pay for loading these.
+    from somnod.nights.carry_over import carry_over_unless_daemon_runs
+    from somnod.store.store import Store
+
     with Store(state_dir) as store:
-        if (head := _head_for(store, model, montage)) is None:
+        if (head := store.heads.for_files(model.identity, montage)) is None:
             carry_over_unless_daemon_runs(store, model)
-            head = _head_for(store, model, montage)
+            head = store.heads.for_files(model.identity, montage)
         adapted = [each for each in store.heads.profiles() if each.head_under(model.identity)]
     if head is None:
         others = sorted({each.setup.montage for each in adapted})
@@ -40,9 +41,3 @@ def personal_for(state_dir: Path, model: Model, montage: str) -> Personal | None
         return None
     _log.info("using the wearer's head %d", head.version)
     return head.personal
-
-
-def _head_for(store: Store, model: Model, montage: str) -> StoredHead | None:
-    fitting = store.heads.on_derivation(montage)
-    fitting.sort(key=lambda profile: profile.setup.headset != FILE_HEADSET)
-    return store.heads.get(fitting[0].head_under(model.identity)) if fitting else None

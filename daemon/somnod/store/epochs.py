@@ -132,6 +132,7 @@ class Epochs:
         if not rows:
             return None
         indices, labels, signals, leads = zip(*rows, strict=True)
+        epochs_uv: Floats
         if any(leads):
             flat = [unpack_leads(*blobs).ravel() for blobs in zip(signals, leads, strict=True)]
             epochs_uv = _padded(flat).reshape(len(rows), -1, EPOCH_SAMPLES)

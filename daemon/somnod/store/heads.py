@@ -79,11 +79,17 @@ class Heads:
     def serving(self, own: Profile | None, setup: Setup) -> StoredHead | None:
         """As `in_use`, for a night that is known to be this profile's."""
         if setup.headset != FILE_HEADSET and not (own and self._has_had_a_head(own)):
-            lenders = self.on_derivation(setup.montage)
+            lenders = self._on_derivation(setup.montage)
             own = next((each for each in lenders if each.setup.headset == FILE_HEADSET), None)
         return self.get(own.head_under(setup.model)) if own else None
 
-    def on_derivation(self, montage: str) -> list[Profile]:
+    def for_files(self, model: str, montage: str) -> StoredHead | None:
+        """For a recording of this derivation: learnt from files if any, else from a headset."""
+        fitting = self._on_derivation(montage)
+        fitting.sort(key=lambda profile: profile.setup.headset != FILE_HEADSET)
+        return self.get(fitting[0].head_under(model)) if fitting else None
+
+    def _on_derivation(self, montage: str) -> list[Profile]:
         wanted = plain_label(montage)
         return [each for each in self.profiles() if plain_label(each.setup.montage) == wanted]
 

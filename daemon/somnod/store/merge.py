@@ -176,8 +176,8 @@ class _Merge:
             "head": self._heads.get(night["head"]),
         }
         if adaptation := json.loads(night["adaptation"] or "null"):
-            for key, mapping in (("head", self._heads), ("profile", self._profiles)):
-                adaptation[key] = mapping.get(adaptation.get(key), adaptation.get(key))
+            for name, mapping in (("head", self._heads), ("profile", self._profiles)):
+                adaptation[name] = mapping.get(adaptation.get(name), adaptation.get(name))
             changes["adaptation"] = json.dumps(adaptation)
         self._insert("nights", night | changes, "number")
         for table, column, key in self._tables_of_nights():

@@ -83,7 +83,8 @@ class Pages:
         is_branch = kind in (_INDEX_BRANCH, _TABLE_BRANCH)
         if not (is_branch or kind in (_INDEX_LEAF, _TABLE_LEAF)) or 4 * count > self._size:
             return Page([], [], is_whole=False)
-        records, children, is_whole = [], [], True
+        children: list[int] = []
+        records, is_whole = [], True
         for at in struct.unpack_from(f">{count}H", content, start + (12 if is_branch else 8)):
             try:
                 if is_branch:

@@ -16,7 +16,7 @@ from somnod.store.nights import Status
 from somnod.store.salvage.pages import Record
 from somnod.store.sessions import EndReason, Kind
 
-_TYPES = {"INTEGER": int, "REAL": (int, float), "TEXT": str, "BLOB": bytes}
+_TYPES: dict[str, Any] = {"INTEGER": int, "REAL": (int, float), "TEXT": str, "BLOB": bytes}
 _MAX_EPOCHS = 1_000_000
 
 
