@@ -2,7 +2,8 @@ from ipaddress import ip_address
 
 import pytest
 
-from somnod.alarm.schedule import current_alarm
+from somnod.alarm.machine import Alarm
+from somnod.alarm.schedule import change_alarm, current_alarm
 from somnod.errors import SomnodError
 from somnod.web.app import create_app
 from somnod.web.token import TOKEN_FILE_NAME, token_for
@@ -20,13 +21,14 @@ def ask_every_route(store, settings):
 
     def ask(token, **options):
         app = create_app(settings, token)
+        change_alarm(store, settings.alarm, Alarm.tested)  # Something to snooze and dismiss.
         responses = {}
         for rule in app.url_map.iter_rules():
             if rule.endpoint not in ("static", "stylesheet"):
                 [method] = rule.methods - {"HEAD", "OPTIONS"}
                 path = rule.rule.replace("<night_id>", night_id)
                 responses[path] = app.test_client().open(path, method=method, json=ALARM, **options)
-        assert len(responses) == 7
+        assert len(responses) == 9
         return responses
 
     return ask

@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from somnod.alarm.schedule import current_alarm
+from somnod.alarm.machine import Alarm
+from somnod.alarm.schedule import change_alarm, current_alarm, read_alarm
 from somnod.report.page import night_html
 from somnod.report.record import read_record
 from somnod.settings import AlarmSettings, WebSettings
@@ -135,6 +136,27 @@ def test_setting_the_alarm(page, url, store, settings):
     page.get_by_role("button", name="Turn off").tap()
     expect(page.locator("#alarm-text")).to_have_text("Off")
     assert current_alarm(store, settings.alarm).wake_time is None
+
+
+def test_an_alarm_that_can_reach_nobody_says_so_when_it_is_set(page, url):
+    page.goto(url)
+    page.tap("summary")
+    expect(page.locator("#alarm-warning")).to_be_hidden()
+    page.get_by_role("button", name="Set alarm").tap()
+    expect(page.locator("#alarm-warning")).to_contain_text("can reach nobody")
+
+
+def test_snoozing_and_dismissing(page, url, store, settings):
+    page.goto(url)
+    change_alarm(store, settings.alarm, Alarm.tested)
+    page.get_by_role("button", name="Snooze").tap()
+    expect(page.locator("#alarm-state")).to_contain_text("Snoozed until")
+    assert read_alarm(store, settings.alarm).ring.is_snoozed
+    page.get_by_role("button", name="Dismiss").tap()
+    expect(page.locator("#alarm-ring")).to_be_hidden()
+    assert read_alarm(store, settings.alarm).ring is None
+    late = page.request.post(f"{url}alarm/snooze")
+    assert (late.status, list(late.json())) == (409, ["error"])
 
 
 def test_every_page_with_a_token_and_awkward_names(page, store, settings):

@@ -1,10 +1,9 @@
 """The phone page's routes."""
 
 import logging
-import re
 import sqlite3
 from collections import Counter
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -12,21 +11,21 @@ from flask import Flask, Response, abort, jsonify, request
 from jinja2 import ChoiceLoader, PackageLoader
 from werkzeug.exceptions import HTTPException
 
-from somnod.alarm.schedule import choose_alarm
 from somnod.errors import SomnodError
 from somnod.report.page import environment, report_values
 from somnod.report.record import NightRecord, read_record
 from somnod.report.sleep_days import sleep_day_of
 from somnod.report.spectrogram import has_signal, spectrogram_png
-from somnod.settings import AlarmSettings, Settings
+from somnod.settings import Settings
 from somnod.store.database import is_damage
 from somnod.store.live import read_live
 from somnod.store.nights import Night, Status
 from somnod.store.notices import recent_notices
 from somnod.store.store import Store
 from somnod.web.access import HEADERS, check_site, check_token
+from somnod.web.alarm import alarm_routes
 from somnod.web.history import briefs
-from somnod.web.tonight import alarm_text, contact, headline
+from somnod.web.tonight import contact, headline
 from somnod.web.trends import WEEK_CHOICES, first_day, trends
 from somnod.web.watch import Watch
 
@@ -48,7 +47,7 @@ def create_app(settings: Settings, token: str | None) -> Flask:
         app.register_error_handler(kind, site.trouble)
     app.get("/")(site.tonight)
     app.get("/live")(site.live)
-    app.put("/alarm")(site.set_alarm)
+    app.register_blueprint(alarm_routes(settings))
     app.get("/nights")(site.nights)
     app.get("/nights/<night_id>")(site.night)
     app.get("/nights/<night_id>/spectrogram.png")(site.spectrogram)
@@ -92,16 +91,10 @@ class _Site:
             headline=headline(snapshot.record, signal, quiet_s),
             contact=contact(signal),
         )
-        response = jsonify(html=html, alarm=_alarm_json(snapshot.alarm), running=bool(signal))
+        response = jsonify(html=html, alarm=snapshot.alarm, running=bool(signal))
         response.add_etag()
         response.make_conditional(request)
         return response
-
-    def set_alarm(self) -> Response:
-        chosen = _parse_alarm(request.get_json())
-        with Store(self._settings.state_dir, create=True) as store:
-            choose_alarm(store, self._settings.alarm, chosen)
-        return jsonify(_alarm_json(chosen))
 
     def nights(self) -> str:
         with self._store() as store:
@@ -170,7 +163,7 @@ class _Site:
         return self._problem(f"{message}. “somnod check” says more."), 503
 
     def _problem(self, message: str) -> Response | str:
-        if request.path in ("/live", "/alarm"):
+        if request.path.startswith(("/live", "/alarm")):
             return jsonify(error=message)
         # This reaches callers who have no token, so it has no `link`, which would give it away.
         return self._templates.get_template("problem.html").render(message=message)
@@ -198,26 +191,3 @@ def _with_headers(response: Response) -> Response:
 
 def _record(store: Store, night_id: str) -> NightRecord:
     return read_record(store, store.nights.get(night_id) or abort(404, "There is no such night."))
-
-
-def _alarm_json(alarm: AlarmSettings) -> dict[str, Any]:
-    wake_time = alarm.wake_time and f"{alarm.wake_time:%H:%M}"
-    return {
-        "wake_time": wake_time,
-        "window_minutes": alarm.window_minutes,
-        "text": alarm_text(alarm),
-    }
-
-
-def _parse_alarm(body: Any) -> AlarmSettings:
-    if not isinstance(body, dict) or body.keys() != {"wake_time", "window_minutes"}:
-        abort(400, "Give wake_time and window_minutes.")
-    wake_time, window = body["wake_time"], body["window_minutes"]
-    if wake_time is not None and not re.fullmatch(r"([01][0-9]|2[0-3]):[0-5][0-9]", str(wake_time)):
-        abort(400, "The wake time must be like 07:00.")
-    if type(window) is not int:
-        abort(400, "The window must be a whole number of minutes.")
-    try:
-        return AlarmSettings(wake_time and time.fromisoformat(wake_time), window)
-    except SomnodError as error:
-        abort(400, str(error))

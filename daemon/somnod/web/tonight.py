@@ -1,13 +1,11 @@
 """What the front page says about this moment."""
 
 import time
-from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from somnod.nights.session import HOLD_S
 from somnod.report.record import NightRecord, confidence_of
 from somnod.report.wording import CONTACT_ADVICE, FAULT_NAMES, STAGE_NAMES, duration
-from somnod.settings import AlarmSettings
 from somnod.stages import EPOCH_S, Quality, Stage
 from somnod.store.live import Signal
 from somnod.store.sessions import EndReason
@@ -82,14 +80,3 @@ def contact(signal: Signal | None) -> Contact:
         return Contact("Seated well", "good")
     advice = next((text for fault, text in CONTACT_ADVICE.items() if fault == signal.contact), None)
     return Contact("Poor contact", "poor", advice)
-
-
-def alarm_text(alarm: AlarmSettings) -> str:
-    if alarm.wake_time is None:
-        return "Off"
-    if not alarm.window_minutes:
-        return f"At {alarm.wake_time:%H:%M}"
-    opens = datetime.combine(date.today(), alarm.wake_time) - timedelta(
-        minutes=alarm.window_minutes
-    )
-    return f"Between {opens:%H:%M} and {alarm.wake_time:%H:%M}"

@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
-from somnod.alarm.schedule import current_alarm
+from somnod.alarm.reach import known_reach
+from somnod.alarm.schedule import read_alarm
 from somnod.report.charts import Timeline, timeline
 from somnod.report.record import NightRecord, read_record
-from somnod.settings import AlarmSettings, Settings
+from somnod.settings import Settings
 from somnod.stages import EPOCH_S
 from somnod.store.database import DATABASE_NAME
 from somnod.store.notices import recent_notices
 from somnod.store.store import Store
+from somnod.web.alarm import alarm_json
 
 # A commit becomes readable only once it is flushed, which is after its file's time has changed.
 _SETTLE_S = 2
@@ -27,7 +30,7 @@ class Snapshot:
 
     record: NightRecord | None
     timeline: Timeline | None
-    alarm: AlarmSettings
+    alarm: dict[str, Any]
     arrived_s: float
     losses: list[str]
 
@@ -69,7 +72,8 @@ class Watch:
 
     def _read(self, now_s: float) -> Snapshot:
         with Store(self._settings.state_dir) as store:
-            alarm = current_alarm(store, self._settings.alarm)
+            reach = known_reach(store, self._settings)
+            alarm = alarm_json(read_alarm(store, self._settings.alarm), reach)
             losses = [each.text for each in recent_notices(store) if each.is_loss]
             night = store.nights.open_night() or store.nights.last_night()
             if night is None:

@@ -44,6 +44,12 @@ function showAge() {
 function showAlarm(alarm) {
   byId("alarm").hidden = false;
   say("alarm-text", alarm.text);
+  say("alarm-state", alarm.state_text);
+  say("alarm-next", alarm.state === "armed" ? `${alarm.state_text}.` : "");
+  say("alarm-warning", alarm.warning ?? "");
+  byId("alarm-ring").hidden = !alarm.can_dismiss;
+  byId("alarm-snooze").hidden = alarm.state !== "ringing";
+  if (!alarm.can_dismiss) say("alarm-ring-problem", "");
   if (isEditing) return;
   form.wake_time.value = alarm.wake_time ?? form.wake_time.value;
   form.window_minutes.value = alarm.window_minutes;
@@ -56,7 +62,7 @@ async function refresh() {
       const { html, alarm, running } = answer.body;
       version = answer.version;
       byId("now").innerHTML = html; // Escaped by the server's templates.
-      byId("alarm-idle").hidden = running || !alarm.wake_time;
+      byId("alarm-idle").hidden = running || alarm.state === "off";
       showAlarm(alarm);
     }
     heardAt = Date.now();
@@ -67,12 +73,12 @@ async function refresh() {
   showAge();
 }
 
-async function saveAlarm(wake_time, window_minutes) {
+async function saveAlarm(values) {
   try {
     const answer = await ask("/alarm", {
       method: "PUT",
       headers: { "Content-Type": "application/json" },
-      body: JSON.stringify({ wake_time, window_minutes }),
+      body: JSON.stringify(values),
     });
     isEditing = false;
     showAlarm(answer.body);
@@ -83,14 +89,26 @@ async function saveAlarm(wake_time, window_minutes) {
   }
 }
 
+async function stopAlarm(how) {
+  try {
+    showAlarm((await ask(`/alarm/${how}`, { method: "POST" })).body);
+    say("alarm-ring-problem", "");
+  } catch (error) {
+    say("alarm-ring-problem", `That was not confirmed. ${error.message}`);
+  }
+}
+
+byId("alarm-snooze").addEventListener("click", () => stopAlarm("snooze"));
+byId("alarm-dismiss").addEventListener("click", () => stopAlarm("dismiss"));
 form.addEventListener("input", () => (isEditing = true));
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  saveAlarm(form.wake_time.value, form.window_minutes.valueAsNumber);
+  saveAlarm({ wake_time: form.wake_time.value, window_minutes: form.window_minutes.valueAsNumber });
 });
 byId("alarm-off").addEventListener("click", () => {
   const minutes = form.window_minutes;
-  saveAlarm(null, minutes.validity.valid ? minutes.valueAsNumber : 0);
+  const window_minutes = minutes.validity.valid ? minutes.valueAsNumber : 0;
+  saveAlarm({ wake_time: null, window_minutes, once: null });
 });
 document.addEventListener("visibilitychange", showAge);
 setInterval(showAge, 1000);
