@@ -9,6 +9,7 @@ from datetime import datetime, time
 import pytest
 
 from somnod.alarm.machine import Alarm
+from somnod.alarm.reach import recorded_reach
 from somnod.alarm.requests import snooze
 from somnod.alarm.schedule import current_alarm, read_alarm
 from somnod.errors import SomnodError
@@ -82,7 +83,7 @@ def test_a_nap_is_not_cut_short_before_it_has_begun(bedside):
 
 
 def test_ten_minutes_of_sleep_since_it_was_set_allow_an_early_ring(bedside):
-    bed = bedside("14:03").set(once="14:28").until("14:08", Stage.W)
+    bed = bedside("14:03").set(once="14:28").until("14:08", Stage.N1)
     assert bed.until("14:20", Stage.N2).rings() == ["14:18 light_sleep"]
 
 
@@ -311,6 +312,15 @@ def test_a_write_that_waited_does_not_undo_what_the_page_did_meanwhile(bedside, 
     bed.set(wake_time="06:30")
     bed.journal.save(now=True)
     assert bed.until("08:30").rings() == ["06:30 deadline"]
+
+
+def test_a_restored_database_is_told_the_daemons_settings_again(bedside, state_dir):
+    bed = bedside()
+    with Store(state_dir) as restored:
+        restored.set_note("alarm_configured", ["09:00:00", 30])
+        restored.set_note("alarm_reach", None)
+    assert bed.until("07:01").rings() == ["07:00 deadline"]
+    assert recorded_reach(bed.store).has_broker
 
 
 def test_a_replay_lends_the_alarm_neither_its_stages_nor_its_settings(bedside):

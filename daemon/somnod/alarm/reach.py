@@ -39,10 +39,14 @@ def record_reach(store: Store, reach: Reach) -> None:
     store.set_note(_NOTE, reach._asdict())
 
 
+def recorded_reach(store: Store) -> Reach | None:
+    note = store.note(_NOTE)
+    return Reach(**note) if note else None
+
+
 def daemon_reach(store: Store) -> Reach | None:
     """What the running daemon has found. Its flags may have given it other settings than ours."""
-    note = store.note(_NOTE) if read_live(store.state_dir) else None
-    return Reach(**note) if note else None
+    return recorded_reach(store) if read_live(store.state_dir) else None
 
 
 def known_reach(store: Store, settings: Settings) -> Reach:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Self
 
-from somnod.stages import EPOCH_S, SLEEP_STAGES, Stage
+from somnod.stages import EPOCH_S, Stage
 
-# A few epochs are not enough: lying still can pass for light sleep.
+# Lying still can pass for N1, and for a few epochs of any stage.
+_SURE_SLEEP_STAGES = (Stage.N2, Stage.N3, Stage.REM)
 SLEPT_EPOCHS = 10 * 60 // EPOCH_S
 # Sleep longer ago than this was another sleep.
 _SLEPT_WITHIN_S = 3 * 3600
@@ -22,7 +23,7 @@ class Sleeper:
     light_s: float | None = None
 
     def observed(self, stage: Stage, end_s: float) -> Self:
-        asleep_s = (*self.asleep_s, end_s) if stage in SLEEP_STAGES else self.asleep_s
+        asleep_s = (*self.asleep_s, end_s) if stage in _SURE_SLEEP_STAGES else self.asleep_s
         return type(self)(asleep_s[-SLEPT_EPOCHS:], end_s if stage in _LIGHT_STAGES else None)
 
     def has_slept(self, since_s: float, now_s: float) -> bool:

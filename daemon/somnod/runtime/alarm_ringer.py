@@ -8,7 +8,7 @@ from functools import partial
 
 from somnod.alarm.deadlines import Schedule
 from somnod.alarm.machine import TEST_S, Alarm, Reason, Ring
-from somnod.alarm.reach import Reach, record_reach
+from somnod.alarm.reach import Reach, record_reach, recorded_reach
 from somnod.alarm.schedule import Step, read_alarm, write_alarm
 from somnod.alarm.sleeper import Sleeper
 from somnod.alarm.speaker import Speaker
@@ -120,6 +120,7 @@ class AlarmRinger:
     def _load(self) -> None:
         self._is_stale = False
         self.alarm = read_alarm(self._store, self._configured)
+        self._reach = recorded_reach(self._store)
         if not self._is_replay:
             configured, chosen = Schedule.of(self._configured), self.alarm.chosen
             self.change(lambda alarm, now_s: alarm.declared(configured, chosen, now_s))
@@ -193,12 +194,13 @@ class AlarmRinger:
             is_broker_down=publisher is not None and publisher.is_broker_down,
             sound_problem=speaker.problem if speaker else None,
         )
+        if reach != self._reach:
+            self._reach = reach
+            self._journal.write(partial(record_reach, self._store, reach))
         shown = (self.alarm, reach, self._awaited and self._awaited.timestamp())
         if shown == self._shown:
             return
-        if reach != self._reach:
-            self._journal.write(partial(record_reach, self._store, reach))
-        self._shown, self._reach = shown, reach
+        self._shown = shown
         status = alarm_status(self.alarm, reach, now_s)
         if publisher:
             publisher.set_state("alarm", to_json(status))
