@@ -203,6 +203,12 @@ def test_ctrl_c_ends_the_night_and_sigterm_does_not(home):
     assert home.broker.events().count("sleep_onset") == 1
 
 
+def test_the_end_night_command_ends_it_too(home):
+    home.start().command("end_night").wear(sleep(1), WAKING).command("end_night")
+    assert outcomes(home) == [("main", "asked", 65)]
+    assert home.broker.holds("night")["end_reason"] == "asked"
+
+
 def test_a_night_ended_with_the_daemon_stopped_gets_its_summary_at_the_next_start(home):
     home.start().wear(sleep(1)).stop()
     night = end_open_night(home.store)

@@ -17,7 +17,7 @@ import numpy as np
 from somnod.host.clock import Clock
 from somnod.nights.origin import Origin
 from somnod.publish.publisher import Event
-from somnod.runtime import morning, open_night
+from somnod.runtime import alarm_ringer, morning, open_night
 from somnod.runtime.daemon import Daemon
 from somnod.runtime.feed import TimedEpoch
 from somnod.settings import NightSettings, Settings
@@ -209,7 +209,11 @@ class Headset:
         if isinstance(step, str):
             self._clock.true_s += EPOCH_S
             return self._epoch(step)
-        passed_s = min(step, EPOCH_S if is_night_open else _IDLE_STEP_S)
+        # Idle time passes in long steps, which stop on each half hour, where an alarm may be.
+        stride_s = _IDLE_STEP_S - self._clock.wall_s() % _IDLE_STEP_S
+        passed_s = min(
+            step, EPOCH_S if is_night_open or self._home.speaker.is_ringing else stride_s
+        )
         self._clock.true_s += passed_s
         if step > passed_s:
             self.script.appendleft(step - passed_s)
@@ -227,6 +231,25 @@ class Headset:
         return self._signal
 
     def stop(self):
+        pass
+
+
+class Speaker:
+    """`rings_s` holds the true times at which it began to sound."""
+
+    problem = None
+
+    def __init__(self, clock):
+        self._clock, self.rings_s, self.is_ringing, self.chimes = clock, [], False, 0
+
+    def ring(self, rise_s):
+        self.rings_s.append(self._clock.true_s)
+        self.is_ringing, self.chimes = True, self.chimes + 1
+
+    def stop(self):
+        self.is_ringing = False
+
+    def try_silently(self):
         pass
 
 
@@ -253,9 +276,12 @@ class Household:
         self.settings = Settings(state_dir=state_dir, night=NightSettings(adapt=False))
         self.clock, self.broker = PiClock(at(now)), Broker()
         self.store = Store(state_dir, create=True)
+        self.store.connection.execute("PRAGMA synchronous = OFF")
         self.battery_percent, self.lost_share = 80, 0.0
         self.children, self.do_children_hang = [], False
         self.idle, self._thread = queue.SimpleQueue(), None
+        self.speaker = Speaker(self.clock)
+        patch.setattr(alarm_ringer, "Speaker", lambda _: self.speaker)
         patch.setattr(open_night, "Stager", Oracle)
         processes = SimpleNamespace(DEVNULL=None, Popen=lambda *a, **k: Child(self, *a, **k))
         patch.setattr(morning, "subprocess", processes)

@@ -1,6 +1,7 @@
 """Keeping a night's stored figures and kind true to its epochs."""
 
-from datetime import time
+from datetime import time, timedelta
+from typing import Any
 
 from somnod.report.record import NightRecord, read_record
 from somnod.report.sleep_days import has_night_hours, sleep_day_of
@@ -26,13 +27,18 @@ def refresh_figures(store: Store, night_id: str) -> None:
         store.nights.update(
             night_id,
             statistics=record.statistics,
-            kind=kind_of(store, record),
+            kind=_kind_of(store, record),
             loss_percent=round(100 * sum(shares) / len(shares), 1) if shares else None,
         )
+        # Whether a short sleep is the main one depends on those before it that day.
+        for later in reversed(store.nights.outlines(since=night.start.date())):
+            is_close = timedelta(0) < later.start - night.start < timedelta(days=1)
+            if is_close and later.kind and _asleep_min(later.statistics) < MAIN_SLEEP_MIN:
+                store.nights.update(later.id, kind=_kind_of(store, read_record(store, later)))
 
 
-def kind_of(store: Store, record: NightRecord) -> Kind:
-    asleep_min = record.statistics["total_sleep_min"] or 0
+def _kind_of(store: Store, record: NightRecord) -> Kind:
+    asleep_min = _asleep_min(record.statistics)
     if asleep_min >= MAIN_SLEEP_MIN:
         return Kind.MAIN
     if record.statistics["lasting_sleep_latency_min"] is None:
@@ -47,7 +53,11 @@ def kind_of(store: Store, record: NightRecord) -> Kind:
     is_outdone = any(
         other.is_main_sleep
         and sleep_day_of(other, day_starts_at) == day
-        and ((other.statistics or {}).get("total_sleep_min") or 0) > asleep_min
+        and _asleep_min(other.statistics) > asleep_min
         for other in store.nights.outlines(before=record.night.id, since=day)
     )
     return Kind.NAP if is_outdone else Kind.MAIN
+
+
+def _asleep_min(statistics: dict[str, Any] | None) -> float:
+    return (statistics or {}).get("total_sleep_min") or 0
