@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
-from somnod.staging.levels import FOLDED_COUNT, LEVEL_COUNT
-from somnod.staging.reference import ABSOLUTE_SIZE, context_size
+from somnod.staging.levels import LEVEL_COUNT
+from somnod.staging.reference import ABSOLUTE_SIZE, OF_FOLDED_BANDS, context_size
 
 STAGE_COUNT = len(SCORED_STAGES)
 
@@ -129,7 +129,7 @@ class TinySleepNet(nn.Module):
         self.has_true_bands = has_true_bands
         self.cnn = PaperCnn(shape) if shape.paper_layers else EnergyCnn(shape)
         self.spectrum = nn.Sequential(
-            nn.Linear(ABSOLUTE_SIZE, shape.level_features, bias=False),
+            nn.Linear(ABSOLUTE_SIZE, OF_FOLDED_BANDS, shape.level_features, bias=False),
             nn.BatchNorm1d(shape.level_features),
             nn.ReLU(),
         )
@@ -139,7 +139,8 @@ class TinySleepNet(nn.Module):
         self.lstm = nn.LSTM(size + context_size(LEVEL_COUNT), shape.lstm_units, batch_first=True)
         self.head = nn.Linear(shape.lstm_units + size, STAGE_COUNT)
         # The factor brings the context to the size of the embedding's features.
-        self.context_scale = nn.Buffer(3 * (1 - _true_band_columns() * (not has_true_bands)))
+        seen = torch.from_numpy(OF_FOLDED_BANDS).clamp(min=float(has_true_bands))
+        self.context_scale = nn.Buffer(3 * seen)
 
     def forward(
         self, epochs_uv: Tensor, context: Tensor, state: tuple[Tensor, Tensor] | None = None
@@ -158,9 +159,3 @@ class TinySleepNet(nn.Module):
     def scores(self, outputs: Outputs) -> Tensor:
         """The head's five scores. On the device this layer is applied outside the graph."""
         return self.head(self.dropout(torch.cat([outputs.lstm_output, outputs.embedding], dim=2)))
-
-
-def _true_band_columns() -> Tensor:
-    """1 in the columns of the context that tell of the true bands, in `Reference`'s order."""
-    bands = [float(at >= FOLDED_COUNT) for at in range(LEVEL_COUNT)]
-    return torch.tensor([*bands, 0, 0, *bands, 0, *bands, 0, 1])

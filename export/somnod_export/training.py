@@ -28,7 +28,9 @@ class Recipe:
     muon_rate: float = 0.02
     weight_decay: float = 0.1
     n1_weight: float = 1.15
-    wake_weight: float = 3.0
+    # Each stage's weight where the true bands are there. Calling an awake person asleep is the
+    # worse mistake, and the nights hold little quiet wake; REM, most like it, must not pay.
+    true_band_weights: tuple[float, ...] = (2.5, 1.15, 1.0, 1.0, 1.5)
     label_smoothing: float = 0.03
     cnn_loss_weight: float = 0.7
     # A folder selected for some stages is little evidence against the rest, whose scores are
@@ -140,9 +142,9 @@ def train(
 
 
 def _epoch_weights(labels: Tensor, context: Tensor, recipe: Recipe) -> Tensor:
+    folded = torch.where(labels == label_of(Stage.N1), recipe.n1_weight, 1.0)
     has_true_bands = context[:, :, -1] > 0
-    weights = torch.where(labels == label_of(Stage.N1), recipe.n1_weight, 1.0)
-    weights[(labels == label_of(Stage.W)) & has_true_bands] = recipe.wake_weight
+    weights = torch.where(has_true_bands, torch.tensor(recipe.true_band_weights)[labels], folded)
     weights[labels == NO_LABEL] = 0
     return weights / weights.sum().clamp(min=1)
 

@@ -24,6 +24,7 @@ _WINDOW_SAMPLES = WINDOW_S * RATE_HZ
 _FIRST_KEPT = round((HISTORY_S - DELAY_S) * RATE_HZ)
 _MIN_WIDE_BAND_HZ = 17
 _COLOUR_BANDS = 24
+_CENTRING = np.eye(_COLOUR_BANDS) - 1 / _COLOUR_BANDS
 _STOP_HZ = 39
 
 
@@ -43,6 +44,7 @@ class Conditioner:
     def __init__(self, sample_rate_hz: float) -> None:
         self.window_samples = size = round(WINDOW_S * sample_rate_hz)
         self._taper = _taper(size)
+        self._mean = np.full((size, 1), 1 / size)
         ramp = np.arange(size) - (size - 1) / 2
         self._ramp = (ramp / np.linalg.norm(ramp)).astype(np.float32)
 
@@ -66,13 +68,13 @@ class Conditioner:
 
     def __call__(self, windows_uv: Floats) -> Conditioned:
         """Filter finite windows `[n, window_samples]` that each end with their epoch."""
-        centred = (windows_uv - windows_uv.mean(axis=1, keepdims=True)).astype(np.float32)
-        centred -= np.einsum("ij,j->i", centred, self._ramp)[:, None] * self._ramp
+        centred = (windows_uv - windows_uv @ self._mean).astype(np.float32)
+        centred -= (centred @ self._ramp)[:, None] * self._ramp
         centred *= self._taper
         source = np.fft.rfft(centred, axis=1)
         mains_power = _power(source[:, self._mains_bins]).sum(axis=1)
 
-        spectrum = np.take(source, self._source_bins, axis=1)
+        spectrum = source.take(self._source_bins, axis=1)
         spectrum[:, self._first_mirrored_bin :].imag *= -1
         if self._is_wide_band:
             self._lines.remove(spectrum)
@@ -91,7 +93,8 @@ class Conditioner:
         first = WINDOW_S // 4
         power = _power(spectrum[:, first : first + _COLOUR_BANDS * self._band_bins])
         bands = power.reshape(len(spectrum), _COLOUR_BANDS, -1).sum(axis=2)
-        return np.log(bands + 1e-30).var(axis=1, ddof=1) * self._band_bins
+        deviations = np.log(bands + 1e-30) @ _CENTRING
+        return np.square(deviations).sum(axis=1) * (self._band_bins / (_COLOUR_BANDS - 1))
 
 
 def removable_mains_hz(sample_rate_hz: float) -> list[float]:

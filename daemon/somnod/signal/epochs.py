@@ -112,7 +112,7 @@ class Epocher:
             windows.append(buffer[:, end - size : end])
             self.next_index += 1
         self._pending = [buffer[:, -size:].copy()]
-        return self._make_epochs(first_index, np.stack(windows, axis=1))
+        return self._make_epochs(first_index, np.array(windows).swapaxes(0, 1))
 
     def _make_epochs(self, first_index: int, windows_uv: Floats) -> list[Epoch]:
         checks = [self._check(electrode) for electrode in windows_uv]
@@ -131,11 +131,11 @@ class Epocher:
 
     def _check(self, windows_uv: Floats) -> list[_Check]:
         """Repair one electrode's windows `[n, samples]`, in place, and judge them."""
-        lost_shares, is_gap = repair(windows_uv, self._epoch_samples, self.sample_rate_hz)
+        repairs = [repair(each, self._epoch_samples, self.sample_rate_hz) for each in windows_uv]
         faults = raw_faults(windows_uv[:, -self._epoch_samples :], self._montage.rails_uv)
         return [
-            _Check(Quality.GAP if gap else fault, share)
-            for gap, fault, share in zip(is_gap, faults, lost_shares.tolist(), strict=True)
+            _Check(Quality.GAP if is_gap else fault, lost_share)
+            for (lost_share, is_gap), fault in zip(repairs, faults, strict=True)
         ]
 
     def _derive(

@@ -29,7 +29,7 @@ class LineRemover:
         first, last = (hz * self._bins_per_hz for hz in _SEARCH_HZ)
         size = _BLOCK_HZ * self._bins_per_hz
         blocks = np.square(np.abs(spectra[:, first:last])).reshape(len(spectra), -1, size)
-        has_line = blocks.max(axis=2) > _PEAK_RATIO * blocks.mean(axis=2)
+        has_line = blocks.max(axis=2) > _PEAK_RATIO / size * blocks.sum(axis=2)
         for row, block in zip(*np.nonzero(has_line), strict=True):
             peak = first + block * size + int(blocks[row, block].argmax())
             around = spectra[row, peak - self._skirt : peak + self._skirt + 1]

@@ -32,14 +32,12 @@ def raw_faults(raw_uv: Floats, rails_uv: tuple[float, float] | None = None) -> l
     floor, ceiling = lowest.min(axis=1, keepdims=True), highest.max(axis=1, keepdims=True)
     flat = (lowest == highest).sum(axis=1) > MAX_FLAT_S
     # Files seldom say where their rails are, but a clipped signal sits on its own extremes.
-    railed = np.count_nonzero((raw_uv == floor) | (raw_uv == ceiling), axis=1) > (
-        MAX_RAILED_SHARE * size
-    )
+    railed = ((raw_uv == floor) | (raw_uv == ceiling)).sum(axis=1) > MAX_RAILED_SHARE * size
     railed &= (ceiling - floor)[:, 0] > 10 * MIN_AMPLITUDE_UV
     if rails_uv is not None:
         margin_uv = 0.005 * (rails_uv[1] - rails_uv[0])
         outside = (raw_uv <= rails_uv[0] + margin_uv) | (raw_uv >= rails_uv[1] - margin_uv)
-        railed |= np.count_nonzero(outside, axis=1) > MAX_RAILED_SHARE * size
+        railed |= outside.sum(axis=1) > MAX_RAILED_SHARE * size
     return [
         Quality.RAILED if is_railed else Quality.FLAT if is_flat else Quality.OK
         for is_railed, is_flat in zip(railed.tolist(), flat.tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""Making one electrode's windows finite and continuous, so that they can be filtered.
+"""Making one electrode's window finite and continuous, so that it can be filtered.
 
 Hum can be a hundred times the EEG. Cut or mirrored it would click, so it is carried across.
 """
@@ -21,30 +21,35 @@ _HUM_RIDGE = 1e-3
 _HUM_FIT_S = 0.5
 
 
-def repair(windows_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[Floats, Bools]:
-    """In place, on windows `[n, samples]` that end with their epochs.
+def repair(window_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[float, bool]:
+    """In place, on a window that ends with its epoch.
 
-    Returns the share of each epoch that was missing, and whether that makes it a gap.
+    Returns the share of the epoch that was missing, and whether that makes it a gap.
     """
-    split = windows_uv.shape[1] - epoch_samples
-    missing = ~(np.abs(windows_uv) < _MAX_VALUE_UV)
-    is_gap = np.zeros(len(windows_uv), bool)
-    for at in np.flatnonzero(missing.any(axis=1)):
-        if not _can_bridge(missing[at, split:], rate_hz):
-            is_gap[at], windows_uv[at] = True, 0
-            continue
-        is_lost = missing[at, :split].mean() > 2 * MAX_LOST_SHARE
-        first = split if is_lost else 0
-        _bridge(windows_uv[at, first:], missing[at, first:], rate_hz)
-        windows_uv[at, :first] = np.nan
+    split, lost_share = len(window_uv) - epoch_samples, 0.0
+    ranges = _ranges(window_uv, split)
+    if not all(abs(each) < _MAX_VALUE_UV for each in ranges):
+        missing = ~(np.abs(window_uv) < _MAX_VALUE_UV)
+        lost_share = float(missing[split:].mean())
+        if not _can_bridge(missing[split:], rate_hz):
+            window_uv[:] = 0
+            return lost_share, True
+        first = split if missing[:split].mean() > 2 * MAX_LOST_SHARE else 0
+        _bridge(window_uv[first:], missing[first:], rate_hz)
+        window_uv[:first] = np.nan
+        ranges = _ranges(window_uv, split)
     # The missing or wild end of a bad epoch must not ring through the good one after it.
-    history, body = windows_uv[:, :split], windows_uv[:, split:]
-    lowest, highest = body.min(axis=1), body.max(axis=1)
+    lowest_before, lowest, highest_before, highest = ranges
     margin = (highest - lowest) / 2
-    is_tame = (history.min(axis=1) >= lowest - margin) & (history.max(axis=1) <= highest + margin)
-    for at in np.flatnonzero(~is_tame):
-        history[at] = _mirrored(body[at, : split + 1], rate_hz)
-    return np.count_nonzero(missing[:, split:], axis=1) / epoch_samples, is_gap
+    if not (lowest_before >= lowest - margin and highest_before <= highest + margin):
+        window_uv[:split] = _mirrored(window_uv[split : 2 * split + 1], rate_hz)
+    return lost_share, False
+
+
+def _ranges(window_uv: Floats, split: int) -> list[float]:
+    """The least value before the epoch and in it, then the greatest. NaN if one is missing."""
+    ends = (np.minimum.reduceat(window_uv, (0, split)), np.maximum.reduceat(window_uv, (0, split)))
+    return ends[0].tolist() + ends[1].tolist()
 
 
 def _can_bridge(missing: Bools, rate_hz: float) -> bool:

@@ -9,9 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from somnod.arrays import Bools, Floats
+from somnod.arrays import Bools, Floats, Ints
 from somnod.stages import EPOCH_S, RATE_HZ
 
 
@@ -45,7 +44,7 @@ FOLDED_COUNT = LEVEL_COUNT - len(TRUE_BANDS)
 _WINDOW_S = 2
 _EDGE_BINS = [round(edge_hz * EPOCH_S) for edge_hz in BAND_EDGES_HZ]
 # Real EEG has far more sigma and beta than this beside its theta or alpha, whichever is weaker.
-_MIN_FAST_SHARE = 0.01
+_MIN_FAST_LEVEL = -2.3
 
 
 def band_powers(folded_uv: Floats) -> Floats:
@@ -57,14 +56,12 @@ def band_powers(folded_uv: Floats) -> Floats:
 
 def folded_powers(folded_uv: Floats) -> Floats:
     """Power `[n, FOLDED_COUNT]` in every band that 20 Hz epochs `[n, 600]` have."""
-    return np.hstack([band_powers(folded_uv), _ranked_powers(folded_uv, _FOLDED_BANDS)])
+    return np.concatenate([band_powers(folded_uv), _ranked_powers(folded_uv)], axis=1)
 
 
 def all_powers(epochs_uv: Floats) -> Floats:
     """Power `[n, LEVEL_COUNT]` of epochs at 100 Hz `[n, 3000]`."""
-    return np.hstack(
-        [folded_powers(epochs_uv[:, ::FOLD_STEP]), _ranked_powers(epochs_uv, TRUE_BANDS)]
-    )
+    return np.concatenate([band_powers(epochs_uv[:, ::FOLD_STEP]), _ranked_powers(epochs_uv)], 1)
 
 
 def levels_of(powers: Floats) -> Floats:
@@ -81,10 +78,10 @@ def all_levels(epochs_uv: Floats) -> Floats:
 
     That is judged on the signal, since a 20 Hz recording may have been resampled to any rate.
     """
-    powers = all_powers(epochs_uv)
-    theta, alpha, sigma, _, beta, *_ = powers[:, FOLDED_COUNT:].T
-    levels = levels_of(powers)
-    levels[np.sqrt(sigma * beta) < _MIN_FAST_SHARE * np.minimum(theta, alpha), FOLDED_COUNT:] = 0
+    levels = levels_of(all_powers(epochs_uv))
+    for row, (theta, alpha, sigma, _, beta, _, _) in enumerate(levels[:, FOLDED_COUNT:].tolist()):
+        if (sigma + beta) / 2 - min(theta, alpha) < _MIN_FAST_LEVEL:
+            levels[row, FOLDED_COUNT:] = 0
     return levels
 
 
@@ -92,22 +89,35 @@ def has_true_bands(levels: Floats) -> Bools:
     return np.asarray(levels[:, FOLDED_COUNT:].any(axis=1))
 
 
-def _ranked_powers(epochs_uv: Floats, bands: tuple[Band, ...]) -> Floats:
+def _ranked_powers(epochs_uv: Floats) -> Floats:
+    """Power in the bands that have a rank, as far as the epochs' rate has them."""
     rate_hz = epochs_uv.shape[1] // EPOCH_S
-    windows = sliding_window_view(epochs_uv, _WINDOW_S * rate_hz, axis=1)[:, ::rate_hz]
-    waves, members = _analysis(rate_hz, bands)
-    parts = np.ascontiguousarray(windows, np.float32).reshape(-1, len(waves)) @ waves
-    powers = (np.square(parts) @ members).reshape(len(epochs_uv), windows.shape[1], len(bands))
-    return np.sort(powers, axis=1)[:, [band.rank for band in bands], range(len(bands))]
+    first_half, second_half, members, picks = _analysis(rate_hz)
+    seconds = epochs_uv.reshape(-1, rate_hz).astype(np.float32, copy=False)
+    # A window is two seconds side by side. One that spans two epochs is dropped below.
+    parts = seconds @ first_half
+    parts[:-1] += seconds[1:] @ second_half
+    powers = (np.square(parts, out=parts) @ members).reshape(len(epochs_uv), EPOCH_S, -1)[:, :-1]
+    powers.sort(axis=1)
+    return powers[:, picks[0], picks[1]]
 
 
 @cache
-def _analysis(rate_hz: int, bands: tuple[Band, ...]) -> tuple[Floats, Floats]:
+def _analysis(rate_hz: int) -> tuple[Floats, Floats, Floats, Ints]:
     """Tapered cosines and sines for a matrix product, which beats so many short FFTs."""
-    size = _WINDOW_S * rate_hz
-    hz = np.arange(bands[0].low_hz, bands[-1].high_hz, 1 / _WINDOW_S)
-    taper = np.hanning(size + 1)[:-1, None]
-    phase = 2 * np.pi * np.outer(np.arange(size) / rate_hz, hz)
-    waves = taper * np.hstack([np.cos(phase), np.sin(phase)]) * np.sqrt(2 / size / np.sum(taper**2))
-    members = np.array([(band.low_hz <= hz) & (hz < band.high_hz) for band in bands]).T
-    return waves.astype(np.float32), np.vstack([members, members]).astype(np.float32)
+    kinds = [(_FOLDED_BANDS, rate_hz * FOLD_STEP // RATE_HZ)]
+    kinds += [(TRUE_BANDS, 1)] if rate_hz == RATE_HZ else []
+    samples = np.arange(_WINDOW_S * rate_hz)[:, None]
+    bands = [band for each, _ in kinds for band in each]
+    waves, members = [], []
+    for each, step in kinds:
+        hz = np.arange(each[0].low_hz, each[-1].high_hz, 1 / _WINDOW_S)
+        taper = np.sin(np.pi * samples / len(samples)) ** 2 * (samples % step == 0)
+        taper *= np.sqrt(2 * step / len(samples) / np.sum(taper**2))
+        inside = [(band.low_hz <= hz) & (hz < band.high_hz) & (band in each) for band in bands]
+        for wave in (np.cos, np.sin):
+            waves.append(taper * wave(2 * np.pi * samples / rate_hz * hz))
+            members.append(np.array(inside).T)
+    first_half, second_half = np.split(np.hstack(waves).astype(np.float32), 2)
+    picks = np.array([[band.rank for band in bands], range(len(bands))])
+    return first_half, second_half, np.vstack(members).astype(np.float32), picks

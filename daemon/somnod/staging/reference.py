@@ -14,8 +14,13 @@ from somnod.staging.levels import BAND_COUNT, FOLDED_COUNT, LEVEL_COUNT, has_tru
 _EVIDENCE_EPOCHS = np.array([10, 150])
 # A scale from 2 to 10 Hz, where a night's level changes least.
 _SIZE_BANDS = slice(3, BAND_COUNT)
+_SIZE_MEAN = np.full((BAND_COUNT - 3, 1), 1 / (BAND_COUNT - 3), np.float32)
 _TYPICAL_SIZE = 1.4
+_FLAG = 0.3
 ABSOLUTE_SIZE = LEVEL_COUNT + 2
+_IS_FOLDED = [at < FOLDED_COUNT for at in range(LEVEL_COUNT)]
+# 0 in the columns of a full context that tell of the true bands.
+OF_FOLDED_BANDS = np.array([*_IS_FOLDED, 1, 1, *_IS_FOLDED, 1, *_IS_FOLDED, 1, 0], np.float32)
 
 
 def context_size(level_count: int) -> int:
@@ -24,7 +29,7 @@ def context_size(level_count: int) -> int:
 
 def size_of(levels: Floats) -> Floats:
     """An overall level `[n, 1]`."""
-    return levels[:, _SIZE_BANDS].mean(axis=1, keepdims=True)
+    return levels[:, _SIZE_BANDS] @ _SIZE_MEAN
 
 
 @dataclass(frozen=True)
@@ -46,23 +51,23 @@ class Reference:
         on, the levels less the calibration, and a flag for having one. With all the levels there
         follow the levels less the epoch's size, that size, and a flag for having the true bands.
         """
-        sums = np.cumsum(np.vstack([self.level_sum, levels]), axis=0)[1:]
-        counts = self.count + np.arange(1, len(levels) + 1)[:, None]
-        known, ones = _known(levels), np.ones((len(levels), 1))
-        columns = [known * (levels - sums / counts), counts / (counts + _EVIDENCE_EPOCHS)]
-        if self.calibration is None:
-            columns += [0 * levels, 0 * ones]
-        else:
-            known_before = known * _known(self.calibration[None])
-            columns += [known_before * (levels - self.calibration), 0.3 * ones]
-        if levels.shape[1] == LEVEL_COUNT:
+        count, width = levels.shape
+        sums = np.concatenate([self.level_sum[None], levels]).cumsum(axis=0)[1:]
+        counts = np.arange(self.count + 1, self.count + count + 1)[:, None]
+        context = np.zeros((count, context_size(width)), np.float32)
+        context[:, :width] = levels - sums / counts
+        context[:, width : width + 2] = counts / (counts + _EVIDENCE_EPOCHS)
+        if self.calibration is not None:
+            known = FOLDED_COUNT if not self.calibration[FOLDED_COUNT:].any() else width
+            context[:, width + 2 : 2 * width + 2][:, :known] = (levels - self.calibration)[
+                :, :known
+            ]
+            context[:, 2 * width + 2] = _FLAG
+        if width == LEVEL_COUNT:
             size = size_of(levels)
-            columns += [known * (levels - size), size - _TYPICAL_SIZE, 0.3 * known[:, -1:]]
-        context = np.clip(np.hstack(columns), -3, 3).astype(np.float32)
-        return context, Reference(sums[-1], self.count + len(levels), self.calibration)
-
-
-def _known(levels: Floats) -> Floats:
-    known = np.ones_like(levels)
-    known[~has_true_bands(levels), FOLDED_COUNT:] = 0
-    return known
+            context[:, -ABSOLUTE_SIZE:-2] = levels - size
+            context[:, -2:-1] = size - _TYPICAL_SIZE
+            context[:, -1] = _FLAG
+            context[~has_true_bands(levels)] *= OF_FOLDED_BANDS
+        context.clip(-3, 3, out=context)
+        return context, Reference(sums[-1], self.count + count, self.calibration)

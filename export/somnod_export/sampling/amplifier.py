@@ -30,17 +30,23 @@ class Amplifier:
     low_pass_share: float = 0.15
     hum_share: float = 0.15
     sweat_share: float = 0.15
-    noise_share: float = 0.25
+    noise_share: float = 0.15
+    hiss_share: float = 0.15
 
     def record(
         self,
         pieces: Floats,
         powers: Floats,
         size: int,
-        is_calibrated: bool,
         rng: np.random.Generator,
+        *,
+        is_calibrated: bool,
+        may_hiss: bool,
     ) -> tuple[Floats, Floats]:
-        """The pieces as epochs of `size` samples, and the whole source's band powers to match."""
+        """The pieces as epochs of `size` samples, and the whole source's band powers to match.
+
+        Hiss looks like the muscle of wake, unless sleep earlier in the night has shown it too.
+        """
         spread = self.calibrated_gain if is_calibrated else self.gain
         gain = rng.lognormal(0, self.wild_gain if rng.random() < self.wild_gain_share else spread)
         frequency_hz = np.arange(pieces.shape[1] // 2 + 1) / EPOCH_S
@@ -49,14 +55,17 @@ class Amplifier:
         epochs = np.fft.irfft(np.fft.rfft(pieces) * factors, size)
         band_gains = np.interp(_CENTRES_HZ, frequency_hz, response)
         powers = powers * (band_gains * self._above_the_fold(rng)) ** 2
-        if rng.random() < self.noise_share:
+        hisses = may_hiss and rng.random() < self.hiss_share
+        if hisses or rng.random() < self.noise_share:
             top = BAND_COUNT - 1
             density = np.median(powers[:, top]) / BAND_WIDTHS_HZ[top] * rng.uniform(0, 1.2) ** 2
             epochs += np.float32(_FOLD_HZ * density) ** 0.5 * rng.standard_normal(
                 epochs.shape, "f4"
             )
             # The redder the noise was before it folded, the less the fast bands have of it.
-            fast_share = np.minimum(1, 8 / _CENTRES_HZ) ** rng.uniform(1, 5)
+            fast_share = np.minimum(1, 8 / _CENTRES_HZ) ** rng.uniform(
+                *((0, 1) if hisses else (1, 5))
+            )
             powers += density * BAND_WIDTHS_HZ * np.where(_IS_TRUE, fast_share / FOLDS_OF_NOISE, 1)
         for share, band_hz, band, most in (
             # Mains that a recorder let through folds to 10 Hz, where it looks like alpha.

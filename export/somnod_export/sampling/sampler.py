@@ -21,6 +21,7 @@ _WAKE = label_of(Stage.W)
 # Epoch lengths in 600ths; reading one as 30 s shifts every rhythm by up to 7 %.
 _STRETCHES = (560, 576, 588, 600, 600, 616, 630, 640)
 _MIN_CALIBRATION_EPOCHS = 300
+_MIN_SLEEP_SEEN_EPOCHS = 40
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,15 @@ class Sampler:
             gain = np.float32(rng.lognormal(-0.6, 0.3))
             pieces, powers = gain * pieces, gain**2 * powers
         size = EPOCH_SAMPLES // self._step
-        epochs, powers = shares.amplifier.record(pieces, powers, size, is_calibrated, rng)
+        has_slept = int(np.count_nonzero(source.labels[:start] > _WAKE)) > _MIN_SLEEP_SEEN_EPOCHS
+        epochs, powers = shares.amplifier.record(
+            pieces,
+            powers,
+            size,
+            rng,
+            is_calibrated=is_calibrated,
+            may_hiss=has_slept or is_calibrated,
+        )
         expected = powers[indices]
         is_resting = shows_true_bands and len(awake) > 3 and rng.random() < shares.resting_share
         if is_resting:
