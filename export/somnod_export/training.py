@@ -21,7 +21,7 @@ class Recipe:
 
     shape: Shape = field(default_factory=Shape)
     augmentation: Augmentation = field(default_factory=Augmentation)
-    steps: int = 4000
+    steps: int = 5000
     windows: int = 16
     window_epochs: int = 20
     adam_rate: float = 4e-3
