@@ -129,7 +129,7 @@ class TinySleepNet(nn.Module):
         self.has_true_bands = has_true_bands
         self.cnn = PaperCnn(shape) if shape.paper_layers else EnergyCnn(shape)
         self.spectrum = nn.Sequential(
-            nn.Linear(ABSOLUTE_SIZE, OF_FOLDED_BANDS, shape.level_features, bias=False),
+            nn.Linear(ABSOLUTE_SIZE, shape.level_features, bias=False),
             nn.BatchNorm1d(shape.level_features),
             nn.ReLU(),
         )

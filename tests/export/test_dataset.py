@@ -51,3 +51,9 @@ def test_the_real_data_is_read_as_its_readme_counts_it(shared):
     assert np.mean(np.concatenate([track.good for track in tracks])) > 0.98
     folds = split_subjects(tracks, 5)
     assert sum(map(len, folds)) == len(set.union(*folds)) == 18
+
+
+def test_a_data_set_is_read_without_a_line_for_each_file(data_set, caplog):
+    caplog.set_level("INFO", "somnod")
+    load_tracks([data_set])
+    assert not caplog.records
