@@ -80,7 +80,7 @@ def require_subjects(names: Sequence[str], tracks: Sequence[Track]) -> None:
 @contextmanager
 def quiet_readers() -> Iterator[None]:
     """The readers name each file's channel, which for a data set is only noise."""
-    logger = logging.getLogger("somnod.boards")
+    logger = logging.getLogger("somnod.files")
     level = logger.level
     logger.setLevel(logging.WARNING)
     try:
