@@ -11,6 +11,7 @@ from pathlib import Path
 from tests.benchmarks.measure import ONE_THREAD
 
 PARTS = {
+    "training_memory": "training",
     **dict.fromkeys(("against_rivals", "network", "start_up", "growth", "adaptation"), "speed"),
     **dict.fromkeys(("footprint", "latency", "disk_writes", "crowd", "soak"), "live"),
 }
