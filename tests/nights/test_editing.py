@@ -27,7 +27,7 @@ from somnod.stages import NO_LABEL, SCORED_STAGES, Stage
 from somnod.staging.head import Personal
 from somnod.store.nights import Status
 from somnod.store.store import Store
-from tests.report.nights import START, add_night, noise, spelt
+from tests.report.nights import START, adaptation, add_night, noise, spelt
 
 # From 23:10 to 23:50.
 NIGHT = "W" * 20 + "2" * 40 + "W" * 20
@@ -143,6 +143,11 @@ def test_someone_elses_night_is_unlearnt_and_is_not_last_night(store, run, model
     assert "someone else's" in run("report", guests)
     run("edit", guests, "--undo")
     assert store.nights.get(guests).may_be_learnt_from
+
+
+def test_a_night_that_was_learnt_from_says_that_anyone_may_have_worn_the_band(store, run):
+    night_id = night(store, adaptation=adaptation())
+    assert f"somnod edit {night_id} --someone-elses" in run("report", "--format", "html")
 
 
 def test_a_night_that_was_not_cut_short_can_be_marked_complete(store, run):

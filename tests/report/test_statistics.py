@@ -54,6 +54,20 @@ def test_agrees_with_yasa_on_expert_hypnograms(shared):
         )
 
 
+@pytest.mark.parametrize(
+    ("letters", "latency_min"),
+    [
+        ("WW" + "2" * 19 + "W" + "2" * 19, None),
+        ("WW" + "3" * 30 + "W" + "1" * 30, None),
+        ("2W" + "1" * 25 + "2", 1),
+        ("W?" + "2" * 10 + "????" + "2" * 10, 1),
+        ("2" * 11 + "?????" + "2" * 20, 8),
+    ],
+)
+def test_lasting_sleep_is_ten_minutes_without_wake_and_with_some_n2(letters, latency_min):
+    assert sleep_statistics(spelt(letters))["lasting_sleep_latency_min"] == latency_min
+
+
 def test_a_night_worked_out_on_paper():
     assert sleep_statistics(spelt("W?W122W?W3?3RRW2WWW?")) == {
         "time_in_bed_min": 10,

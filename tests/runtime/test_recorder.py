@@ -7,10 +7,17 @@ import numpy as np
 import pytest
 
 from somnod.demo.simulation import simulate_night
+from somnod.files.hypnograms import read_hypnogram
 from somnod.nights.ending import end_open_night
+from somnod.nights.session import Session
 from somnod.report.record import read_record
+from somnod.report.statistics import sleep_statistics
 from somnod.runtime.units_watch import UnitsWatch
+from somnod.settings import NightSettings
 from somnod.signal.epochs import epochs_of
+from somnod.stages import SCORED_STAGES, Quality, Stage
+from somnod.store.live import Signal
+from somnod.store.sessions import doubt_about
 from tests.support.household import minutes, sleep
 
 READING, WAKING = minutes("W", 20), minutes("W", 5)
@@ -78,7 +85,7 @@ def test_long_wake_ends_the_night_at_the_last_sleep_whatever_the_model_mistakes(
     breakfast = ("W" * 40 + "3333" + "W" * 10 + "111111") * 10
     home.start().wear(sleep(slept_h), breakfast[: 2 * patience_min - 2])
     assert home.nights()[0].status == "open"
-    home.wear(breakfast[:100]).leave(1)
+    home.wear(breakfast[:100]).leave(0.25).tick()
     assert outcomes(home)[0] == ("main", "awake", 60 * slept_h)
     assert [night.kind for night in home.nights()] == ["main", "no_sleep"]
     assert home.broker.events().count("night_ended") == 1
@@ -238,6 +245,19 @@ def test_a_replay_leaves_an_open_live_night_to_go_on(home):
     home.start().wear(sleep(1))
     [live] = home.store.nights.list(origin="live")
     assert (live.status, home.store.epochs.count(live.id)) == ("open", 243)
+
+
+def test_no_real_night_is_ended_early_or_doubted(shared):
+    data = shared / "data"
+    paths = [*data.glob("nights-20hz/*-Hypnogram.edf"), *data.glob("full-band/ucd*-Hypnogram.edf")]
+    assert len(paths) == 29
+    for path in paths:
+        stages = [[*SCORED_STAGES, Stage.UNSCORED][each] for each in read_hypnogram(path).labels]
+        session = Session(NightSettings())
+        for index, stage in enumerate(stages):
+            session.observe(index, stage, Quality.GAP if stage is Stage.UNSCORED else Quality.OK)
+            assert session.ending_due(Signal("streaming"), 0) is None, (path.name, index)
+        assert doubt_about(sleep_statistics(stages), "live") is None
 
 
 def test_a_board_in_the_wrong_units_gets_one_message(caplog):

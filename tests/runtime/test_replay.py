@@ -1,10 +1,12 @@
 """The daemon as a process: stops, crashes, a full disk, systemd's protocol."""
 
 import resource
+import signal
 import socket
 import subprocess
 
 import numpy as np
+import pytest
 
 from somnod.store.nights import Status
 from tests.support.commands import refusal, somnod, somnod_json, wait_for
@@ -36,6 +38,22 @@ def test_a_killed_replay_continues_with_its_carried_state(nap_edf, state_dir, br
         atol=2e-4,
     )
     assert [each["event"] for each in subscriber.payloads("event")].count("sleep_onset") <= 1
+
+
+@pytest.mark.parametrize("way", ["Ctrl-C", "somnod end"])
+def test_a_night_is_ended_at_once_and_its_summary_follows(way, nap_edf, state_dir, broker, daemons):
+    subscriber = broker.subscribe()
+    daemon = daemons.start(*replay(nap_edf, state_dir, 15, broker))
+    wait_for(lambda: subscriber.payloads("epoch"))
+    if way == "Ctrl-C":
+        daemon.send_signal(signal.SIGINT)
+    else:
+        assert somnod_json("end", "--state-dir", state_dir)["end_reason"] == "asked"
+    daemon.finish()
+    subscriber.flush()
+    summary = subscriber.payloads("night")[-1]
+    assert (summary["end_reason"], len(summary["hypnogram"]) < 100) == ("asked", True)
+    assert subscriber.payloads("event")[-1]["event"] == "night_ended"
 
 
 def test_an_adaptation_that_was_due_runs_after_a_crash(night_edfs, state_dir, daemons):
@@ -96,11 +114,9 @@ def test_systemd_is_told_and_a_second_daemon_is_refused(
         heard = [systemd.recv(100) for _ in range(4)]
         assert (heard.count(b"READY=1"), heard.count(b"WATCHDOG=1")) == (1, 3)
     assert "already running" in refusal(*arguments)
-    signal = wait_for(lambda: [each for each in subscriber.payloads("signal") if each["contact"]])[
-        0
-    ]
-    assert (signal["link"], signal["contact"]) == ("streaming", "ok")
-    assert 0 < signal["battery_percent"] <= 100
+    seen = wait_for(lambda: [each for each in subscriber.payloads("signal") if each["contact"]])[0]
+    assert (seen["link"], seen["contact"]) == ("streaming", "ok")
+    assert 0 < seen["battery_percent"] <= 100
     assert "running daemon is streaming" in somnod("check", "--state-dir", state_dir).stdout
 
     broker.freeze()

@@ -4,13 +4,16 @@ import json
 import shutil
 import tempfile
 from dataclasses import asdict, is_dataclass
+from datetime import time
 from hashlib import sha256
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pytest
 
 from somnod.alarm.schedule import current_alarm
+from somnod.nights.editing import edits_of, undo_edit
 from somnod.settings import AlarmSettings
 from somnod.store.database import DATABASE_NAME
 from somnod.store.schema import MIGRATIONS
@@ -49,6 +52,7 @@ def contents(state_dir):
             "profiles": profiles,
             "heads": [store.heads.get(profile.head) for profile in profiles],
             "outbox": store.outbox.pending(),
+            "edits": [edits_of(store, night.id) for night in nights],
             "alarm": current_alarm(store, AlarmSettings()),
         }
     return json.loads(json.dumps(found, default=_plain))
@@ -66,7 +70,7 @@ def assert_holds(found, expected):
         assert found == expected
 
 
-@pytest.mark.parametrize("version", sorted(int(each.name) for each in FORMATS.iterdir()))
+@pytest.mark.parametrize("version", range(1, len(MIGRATIONS) + 1))
 def test_a_released_state_folder_opens_whole(version, state_dir):
     shutil.copytree(FORMATS / str(version), state_dir)
     assert_holds(contents(state_dir), json.loads((state_dir / "expected.json").read_text()))
@@ -78,12 +82,29 @@ def test_a_released_state_folder_opens_whole(version, state_dir):
     )
 
 
+def test_stored_edits_can_still_be_undone(state_dir):
+    shutil.copytree(FORMATS / "2", state_dir)
+    with Store(state_dir) as store:
+        night_id = store.nights.ids()[0]
+        for _ in edits_of(store, night_id):
+            undo_edit(store, night_id, None)
+        nights = store.nights.list(status="finished")
+        assert [night.statistics["time_in_bed_min"] for night in nights] == [200, 10]
+        assert (nights[0].note, nights[1].tags) == (None, ("sofa",))
+        assert not any(each.is_corrected for each in store.epochs.list(night_id))
+
+
 def _write_fixture(folder):
-    """A labelled, adapted simulated night, and one that was killed with its broker down."""
+    """A labelled, adapted and edited simulated night, and one killed with its broker down."""
     state = ("--state-dir", folder / "state")
     first, second = (write_simulated_edf(folder / f"{seed}.edf", seed, 400) for seed in (0, 1))
     somnod("import", first, *state)
     somnod("adapt", "--labels", first.with_suffix(".txt"), *state)
+    night, sequel = "20260301-230000", "20260302-023000"
+    somnod("import", _write_sequel(folder / "sequel.edf"), *state)
+    somnod("edit", sequel, "--tag", "sofa", *state)
+    somnod("edit", night, "--merge", sequel, *state)
+    somnod("edit", night, "--start", 1, "--correct", 2, 9, "REM", "--note", "café", *state)
     (folder / "alarm.toml").write_text('[alarm]\nwake_time = "06:45"')
     with Daemons() as daemons:
         options = (
@@ -108,6 +129,13 @@ def _write_fixture(folder):
     target.mkdir(parents=True)
     shutil.copyfile(state[1] / DATABASE_NAME, target / DATABASE_NAME)
     (target / "expected.json").write_text(json.dumps(contents(state[1]), indent=1) + "\n")
+
+
+def _write_sequel(path):
+    edf = edfio.read_edf(write_simulated_edf(path, 1, 20), lazy_load_data=False)
+    edf.starttime = time(2, 30)
+    edf.write(path)
+    return path
 
 
 if __name__ == "__main__":

@@ -52,10 +52,14 @@ class Between:
 
 
 class Session:
-    """One spell of wearing the band: settling, then asleep and awake in turn, until it ends."""
+    """One spell of wearing the band: settling, then asleep and awake in turn, until it ends.
 
-    def __init__(self, settings: NightSettings) -> None:
+    A sequel is one that began because the band was still on after the last had ended.
+    """
+
+    def __init__(self, settings: NightSettings, is_sequel: bool = False) -> None:
         self.epochs = 0
+        self._is_sequel = is_sequel
         self._settings = settings
         self._sleep = SleepTracker()
         self._slept_epochs = self._slept_until = 0
@@ -73,8 +77,9 @@ class Session:
         return self._worn or range(self._good_until)
 
     @property
-    def has_slept(self) -> bool:
-        return self._slept_epochs > 0
+    def is_afterthought(self) -> bool:
+        """The band worn on to breakfast, whose end is no news."""
+        return self._is_sequel and not self._slept_epochs
 
     def observe(self, index: int, stage: Stage, quality: Quality) -> None:
         self.epochs = index + 1
@@ -125,18 +130,18 @@ class Session:
         return self._slept_epochs >= RESTED_EPOCHS
 
     def _idle_limit_epochs(self) -> float:
-        has_got_up = self._is_rested and not self._was_left_asleep
+        has_got_up = self.is_afterthought or (self._is_rested and not self._was_left_asleep)
         return self._settings.end_after_minutes * _MINUTE / (3 if has_got_up else 1)
 
     def _wake_limit(self) -> float:
-        patience = 1 if self._is_rested else 2 if self.has_slept else 4
+        patience = 1 if self._is_rested else 2 if self._slept_epochs > 0 else 4
         return self._settings.end_after_awake_minutes * _MINUTE * patience
 
     def _cause_of_silence(self, signal: Signal) -> EndReason:
         battery = signal.battery_percent
-        is_flat = signal.link != "streaming" and battery is not None
-        is_flat &= (battery or 0) <= LOW_BATTERY_PERCENT
-        if is_flat and (self._was_left_asleep or (self.has_slept and not self._is_rested)):
+        is_low = battery is not None and battery <= LOW_BATTERY_PERCENT
+        is_flat = is_low and signal.link != "streaming"
+        if is_flat and (self._was_left_asleep or (self._slept_epochs > 0 and not self._is_rested)):
             return EndReason.BATTERY
         if self._was_left_asleep and self._first_fault is Quality.GAP:
             return EndReason.LINK

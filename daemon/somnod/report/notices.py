@@ -57,6 +57,10 @@ def notices(record: NightRecord) -> list[str]:
     return found
 
 
+def _was_learnt_from(night: Night) -> bool:
+    return night.may_be_learnt_from and (night.adaptation or {}).get("verdict") == "accepted"
+
+
 def details(record: NightRecord) -> list[str]:
     """Whole sentences on what it was, how it ended and what the user changed."""
     night, found = record.night, []
@@ -66,6 +70,11 @@ def details(record: NightRecord) -> list[str]:
         found.append("It has no lasting sleep, so it is left out of trends.")
     if night.end_reason and not night.is_cut_short and night.origin == "live":
         found.append(f"It ended because {ENDINGS[night.end_reason]}.")
+    if night.origin == "live" and _was_learnt_from(night):
+        found.append(
+            "somnod cannot tell who wore the headband. If it was not you, say so with "
+            f"“somnod edit {night.id} --someone-elses”."
+        )
     if corrected := sum(epoch.is_corrected for epoch in record.in_bed):
         found.append(f"You corrected {duration(corrected * EPOCH_S / 60)} of it.")
     if night.tags:

@@ -174,8 +174,7 @@ class Recorder:
         _log.info("night %s has ended after %d epochs: %s", night.id, session.epochs, ending.reason)
         self._journal.write(partial(mark_ended, self._store, night, ending))
         # Wearing the band to breakfast must not run the morning's automations a second time.
-        is_news = session.has_slept or not self._is_sequel
-        self._close(ending.reason if is_news else None)
+        self._close(None if session.is_afterthought else ending.reason)
         self._is_sequel = ending.reason in (EndReason.AWAKE, EndReason.SET_HOUR, EndReason.TOO_LONG)
 
     def _close(self, news: EndReason | None) -> None:
@@ -193,7 +192,8 @@ class Recorder:
         night = new_night(self._store, self._origin, self._model, kind, start, self._last_night_id)
         night = replace(night, is_dated=self._has_dated or not self._is_live)
         timing = Timing(night.start.timestamp(), first.start_s)
-        self._open = self._opened(night, timing, Session(self._settings), first.epoch.index)
+        session = Session(self._settings, self._is_sequel)
+        self._open = self._opened(night, timing, session, first.epoch.index)
         _log.info(
             "night %s has begun, on %s",
             night.id,
