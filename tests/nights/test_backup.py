@@ -52,6 +52,8 @@ def filled(original, state_dir):
 
 
 def test_every_row_comes_back_and_restoring_twice_adds_nothing(backup, original, state_dir):
+    with Store(state_dir, create=True) as store:
+        store.set_note("alarm_chosen", None)  # As a daemon's first start leaves it.
     assert "Restored 3 nights" in run("restore", backup, state_dir)
     assert rows(state_dir) == rows(original)
     assert "not overwritten: 3 nights" in run("restore", backup, state_dir)

@@ -208,3 +208,20 @@ def test_a_head_from_files_serves_a_headset_until_that_has_its_own(store, old):
     store.heads.add(own, "cluster", store.heads.get(2).personal, ["live"])
     assert [head_for(store, old, each).version for each in ("muse_s", "file")] == [3, 1]
     assert roll_back(store, old) is head_for(store, old, "muse_s") is None
+
+
+def test_the_daemon_does_it_in_the_background_and_through_a_kill(store, model, daemons, nap_edf):
+    """It is left a night that the old model was staging."""
+    first, last = store.nights.ids()
+    store.nights.update(last, status=Status.OPEN, profile=None, carried_state=bytes(192))
+    stages = what_must_stay(store)[0]
+    arguments = ("run", "--replay", nap_edf, "--speed", 0, "--state-dir", store.state_dir)
+    daemon = daemons.start(*arguments)
+    daemon.wait_for_log("carrying the stored nights over")
+    daemon.crash()
+    daemons.start(*arguments).finish()
+    assert not is_carry_over_due(store, model.identity)
+    *earlier, tonight = store.nights.list()
+    assert [(each.status, each.model_name) for each in earlier] == [("finished", "network")] * 2
+    assert what_must_stay(store)[0][: len(stages)] == stages
+    assert (tonight.model, store.heads.get(tonight.head).nights) == (model.identity, (first, last))

@@ -82,7 +82,10 @@ class _Merge:
         filled = [self._ids[night["id"]] for night in known if self._fill_night(night)]
         self._reserve_keys()
         if is_first:
-            self._execute("INSERT OR IGNORE INTO main.notes SELECT * FROM other.notes")
+            self._execute(
+                "REPLACE INTO main.notes SELECT * FROM other.notes"
+                " WHERE name NOT IN (SELECT name FROM main.notes WHERE value != 'null')"
+            )
             if with_outbox:
                 self._execute("INSERT OR IGNORE INTO main.outbox SELECT * FROM other.outbox")
         added, kept = ([self._ids[night["id"]] for night in each] for each in (new, known))
