@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import shutil
 import sqlite3
 import struct
@@ -74,6 +75,18 @@ def test_a_bad_page_that_holds_no_row_loses_none(database, state_dir, original, 
     assert [path.read_bytes() for path in state_dir.glob("damaged-*.db")] == [damaged]
     assert "saved 3 nights with 120 epochs" in notice_in(state_dir)
     assert {path.stat().st_mode & 0o077 for path in state_dir.iterdir()} == {0}
+
+
+def test_without_its_schema_rows_are_known_by_their_shape(database, state_dir, original):
+    spoil(database, 1)
+    mend_if_damaged(state_dir)
+    assert "No sign of loss" in notice_in(state_dir)
+    content = original.read_bytes()
+    database.write_bytes(content)
+    for page in {1, *(at.start() // PAGE_BYTES + 1 for at in re.finditer(b"CREATE ", content))}:
+        spoil(database, page)
+    mend_if_damaged(state_dir)
+    assert rows_without_notices(database) == rows_without_notices(original)
 
 
 def test_the_alarm_is_read_from_a_page_whose_start_is_lost(database, state_dir, original):

@@ -38,7 +38,7 @@ def mend_if_damaged(state_dir: Path) -> None:
         if (damage := find_damage(state_dir)) is None:
             return
         _log.error("the database is damaged (%s); saving what can be read", damage)
-        remark = f"The damaged file is kept as {aside.name}. A backup can fill in the rest."
+        remark = f"The damaged file is kept as {aside.name}."
         _write_draft(database, draft, remark)
         (draft / DATABASE_NAME).replace(finished)
     for suffix in ("-wal", "-shm", ""):
@@ -82,7 +82,7 @@ def _account(salvaged: Salvaged) -> str:
         nights = counted(len(salvaged.rebuilt), "night")
         sentences.append(f"Details of {nights}, such as the model and notes, are lost.")
     sentences += dict.fromkeys(text for name, text in _LOSSES.items() if name in salvaged.harmed)
-    return " ".join(sentences)
+    return " ".join(sentences if salvaged.harmed else [*sentences, "No sign of loss was found."])
 
 
 class _StartExtender:

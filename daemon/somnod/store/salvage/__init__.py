@@ -1,7 +1,7 @@
 """Copying every readable row of a damaged database into a new one."""
 
 import sqlite3
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any
 
 from somnod.store.database import connect, migrate, transaction
 from somnod.store.salvage import loose_ends
-from somnod.store.salvage.pages import Pages
+from somnod.store.salvage.pages import Page, Pages
 from somnod.store.salvage.tables import Table, tables_of
 from somnod.store.schema import MIGRATIONS
 
@@ -55,10 +55,9 @@ def _rows(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Those that their tables still lead to, then those on pages that nothing leads to."""
     seen: set[int] = set()
-    schema = [each.values for page in pages.tree(_SCHEMA_ROOT, seen) for each in page.records]
-    roots = {each[1]: each[3] for each in schema if each[:1] == ["table"] and len(each) > 3}
+    roots = _roots(pages, tables, seen)
     for name, table in tables.items():
-        if not isinstance(roots.get(name), int):
+        if name not in roots:
             harmed.add(name)
             continue
         for page in pages.tree(roots[name], seen):
@@ -74,6 +73,19 @@ def _rows(
         for record in () if number in seen else pages.page(number).records:
             fits = [(name, row) for name, table in tables.items() if (row := table.row(record))]
             yield from [each for each in fits if each[0] in harmed][:1]
+
+
+def _roots(pages: Pages, tables: Collection[str], seen: set[int]) -> dict[str, int]:
+    """Where each table starts, as the schema's rows say. The first page only leads to those."""
+
+    def roots_on(found: Iterable[Page]) -> dict[str, int]:
+        rows = (each.values for page in found for each in page.records if len(each.values) > 3)
+        return {row[1]: row[3] for row in rows if row[0] == "table" and isinstance(row[3], int)}
+
+    roots = roots_on(pages.tree(_SCHEMA_ROOT, seen))
+    if roots.keys() >= set(tables):
+        return roots
+    return roots_on(pages.holding(b"CREATE TABLE")) | roots
 
 
 def _insert(connection: sqlite3.Connection, table: str, row: dict[str, Any]) -> None:

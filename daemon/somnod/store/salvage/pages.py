@@ -76,6 +76,9 @@ class Pages:
             waiting += reversed(page.children)
             yield page
 
+    def holding(self, text: bytes) -> Iterator[Page]:
+        return (self.page(at) for at in range(1, self.count + 1) if text in self._content(at))
+
     def page(self, number: int) -> Page:
         content = self._content(number)
         start = _FILE_HEADER_BYTES if number == 1 else 0
