@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from datetime import timedelta
 
 import pytest
+from click.testing import CliRunner
 
+from somnod.cli.forget import command
 from somnod.publish.publisher import Publisher
 from somnod.runtime.journal import Journal
 from somnod.runtime.retained import Retained, withdraw_nights
@@ -73,3 +75,19 @@ def test_forgetting_replaces_only_what_was_forgotten(store, broker):
     store.nights.delete(older)
     withdraw_nights(settings, store, {older})
     assert retained_nights(broker) == [None, None]
+
+
+def test_the_forget_command_clears_the_broker_or_says_that_it_could_not(store, broker, tmp_path):
+    older, newer = published_nights(store, broker, 2)
+    (tmp_path / "somnod.toml").write_text(f'[mqtt]\nbroker = "{broker.url}"')
+    options = ["--yes", "--config", tmp_path / "somnod.toml", "--state-dir", store.state_dir]
+
+    def forget(night):
+        result = CliRunner().invoke(command, [night, *map(str, options)], catch_exceptions=False)
+        return result.stderr
+
+    assert forget(newer) == ""
+    assert retained_nights(broker) == [older, older]
+    broker.stop()
+    assert "may keep a copy until somnod next runs" in forget(older)
+    assert store.nights.ids() == []
