@@ -19,7 +19,7 @@ from somnod.settings import AlarmSettings
 
 _TIME_LIMIT_S = 20.0
 _POLL_S = 0.1
-_WINSOUND = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_NODEFAULT)"
+_WINSOUND = "import sys, winsound as w; w.PlaySound(sys.argv[1], w.SND_FILENAME | w.SND_NODEFAULT)"
 # aplay comes first, as it alone needs no desktop session.
 _LINUX_PLAYERS = (["aplay", "-q"], ["pw-play"], ["paplay"])
 
