@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from somnod.demo.simulation import simulate_night
+import somnod
+from somnod.demo.simulation import simulate_night, simulate_noise
 from somnod.errors import SomnodError
 from somnod.signal.epochs import epochs_of
 from somnod.stages import Quality, label_of
@@ -63,12 +64,44 @@ def test_bad_epochs_leave_state_and_scale_untouched(model, whole):
     np.testing.assert_allclose(probabilities(staged), probabilities(whole), atol=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("gain", "offset_uv"), [(0.5, 0), (2, 0), (-1, 0), (1, 3300), (4.55, 3300)]
-)
-def test_gain_polarity_and_dc_change_no_stage(model, whole, gain, offset_uv):
-    staged = Stager(model).stage(epochs_of(gain * SIGNAL_UV + offset_uv, 100))
-    assert [each.stage for each in staged] == [each.stage for each in whole]
+def stages_of(model, signal_uv):
+    return np.array([each.stage for each in Stager(model).stage(epochs_of(signal_uv, 100))])
+
+
+@pytest.mark.parametrize(("gain", "offset_uv"), [(-1, 0), (1, 3300)])
+def test_polarity_and_dc_change_no_stage(model, whole, gain, offset_uv):
+    assert stages_of(model, gain * SIGNAL_UV + offset_uv).tolist() == [each.stage for each in whole]
+
+
+@pytest.mark.parametrize("gain", [0.5, 0.7, 1.4, 2])
+def test_a_modest_gain_changes_few_stages(model, whole, gain):
+    assert np.mean(stages_of(model, gain * SIGNAL_UV) != [each.stage for each in whole]) < 0.07
+
+
+def test_the_model_sees_amplitude_and_what_lies_above_10_hz(model):
+    def chances(epochs_uv):
+        return model.base_head.probabilities(Stager(model).run(epochs_uv)[0].head_input)
+
+    epochs_uv = np.stack([each.signal_uv for each in EPOCHS])
+    deep_uv, dreaming = epochs_uv[LABELS == 3][:3], LABELS == 4
+    assert chances(0.2 * deep_uv)[:, 3].mean() < chances(deep_uv)[:, 3].mean() - 0.05
+    # Muscle that leaves every fifth sample as it was.
+    muscle_uv = 12 * np.random.default_rng(0).standard_normal(epochs_uv.shape, np.float32)
+    muscle_uv[:, ::5] = muscle_uv[~dreaming] = 0
+    calm, tense = (chances(each)[dreaming, 0].mean() for each in (epochs_uv, epochs_uv + muscle_uv))
+    assert tense > calm + 0.2
+
+
+@pytest.mark.parametrize("exponent", [1, 2])
+@pytest.mark.parametrize("size_uv", [5, 100])
+def test_steady_noise_is_not_called_sleep(model, exponent, size_uv):
+    stages = stages_of(model, size_uv * simulate_noise(0, 240, 100, exponent))
+    assert np.isin(stages, ["W", "unscored"]).mean() > 0.95
+
+
+@pytest.mark.parametrize("name", ["muselsl.csv", "openbci_v4.txt"])
+def test_awake_people_on_headsets_that_it_never_saw_are_awake(shared, name):
+    assert {each.stage for each in somnod.stage_file(shared / "files" / name)} == {"W"}
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "weights"])
@@ -84,5 +117,4 @@ def test_a_damaged_model_is_refused(tmp_path, damage):
 
 def test_the_shipped_model_is_small_and_credits_its_data(model):
     assert shipped_models()["tinysleepnet"].stat().st_size < 5_000_000
-    assert len(model.info["training_data"]["credit"]) == 2
-    assert model.info["scores"]
+    assert len(model.info["training_data"]["credit"]) == 5

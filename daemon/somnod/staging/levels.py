@@ -105,7 +105,7 @@ def _ranked_powers(epochs_uv: Floats) -> Floats:
 @cache
 def _analysis(rate_hz: int) -> tuple[Floats, Floats, Floats, Ints]:
     """Tapered cosines and sines for a matrix product, which beats so many short FFTs."""
-    kinds = [(_FOLDED_BANDS, rate_hz * FOLD_STEP // RATE_HZ)]
+    kinds: list[tuple[tuple[Band, ...], int]] = [(_FOLDED_BANDS, rate_hz * FOLD_STEP // RATE_HZ)]
     kinds += [(TRUE_BANDS, 1)] if rate_hz == RATE_HZ else []
     samples = np.arange(_WINDOW_S * rate_hz)[:, None]
     bands = [band for each, _ in kinds for band in each]
