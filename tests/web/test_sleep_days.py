@@ -31,7 +31,7 @@ def hours_by_day(found):
     return {bar.day.day.day: bar.day.statistics["total_sleep_min"] / 60 for bar in found.bars}
 
 
-def test_a_day_adds_up_a_broken_night_and_a_nap_but_is_judged_by_the_night(store):
+def test_a_day_adds_up_a_broken_night_and_a_nap_but_is_judged_by_the_night(store, settings):
     add(store, "W" * 60 + sleep(0.5), -9)
     add(store, "W" * 20 + sleep(3))
     add(store, sleep(4), 4)
@@ -40,6 +40,9 @@ def test_a_day_adds_up_a_broken_night_and_a_nap_but_is_judged_by_the_night(store
     assert hours_by_day(found) == {6: 7.5}
     assert (found.means["total_sleep_min"], found.means["onset_latency_min"]) == (450, 10)
     assert (found.means["efficiency_percent"], found.left_out) == (98, {"no sleep": 1})
+    front = create_app(settings, None).test_client().get("/live").json["html"]
+    assert "Last night, 6 Mar" in front
+    assert "7 h 30 min in all, in 3 sleeps" in front
 
 
 def test_a_shift_workers_two_sleeps_share_the_day_that_they_set(store, settings):

@@ -57,8 +57,15 @@ def notices(record: NightRecord) -> list[str]:
     return found
 
 
-def _was_learnt_from(night: Night) -> bool:
-    return night.may_be_learnt_from and (night.adaptation or {}).get("verdict") == "accepted"
+def wearer_caveat(night: Night) -> str | None:
+    """For a night that has just been learnt from."""
+    was_learnt = night.may_be_learnt_from and (night.adaptation or {}).get("verdict") == "accepted"
+    if night.origin != "live" or not was_learnt:
+        return None
+    return (
+        "somnod cannot tell who wore the headband. If it was not you, run: "
+        f"somnod edit {night.id} --someone-elses"
+    )
 
 
 def details(record: NightRecord) -> list[str]:
@@ -70,11 +77,6 @@ def details(record: NightRecord) -> list[str]:
         found.append("It has no lasting sleep, so it is left out of trends.")
     if night.end_reason and not night.is_cut_short and night.origin == "live":
         found.append(f"It ended because {ENDINGS[night.end_reason]}.")
-    if night.origin == "live" and _was_learnt_from(night):
-        found.append(
-            "somnod cannot tell who wore the headband. If it was not you, say so with "
-            f"“somnod edit {night.id} --someone-elses”."
-        )
     if corrected := sum(epoch.is_corrected for epoch in record.in_bed):
         found.append(f"You corrected {duration(corrected * EPOCH_S / 60)} of it.")
     if night.tags:

@@ -9,7 +9,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from somnod.report.notices import details, notices
+from somnod.report.notices import details, notices, wearer_caveat
 from somnod.report.palette import LANES, STAGE_COLOURS
 from somnod.report.record import NightRecord
 from somnod.report.wording import figure_lines, long_date, stage_lines, verdict
@@ -91,6 +91,7 @@ def night_text(record: NightRecord, width: int) -> RenderableType:
         hypnogram_text(record.stages, width),
         "",
         summary(record.statistics, night.adaptation),
+        *([Text(caveat, "dim")] if (caveat := wearer_caveat(night)) else []),
     )
 
 

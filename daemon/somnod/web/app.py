@@ -88,6 +88,8 @@ class _Site:
             timeline=snapshot.timeline,
             signal=signal,
             losses=snapshot.losses,
+            day=snapshot.day,
+            sleep_day=self._sleep_day,
             headline=headline(snapshot.record, signal, quiet_s),
             contact=contact(signal),
         )

@@ -11,9 +11,11 @@ from somnod.alarm.reach import known_reach
 from somnod.alarm.schedule import read_alarm
 from somnod.report.charts import Timeline, timeline
 from somnod.report.record import NightRecord, read_record
+from somnod.report.sleep_days import SleepDay, sleep_day_of, sleep_days
 from somnod.settings import Settings
 from somnod.stages import EPOCH_S
 from somnod.store.database import DATABASE_NAME
+from somnod.store.nights import Night
 from somnod.store.notices import recent_notices
 from somnod.store.store import Store
 from somnod.web.alarm import alarm_json
@@ -33,6 +35,7 @@ class Snapshot:
     alarm: dict[str, Any]
     arrived_s: float
     losses: list[str]
+    day: SleepDay | None = None
 
 
 class Watch:
@@ -79,10 +82,17 @@ class Watch:
             if night is None:
                 return Snapshot(None, None, alarm, now_s, losses)
             record = read_record(store, night)
+            day = self._day_with(store, night)
         room = (len(record.epochs) // _GROWTH_EPOCHS + 1) * _GROWTH_EPOCHS if record.is_open else 0
         return Snapshot(
-            record, timeline(record, room), alarm, self._arrival_s(record, now_s), losses
+            record, timeline(record, room), alarm, self._arrival_s(record, now_s), losses, day
         )
+
+    def _day_with(self, store: Store, night: Night) -> SleepDay | None:
+        boundary = self._settings.night.day_starts_at
+        wanted = sleep_day_of(night, boundary)
+        days = sleep_days(store.nights.outlines(since=wanted), boundary)
+        return next((each for each in days if each.day == wanted), None)
 
     def _arrival_s(self, record: NightRecord, now_s: float) -> float:
         before = self._snapshot
