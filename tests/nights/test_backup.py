@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 from somnod.cli.main import program
 from somnod.errors import SomnodError
+from somnod.nights.editing import merge_nights
 from somnod.store.database import DATABASE_NAME, PAGE_BYTES
 from somnod.store.lock import daemon_lock
 from somnod.store.nights import Status
@@ -112,6 +113,16 @@ def test_what_is_missing_is_put_back_and_what_was_changed_stays(backup, original
         assert store.nights.get(first).note == "since"
         assert store.heads.in_use(store.nights.get(third).setup) is None
     assert all(rows(filled)[each] == rows(original)[each] for each in ("signals", "epochs"))
+
+
+def test_a_night_that_was_since_merged_into_another_is_not_doubled(state_dir, tmp_path):
+    with Store(state_dir, create=True) as store:
+        first, second = add_night(store, 0, 20), add_night(store, 0.02, 20)
+        run("backup", tmp_path / "apart", state_dir)
+        merge_nights(store, first, second)
+        before = rows(state_dir)
+        assert "Restored 0 nights" in run("restore", tmp_path / "apart", state_dir)
+        assert rows(state_dir) == before
 
 
 def test_replacing_needs_consent_and_keeps_what_it_replaces(backup, original, filled, tmp_path):
