@@ -144,7 +144,17 @@ def test_a_file_cut_short_gives_up_its_first_nights(database, state_dir, origina
     assert rows_of(database)["signals"] >= {r for r in rows_of(original)["signals"] if r[0] == 1}
 
 
-def test_what_only_the_log_holds_is_saved_and_what_was_deleted_is_not(database, tmp_path, original):
+def test_deleted_rows_do_not_come_back(database, state_dir, original):
+    with Store(state_dir) as store:
+        store.connection.execute("DELETE FROM features WHERE night = 2")
+        store.nights.delete(store.nights.latest().id)
+    expected = rows_without_notices(database)
+    spoil(database, root_of(original, "features"))
+    mend_if_damaged(state_dir)
+    assert rows_without_notices(database) == expected
+
+
+def test_what_only_the_log_holds_is_saved(database, tmp_path, original):
     crashed = tmp_path / "crashed"
     with Store(database.parent) as store:
         with store.transaction():
