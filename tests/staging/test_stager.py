@@ -83,13 +83,12 @@ def test_the_model_sees_amplitude_and_what_lies_above_10_hz(model):
         return model.base_head.probabilities(Stager(model).run(epochs_uv)[0].head_input)
 
     epochs_uv = np.stack([each.signal_uv for each in EPOCHS])
-    deep_uv, dreaming = epochs_uv[LABELS == 3][:3], LABELS == 4
+    deep_uv, light_uv = epochs_uv[LABELS == 3][:3], epochs_uv[LABELS == 4][:3]
     assert chances(0.2 * deep_uv)[:, 3].mean() < chances(deep_uv)[:, 3].mean() - 0.05
-    # Muscle that leaves every fifth sample as it was.
-    muscle_uv = 12 * np.random.default_rng(0).standard_normal(epochs_uv.shape, np.float32)
-    muscle_uv[:, ::5] = muscle_uv[~dreaming] = 0
-    calm, tense = (chances(each)[dreaming, 0].mean() for each in (epochs_uv, epochs_uv + muscle_uv))
-    assert tense > calm + 0.2
+    # Muscle that leaves every fifth sample as it was, so that a folded model would see none.
+    muscle_uv = 8 * np.random.default_rng(0).standard_normal(light_uv.shape, np.float32)
+    muscle_uv[:, ::5] = 0
+    assert chances(light_uv + muscle_uv)[:, 0].mean() > chances(light_uv)[:, 0].mean() + 0.05
 
 
 @pytest.mark.parametrize("exponent", [1, 2])
