@@ -64,7 +64,7 @@ def _watch(name, night, work=lambda: time.sleep(_WATCH_S)):
 
 
 def idle(_):
-    for kind in ("muse", "cyton"):
+    for kind in ("muse", "cyton", "ganglion_3_dongle"):
         with _daemon_with(kind, is_on=False) as night:
             night.daemon.wait_for_log("cannot reach")
             _watch(f"{kind}, off", night)
@@ -96,8 +96,9 @@ def streaming(_):
 
 
 def recovery(_):
-    with _daemon_with("muse", speed=10) as night:
+    with _daemon_with("muse") as night:
         for fault in faults.BLUETOOTH_FAULTS:
+            night.wait_for_a_good_epoch()
             show(fault.__name__, f"streaming again after {night.survives(fault):.0f} s")
 
 

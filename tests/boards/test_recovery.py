@@ -37,6 +37,7 @@ def test_the_night_goes_on(kind, faults, bedside, night, config_for, daemons, st
     headset, settings = bedside.add(kind, night, speed=20)
     running = Night(bedside, headset, config_for(settings), daemons, state_dir)
     for fault in faults:
+        running.wait_for_a_good_epoch()
         running.survives(fault)
     running.wait_for_a_good_epoch()
     running.daemon.stop()

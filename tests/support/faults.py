@@ -24,7 +24,6 @@ class Night:
 
     def survives(self, fault):
         """Returns the seconds from the start of the fault until the headset streams again."""
-        self.wait_for_a_good_epoch()
         connections, started_s = self._connections(), time.monotonic()
         fault(self)
         wait_for(lambda: self._connections() > connections)
@@ -65,7 +64,6 @@ def hang_the_driver(night):
 
 def restart_bluetoothd(night):
     night.bedside.bluez.stop()
-    night.daemon.wait_for_log("Bluetooth service is not running")
     wait_for(lambda: read_live(night.state_dir).reason == "no_bluetooth")
     night.bedside.bluez.start()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
-from somnod.boards.bluez import CHARACTERISTIC, DEVICE, Bluez, BluezError, Properties
+from somnod.boards.bluez import CHARACTERISTIC, DEVICE, PROPERTIES, Bluez, BluezError, Properties
 from somnod.boards.claim import claim
 from somnod.boards.problems import LinkError, Reason, headset_off
 from somnod.boards.scan import Sighting, scan
@@ -51,6 +51,14 @@ class Hold:
                 return
             time.sleep(0.25)
         raise headset_off(str(self.seen))
+
+    def require_connection(self) -> None:
+        """To BrainFlow a dropped link is only silence, but BlueZ knows at once."""
+        with suppress(BluezError):  # The device is forgotten, as after a restart.
+            [device] = self._bluez.call(self.seen.path, PROPERTIES, "GetAll", "s", DEVICE)
+            if device["Connected"][1]:
+                return
+        raise LinkError("the connection has dropped; looking for the headset", Reason.SILENT)
 
     def characteristics(self) -> dict[str, str]:
         """Their paths by UUID, once it is connected."""

@@ -48,7 +48,8 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on.
+    for number in (signal.SIGINT, signal.SIGTERM):  # They are for the parent to act on.
+        signal.signal(number, signal.SIG_IGN)
     # The drivers print to descriptor 1, and one of them closes descriptor 0.
     pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -3,11 +3,12 @@
 import logging
 import queue
 import threading
+from collections import deque
 from contextlib import suppress
 from enum import Enum, auto
 
 from somnod.boards.board import Board
-from somnod.boards.problems import LinkError, Reason, sends_nothing
+from somnod.boards.problems import LinkError, sends_nothing
 from somnod.boards.timeline import SILENCE_S, Arrival
 from somnod.host.clock import Clock
 
@@ -33,7 +34,7 @@ class Link:
         self._board = board
         self._clock = clock
         self._stopping = threading.Event()
-        self._complaint: Reason | None = None
+        self._complaints: deque[str] = deque(maxlen=20)  # Each is logged once in an outage.
         self._retry_s = 1.0
         self._thread = threading.Thread(target=self._run, name="board", daemon=True)
         self._thread.start()
@@ -66,8 +67,8 @@ class Link:
                 self._play(self._board.file_samples)
         except LinkError as error:
             self._put(error)
-            if error.reason is not self._complaint and not self._stopping.is_set():
-                self._complaint = error.reason
+            if str(error) not in self._complaints and not self._stopping.is_set():
+                self._complaints.append(str(error))
                 _log.warning("cannot reach %s, and will keep trying: %s", self._board.name, error)
         finally:
             self._board.release()
@@ -77,7 +78,8 @@ class Link:
         connected_s = heard_s = self._clock.steady_s()
         while self._clock.steady_s() - heard_s < _RECONNECT_AFTER_S and not self._pause(POLL_S):
             if self._read():
-                heard_s, self._retry_s, self._complaint = self._clock.steady_s(), 1.0, None
+                heard_s, self._retry_s = self._clock.steady_s(), 1.0
+                self._complaints.clear()
         if heard_s == connected_s:
             raise sends_nothing()
 

@@ -5,8 +5,6 @@ so after one is lost, some electrodes stay 12 samples behind the others. BlueZ b
 packets, so where it runs they are joined here, by number, and BrainFlow only drives the headset.
 """
 
-import time
-
 import numpy as np
 
 from somnod.boards.chunk import Chunk
@@ -41,7 +39,7 @@ class PacketJoiner:
             package = self._packages.setdefault(int.from_bytes(packet[:2]), {})
             package[EEG_UUIDS.index(uuid)] = packet[2:]
 
-    def take(self) -> Chunk:
+    def take(self, stamp_s: float) -> Chunk:
         """The packages that are finished with, in the order in which they began."""
         numbers = []
         for at, (number, package) in enumerate(self._packages.items()):
@@ -58,4 +56,4 @@ class PacketJoiner:
         codes = np.stack([first * 16 + high, (middle - 16 * high) * 256 + last], axis=-1)
         eeg_uv = (codes.reshape(len(EEG_UUIDS), -1) - 2048) * _STEP_UV
         repeated = np.repeat(np.array(numbers, float), _PACKET_SAMPLES)
-        return Chunk(eeg_uv, repeated, np.full(len(repeated), time.time()))
+        return Chunk(eeg_uv, repeated, np.full(len(repeated), stamp_s))

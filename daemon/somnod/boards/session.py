@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
@@ -89,6 +90,8 @@ class Session:
         assert self._driver is not None
         layout = self._plan.layout
         data = self._driver.call("get_board_data", max_samples, timeout_s=_READ_S)
+        if self._hold and not data.size:
+            self._hold.require_connection()
         if self._plan.battery_at:
             preset, row = self._plan.battery_at
             other = data
@@ -111,7 +114,7 @@ class Session:
                 self._joiner.add(uuid, packet)
             self.battery_percent = self._joiner.battery_percent
             if self._joiner.has_heard:
-                return self._joiner.take()
+                return self._joiner.take(chunk.stamps_s[-1] if data.size else time.time())
         return self._repair.add(chunk) if self._repair else chunk
 
     def interrupt(self) -> None:

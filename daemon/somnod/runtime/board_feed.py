@@ -112,7 +112,7 @@ class BoardFeed:
 
     def _note_data(self, arrival: Arrival) -> None:
         if self._link_state != "streaming":
-            _log.info("streaming %s from %s", self.origin.montage, self.origin.headset)
+            _log.info("streaming %s from %s", self._board.montage.label, self.origin.headset)
             self._monitor, self._battery_read_s = StreamMonitor(self._board), -math.inf
         self._link_state, self._heard_s, self._problem = "streaming", arrival.steady_s, None
         if self._battery_percent is None or arrival.steady_s - self._battery_read_s > _BATTERY_S:
