@@ -7,7 +7,7 @@ import argparse
 import logging
 import os
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import edfio
@@ -15,9 +15,8 @@ import numpy as np
 import psutil
 
 from somnod.boards.board import Board
+from somnod.boards.timeline import Arrival, Timeline
 from somnod.demo.simulation import simulate_night
-from somnod.host.clock import Clock
-from somnod.runtime.board_feed import BoardFeed
 from somnod.settings import MqttSettings, Settings
 from somnod.settings.template import settings_text
 from somnod.signal.epochs import Epocher
@@ -30,12 +29,10 @@ from tests.benchmarks.process_tree import tree_cpu_s, tree_memory_mib
 from tests.support import faults
 from tests.support.broker import Mosquitto
 from tests.support.commands import Daemons, wait_for
-from tests.support.hardware.bedside import Bedside
+from tests.support.hardware.bedside import KINDS, Bedside
 
 _WATCH_S = 120
 _ADDRESSES = 10_000
-_KINDS = ("muse", "athena", "ganglion_3", "ganglion_2", "cyton")
-_LOSSY_EPOCHS = 240
 
 
 @contextmanager
@@ -102,35 +99,42 @@ def recovery(_):
             show(fault.__name__, f"streaming again after {night.survives(fault):.0f} s")
 
 
-def lossy(recording):
-    """The first two hours of a real night, against the same with nothing lost."""
-    signal = edfio.read_edf(recording).signals[0]
-    night = signal.get_data_slice(0, EPOCH_S * (_LOSSY_EPOCHS + 4)), signal.sampling_frequency
+def lossy(arguments):
+    """The start of a real night, against the same with nothing lost."""
+    count = round(arguments.hours * 3600 / EPOCH_S)
+    signal = edfio.read_edf(arguments.recording).signals[0]
+    night = signal.get_data_slice(0, EPOCH_S * (count + 4)), signal.sampling_frequency
     logging.disable(logging.WARNING)  # Of a rate that is far too high.
-    for kind in _KINDS:
+    for kind in arguments.kind or KINDS:
         with Bedside() as bedside:
             os.environ.update(bedside.environment)
             headset, settings = bedside.add(kind, night, loss=0.05)
             board = Board(settings)
             whole = Epocher(headset.rate_hz, board.montage).push(headset.signal_uv)
             before, after = (
-                np.array([each.stage for each in Stager(load_model()).stage(epochs)])
-                for epochs in (whole[:_LOSSY_EPOCHS], _stream(board, headset))
+                np.array([each.stage for each in Stager(load_model()).stage(epochs[:count])])
+                for epochs in (whole, _stream(board, headset, count))
             )
-        was_staged = before != "unscored"
-        staged, changed = np.mean(after[was_staged] != "unscored"), np.mean(before != after)
-        show(f"{kind}, 5 % lost", f"{staged:.1%} still staged, {changed:.1%} of stages change")
+        staged, changed = np.mean(after != "unscored"), np.mean(before != after)
+        show(f"{kind}, 5 % lost", f"{staged:.1%} staged, {changed:.1%} of stages change")
 
 
-def _stream(board, headset):
-    feed, epochs = BoardFeed(board, Clock()), []
-    feed.start(0, None)
-    while len(epochs) < _LOSSY_EPOCHS:
-        ahead_s = headset.position / headset.rate_hz - EPOCH_S * len(epochs)
-        headset.speed = 25 if ahead_s < 70 else 1
-        epochs += [each.epoch for each in feed.poll(bool(epochs))]
-    feed.stop()
-    return epochs[:_LOSSY_EPOCHS]
+def _stream(board, headset, count):
+    """As fast as the machine allows, on a clock that follows the samples."""
+    rate_hz = board.sample_rate_hz
+    timeline, epocher = Timeline(rate_hz, board.counter), Epocher(rate_hz, board.montage)
+    epochs, read_s = [], 0.0
+    with closing(board):
+        board.connect_patiently()
+        while len(epochs) < count:
+            is_ahead = headset.position / rate_hz > EPOCH_S * (len(epochs) + 2)
+            headset.speed = 0 if is_ahead else 100
+            time.sleep(0.1)
+            chunk = board.read(100_000)
+            read_s += len(chunk.stamps_s) / rate_hz
+            for piece in timeline.add(Arrival(chunk, read_s, 0)):
+                epochs += epocher.skip(piece) if isinstance(piece, int) else epocher.push(piece)
+    return epochs
 
 
 if __name__ == "__main__":
@@ -138,7 +142,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=parts)
     parser.add_argument("recording", nargs="?", type=Path, help="an EDF file, for lossy")
+    parser.add_argument("--hours", type=float, default=4, help="how much of it")
+    parser.add_argument("--kind", action="append", choices=KINDS, help="which headsets, for lossy")
     arguments = parser.parse_args()
     if arguments.part == "lossy" and not arguments.recording:
         parser.error("lossy needs a recording")
-    parts[arguments.part](arguments.recording)
+    parts[arguments.part](arguments)

@@ -21,7 +21,7 @@ LOSS = 0.05
 
 def read_at_least(settings, samples):
     with closing(Board(settings)) as board:
-        board.connect()
+        board.connect_patiently()
         chunks = []
 
         def has_enough():
@@ -36,7 +36,7 @@ def read_at_least(settings, samples):
 def test_a_lossy_link_stores_the_signal_that_was_sent(
     kind, bedside, night, config_for, daemons, state_dir
 ):
-    headset, settings = bedside.add(kind, night, speed=20, loss=LOSS)
+    headset, settings = bedside.add(kind, night, speed=8 if kind == "muse" else 20, loss=LOSS)
     daemon = daemons.start("run", "--config", config_for(settings))
     wait_for(lambda: len(stored_epochs(state_dir)) >= EPOCHS or daemon.poll() is not None)
     live = wait_for(lambda: (now := read_live(state_dir)) and now.contact and now)

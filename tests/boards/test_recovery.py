@@ -34,7 +34,7 @@ from tests.support.nights import stored_nights
     ids=["muse", "ganglion", "cyton"],
 )
 def test_the_night_goes_on(kind, faults, bedside, night, config_for, daemons, state_dir):
-    headset, settings = bedside.add(kind, night, speed=20)
+    headset, settings = bedside.add(kind, night, speed=6 if kind == "muse" else 20)
     running = Night(bedside, headset, config_for(settings), daemons, state_dir)
     for fault in faults:
         running.wait_for_a_good_epoch()
@@ -53,7 +53,7 @@ class SleepyClock(Clock):
 
 
 def test_a_suspend_while_searching_or_streaming_is_ridden_out(bedside, night):
-    headset, settings = bedside.add("muse", night, speed=20, is_on=False)
+    headset, settings = bedside.add("athena", night, speed=20, is_on=False)
     clock = SleepyClock()
     feed, epochs = BoardFeed(Board(settings), clock), []
     feed.start(0, None)

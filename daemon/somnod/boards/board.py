@@ -116,6 +116,16 @@ class Board:
         self._hangs = 0
         self.rssi_dbm, self.firmware = session.rssi_dbm, session.firmware
 
+    def connect_patiently(self) -> None:
+        """For callers that try only once: a driver can look before the services are all listed."""
+        try:
+            self.connect()
+        except LinkError as error:
+            if error.reason is not Reason.DRIVER_FAILED:
+                raise
+            self.release()
+            self.connect()
+
     def read(self, max_samples: int) -> Chunk:
         """The oldest samples that have not been read; none is no error."""
         assert self._session is not None

@@ -6,7 +6,6 @@ import threading
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,8 +25,8 @@ if TYPE_CHECKING:
 HAS_BLUEZ = sys.platform == "linux"
 SCAN_S = 5
 _READ_S = 8.0
-# About half a minute of a Muse's, so that a read ends however fast they come.
-_MAX_NOTIFICATIONS = 2500
+# On an overloaded computer, catching up for longer would be taken for silence.
+_CATCH_UP_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -110,8 +109,11 @@ class Session:
             data[layout["timestamp_channel"]],
         )
         if self._hold and self._joiner:
-            for uuid, packet in islice(self._hold.notifications(), _MAX_NOTIFICATIONS):
+            deadline_s = time.monotonic() + _CATCH_UP_S
+            for uuid, packet in self._hold.notifications():
                 self._joiner.add(uuid, packet)
+                if time.monotonic() > deadline_s:
+                    break
             self.battery_percent = self._joiner.battery_percent
             if self._joiner.has_heard:
                 return self._joiner.take(chunk.stamps_s[-1] if data.size else time.time())

@@ -69,7 +69,7 @@ def try_headset(settings: BoardSettings) -> list[Finding]:
 def _listen(board: Board) -> tuple[Signal, float]:
     monitor = StreamMonitor(board)
     timeline = Timeline(board.sample_rate_hz, board.counter, real_time=board.file is None)
-    board.connect()
+    board.connect_patiently()
     deadline_s = time.monotonic() + _LISTEN_S
     while monitor.contact is None:
         if time.monotonic() > deadline_s:
