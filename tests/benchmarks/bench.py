@@ -14,6 +14,7 @@ PARTS = {
     "training_memory": "training",
     **dict.fromkeys(("against_rivals", "network", "start_up", "growth", "adaptation"), "speed"),
     **dict.fromkeys(("footprint", "latency", "disk_writes", "crowd", "soak"), "live"),
+    **dict.fromkeys(("text_speed", "large_files"), "large_files"),
 }
 
 

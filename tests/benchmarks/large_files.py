@@ -1,24 +1,14 @@
-"""CPU time and peak memory of `somnod stage` on very large recordings.
+"""`somnod stage` on large recordings of made-up signal, written one at a time (0.8 GB at most)."""
 
-    python tests/benchmarks/large_files.py [--scale 0.5]
-
-The files are made-up signal, written to a temporary folder one at a time (0.8 GB at most).
-Halving `--scale` should halve the time and leave the memory as it is.
-"""
-
-import argparse
 import gzip
 import os
-import subprocess
+import statistics
 import sys
-import tempfile
 from datetime import datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
+from tests.benchmarks.measure import SOMNOD, output_of, show
 from tests.files.recordings.writers import UNIX_START, edf_bytes, eeg, table
 
 MUSE_HZ = 256
@@ -26,8 +16,9 @@ PACKET = 12
 MINUTE = 60 * MUSE_HZ
 
 
-def muse_minute(delimiter):
-    channels = [[f"{value:.9f}" for value in eeg(60, MUSE_HZ, seed)] for seed in range(5)]
+def muse_minute(delimiter, decimals=6, offset_uv=0):
+    signals = (eeg(60, MUSE_HZ, seed) * 1.00123 + offset_uv for seed in range(5))
+    channels = [[f"{value:.{decimals}f}" for value in signal] for signal in signals]
     return table(*channels, delimiter=delimiter)
 
 
@@ -45,18 +36,38 @@ def write_brainflow(path, hours):
             )
 
 
-def write_mind_monitor(path, hours):
-    """The slowest text: written-out dates, and event rows that defeat the fast parser."""
-    values = muse_minute(",")
-    seconds = [f"{at / MUSE_HZ:06.3f}" for at in range(MINUTE)]
+def write_muse_lsl(path, hours):
+    values = muse_minute(",", decimals=3)
     with path.open("w") as stream:
-        stream.write("TimeStamp,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,AUX_RIGHT,Battery,Elements\n")
+        stream.write("timestamps,TP9,AF7,AF8,TP10,Right AUX\n")
+        for minute in range(round(hours * 60)):
+            stamps = (UNIX_START + 60 * minute + np.arange(MINUTE) / MUSE_HZ).tolist()
+            stream.writelines(f"{at:.3f},{row}\n" for at, row in zip(stamps, values, strict=True))
+
+
+def write_mind_monitor(path, hours):
+    """All 39 columns, with written-out dates that a packet's rows share, and event rows."""
+    sites, bands = ("TP9", "AF7", "AF8", "TP10"), ("Delta", "Theta", "Alpha", "Beta", "Gamma")
+    names = ["TimeStamp", *(f"{band}_{site}" for band in (*bands, "RAW") for site in sites)]
+    names += [
+        "AUX_RIGHT",
+        *(f"{kind}_{axis}" for kind in ("Accelerometer", "Gyro") for axis in "XYZ"),
+    ]
+    names += ["HeadBandOn", *(f"HSI_{site}" for site in sites), "Battery", "Elements"]
+    random = np.random.default_rng(0)
+    slow = [[f"{value:.8f}" for value in row] for row in random.normal(size=(600, 26))]
+    rows = [
+        f"{(at - at % PACKET) / MUSE_HZ:06.3f},{','.join(slow[at // 26][:20])},{raw},"
+        f"{','.join(slow[at // 26][20:])},1,1.0,1.0,1.0,1.0,80.00\n"
+        for at, raw in enumerate(muse_minute(",", decimals=4, offset_uv=800))
+    ]
+    for at in reversed(range(500, MINUTE, 2000)):
+        rows.insert(at, f"{rows[at][:6]}{',' * 38}/muse/elements/blink\n")
+    with path.open("w") as stream:
+        stream.write(",".join(names) + "\n")
         for minute in range(round(hours * 60)):
             prefix = f"{datetime(2024, 3, 14, 23) + timedelta(minutes=minute):%Y-%m-%d %H:%M}:"
-            lines = [f"{prefix}{at},{eeg},80.00\n" for at, eeg in zip(seconds, values, strict=True)]
-            for at in range(500, MINUTE, 2000):
-                lines[at] += f"{prefix}{seconds[at]},,,,,,,/muse/elements/blink\n"
-            stream.writelines(lines)
+            stream.write(prefix + prefix.join(rows))
 
 
 def write_edf(path, hours):
@@ -70,35 +81,66 @@ def write_edf(path, hours):
             stream.write(data[header_bytes:])
 
 
-def stage(path):
-    """Epochs printed, CPU seconds and peak resident MB."""
-    command = [Path(sys.executable).with_name("somnod"), "stage", path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
-        epochs = sum(1 for _ in child.stdout) - 1
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"somnod stage failed on {path.name}")
-    return epochs, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+# A child's peak memory starts at its parent's, so a small process does the starting.
+_WATCHER = """
+import resource, subprocess, sys, time
+started_s = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - started_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+"""
+# pandas would import Arrow too if it found it, and start more slowly.
+_PANDAS = "import sys; sys.modules['pyarrow'] = None; import pandas; pandas.read_csv(sys.argv[1])"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=1.0, help="multiplies each file's length")
-    scale = parser.parse_args().scale
-    cases = (
+def cost(*command):
+    """Seconds from start to exit, seconds of CPU, and peak memory in MiB."""
+    return np.array(output_of(sys.executable, "-c", _WATCHER, *command).split(), float)
+
+
+def use_bytecode(folder):
+    """An installed package is compiled, as pandas is; a checkout may not be."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
+    write_muse_lsl(path := folder / "short.csv", 1 / 60)
+    cost(*SOMNOD, "stage", path)
+    cost(sys.executable, "-c", _PANDAS, path)
+
+
+def text_speed(folder):
+    """Staging two hours of text against only reading it with pandas, turn and turn about."""
+    use_bytecode(folder)
+    for name, write, turns in (
+        ("muse-lsl", write_muse_lsl, 7),
+        ("Mind Monitor", write_mind_monitor, 3),
+    ):
+        write(path := folder / "night.csv", 2)
+        runs = [
+            (cost(*SOMNOD, "stage", path), cost(sys.executable, "-c", _PANDAS, path))
+            for _ in range(turns)
+        ]
+        ours, theirs = np.median(runs, axis=0)
+        elapsed, cpu = (statistics.median(a[at] / b[at] for a, b in runs) for at in (0, 1))
+        show(
+            f"{name}, 2 h, {path.stat().st_size / 1e6:.0f} MB",
+            f"{ours[1]:.2f} s of CPU, {ours[2]:.0f} MiB; pandas {theirs[1]:.2f} s, "
+            f"{theirs[2]:.0f} MiB; ratio {cpu:.2f} in CPU, {elapsed:.2f} in elapsed time",
+        )
+
+
+def large_files(folder):
+    """A quarter of the length should take a quarter of the time, and the same memory."""
+    use_bytecode(folder)
+    for name, write, hours in (
+        ("muse-lsl.csv", write_muse_lsl, 8),
         ("brainflow.csv", write_brainflow, 8),
-        ("mind_monitor.csv", write_mind_monitor, 8),
+        ("mind-monitor.csv", write_mind_monitor, 2),
         ("long.edf", write_edf, 80),
         ("long.edf.gz", write_edf, 80),
-    )
-    print(f"{'file':18}{'hours':>7}{'MB':>7}{'epochs':>8}{'CPU s':>8}{'peak MB':>9}")
-    for name, write, hours in cases:
-        with tempfile.TemporaryDirectory() as folder:
-            write(path := Path(folder) / name, hours * scale)
-            epochs, cpu_s, peak_mb = stage(path)
-            size_mb = path.stat().st_size / 1e6
-            print(f"{name:18}{hours * scale:7g}{size_mb:7.0f}{epochs:8}{cpu_s:8.1f}{peak_mb:9.0f}")
-
-
-if __name__ == "__main__":
-    main()
+    ):
+        for length_h in (hours / 4, hours):
+            write(path := folder / name, length_h)
+            _, cpu_s, peak_mib = cost(*SOMNOD, "stage", path)
+            title = f"{name}, {length_h:g} h, {path.stat().st_size / 1e6:.0f} MB"
+            show(title, f"{cpu_s:.1f} s of CPU, {peak_mib:.0f} MiB")
+            path.unlink()

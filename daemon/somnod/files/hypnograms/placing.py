@@ -18,7 +18,9 @@ _USUAL_LENGTH_S = DAY_S / 2
 _HOW_TO_SAY = "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
 _MAX_SHIFT_EPOCHS = 1440
 _MIN_GAIN_SHARE = 0.03
-_MIN_CERTAINTY = 3.5
+_MIN_CERTAINTY = 3
+_NEAR_EPOCHS = 60
+_MIN_GAINS_AND_CHANGES = 10
 
 
 class Placement(NamedTuple):
@@ -95,28 +97,26 @@ def place(
 
 
 def better_shift(labels: Ints, staged: Ints) -> Shift | None:
-    """The shift at which a scoring agrees clearly better with the model's stages, if one does.
-
-    A scoring that is out of place loses at nearly every change of stage, where one that is in
-    place wins some and loses some. So stretches are counted, not epochs, which come in runs.
-    """
+    """The shift at which a scoring agrees clearly better with the model's stages, if one does."""
     scored = np.flatnonzero(labels != NO_LABEL)
     margin = np.full(_MAX_SHIFT_EPOCHS, NO_LABEL)
     padded = np.concatenate([margin, staged, margin, np.full(len(labels), NO_LABEL)])
     stages, places = labels[scored], scored + _MAX_SHIFT_EPOCHS
-    # Live stages follow a change by about an epoch, so one epoch is no shift.
     shifts = np.arange(-_MAX_SHIFT_EPOCHS, _MAX_SHIFT_EPOCHS + 1)
     hits = np.array([np.count_nonzero(padded[places + shift] == stages) for shift in shifts])
     shift = int(shifts[np.lexsort((np.abs(shifts), -hits))[0]])
     here, there = padded[places], padded[places + shift]
-    if abs(shift) <= 1:
-        return None
     gains = (there == stages).astype(int) - (here == stages)
     # Being moved onto usable signal is no better fit.
-    is_judged = (here != NO_LABEL) | (scored >= len(staged))
-    gains[~is_judged] = 0
+    gains[(here == NO_LABEL) & (scored < len(staged))] = 0
+    # Live stages can follow a change by an epoch, so one epoch is no shift.
+    if abs(shift) <= 1 or gains.sum() < _MIN_GAIN_SHARE * len(scored):
+        return None
+    # A short scoring fits somewhere far off by chance. There it must win stretch after stretch.
     stretches = [gain for gain, _ in groupby(gains.tolist()) if gain]
-    certainty = sum(stretches) / math.sqrt(len(stretches) or 1)
-    if gains.sum() < _MIN_GAIN_SHARE * len(scored) or certainty < _MIN_CERTAINTY:
+    is_certain = sum(stretches) >= _MIN_CERTAINTY * math.sqrt(len(stretches))
+    is_near = abs(shift) <= max(_NEAR_EPOCHS, len(scored) / 4)
+    is_ample = min(gains.sum(), np.count_nonzero(np.diff(stages))) >= _MIN_GAINS_AND_CHANGES
+    if not (is_certain or (is_near and is_ample)):
         return None
     return Shift(shift, float(np.mean(here == stages)), float(np.mean(there == stages)))

@@ -2,7 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import datetime, timedelta
 from statistics import median_low
 from typing import Any
@@ -23,8 +26,11 @@ from somnod.files.recordings.timing.rows import Rows, keys_of
 
 # These first channels are always read, so that one flat channel does not make rows look doubled.
 _WITNESSES = 4
+_CHUNKS_AHEAD = 2
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?")
 _MINUTE_NS = 60 * 10**9
+# Arrow's own allocator keeps memory that NumPy could use again.
+_POOL = pa.system_memory_pool()
 
 # Otherwise Arrow swaps the daemon's own handlers for its own at each chunk.
 pa.enable_signal_handlers(False)
@@ -53,7 +59,15 @@ class RowParser:
         self._is_iso = clock is not None and bool(_ISO_TIME.fullmatch(layout.first_time or ""))
         self._lines_without_samples = 0
 
-    def __iter__(self) -> Iterator[Rows]:
+    def read_ahead(self) -> Iterator[Rows]:
+        """Arrow lets go of the interpreter, so the next chunks are parsed while one is staged."""
+        with closing(self.__iter__()) as parts, ThreadPoolExecutor(1) as reader:
+            coming = deque(reader.submit(next, parts, None) for _ in range(_CHUNKS_AHEAD))
+            while (rows := coming.popleft().result()) is not None:
+                coming.append(reader.submit(next, parts, None))
+                yield rows
+
+    def __iter__(self) -> Generator[Rows, None, None]:
         number = self._table.skipped_lines + 1
         for chunk in self._text.chunks(self._table.skipped_lines):
             if self._table.stream is not None:
@@ -131,7 +145,7 @@ class RowParser:
             return "skip" if len(odd_lines) < len(chunk) / 200 else "error"
 
         # Arrow's threads may let go of a buffer late, and must not need Python for that.
-        memoryview(buffer := pa.allocate_buffer(len(chunk))).cast("B")[:] = chunk
+        memoryview(buffer := pa.allocate_buffer(len(chunk), _POOL)).cast("B")[:] = chunk
         parsed = csv.read_csv(
             buffer,
             csv.ReadOptions(
@@ -148,6 +162,7 @@ class RowParser:
                 null_values=[""],
                 decimal_point=self._dialect.decimal_mark,
             ),
+            _POOL,
         )
         if parsed.column(0).num_chunks > 1:
             parsed = parsed.combine_chunks()

@@ -65,7 +65,7 @@ class TextRecording:
             format_name=layout.form.name,
             channels=tuple(Channel(c.label, timing.rate_hz, c.unit) for c in layout.signals),
             read=lambda indices: Timeline(timing, self._file).blocks(
-                self._parser(indices, is_timed=timing.stamp_rate_hz is not None)
+                self._parser(indices, is_timed=timing.stamp_rate_hz is not None).read_ahead()
             ),
             start=clock.local_time(start_s) if start_s and clock.unix_unit_s(start_s) else None,
             time_of_day_s=first_s if is_of_day else None,

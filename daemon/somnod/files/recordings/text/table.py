@@ -24,6 +24,7 @@ from somnod.files.stream import InputFile
 from somnod.host.printable import printable
 
 _SNIFFED_ROWS = 60
+_SNIFFED_LINES = 2000
 _KEPT_ROWS = 600
 # A cell that names the stream of its row: a path such as /muse/acc, or a word such as ACC.
 _STREAM = re.compile(
@@ -73,7 +74,7 @@ class Table:
 
 
 def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
-    filled = [at for at, line in enumerate(head) if line.strip(' \t,;|"')]
+    filled = [at for at, line in enumerate(head) if line.strip(' \t,;|"')][:_SNIFFED_LINES]
     if not filled:
         raise SomnodError(f"{file} is empty")
     header_at = header_line(form, head)

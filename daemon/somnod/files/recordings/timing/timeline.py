@@ -5,6 +5,7 @@ its place on the grid. Delivery can only add to the lag and soon catches up, so 
 the least lag of the coming seconds steps up. A slow change is the drift of the board's clock.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -29,6 +30,7 @@ from somnod.files.stream import InputFile
 
 _REMEMBERED_BATCHES = 30
 _LOOK_AHEAD_S = 15
+_SECONDS_AT_ONCE = 64
 _STRAY_S = 5.0
 _MIN_HOLE_S = 0.15
 _CLOCK_RESET_S = 2.0
@@ -147,32 +149,36 @@ class Timeline:
     def _shifts(self, lag_s: Floats, ready: int) -> Ints:
         """How far each row moves for the holes and drift before it."""
         least_s = _least_ahead(lag_s, self._ahead)
-        jitter_s = quantile(lag_s - _least_ahead(lag_s, self._ahead // 5), 0.8)
-        min_hole_s = max(_MIN_HOLE_S, 1.5 * jitter_s)
         level_s = float(least_s[0]) if self._level_s is None else self._level_s
+        min_hole_s = _MIN_HOLE_S
+        if max(level_s, least_s[:ready].max()) - min(level_s, least_s[:ready].min()) > _MIN_HOLE_S:
+            jitter_s = quantile(lag_s - _least_ahead(lag_s, self._ahead // 5), 0.8)
+            min_hole_s = max(_MIN_HOLE_S, 1.5 * jitter_s)
         moves = np.zeros(len(lag_s), np.int64)
         span, at, moved = max(1, round(self._rate_hz)), 0, 0
         while at < ready:
-            above_s = least_s[at : min(at + span, ready)] - level_s
-            if above_s.max() > min_hole_s:
-                late = int(np.argmax(above_s > min_hole_s))
-                check_duration(float(above_s[late]), self._file)
-                move = self._hole_samples(float(above_s[late]))
-                at, advance = at + late, 1
-                level_s += move / self._rate_hz
-            else:
-                change_s = float(above_s.min())
+            # Second by second, until a hole; after it the seconds are counted afresh.
+            coming_s = least_s[at : min(ready, at + _SECONDS_AT_ONCE * span)]
+            firsts = np.arange(0, len(coming_s), span)
+            lows_s, highs_s = (
+                f.reduceat(coming_s, firsts).tolist() for f in (np.minimum, np.maximum)
+            )
+            for low_s, high_s in zip(lows_s, highs_s, strict=True):
+                if high_s - level_s > min_hole_s:
+                    at += int(np.argmax(least_s[at : at + span] - level_s > min_hole_s))
+                    check_duration(hole_s := float(least_s[at] - level_s), self._file)
+                    moves[at] += (move := self._hole_samples(hole_s))
+                    level_s, at, moved = level_s + move / self._rate_hz, at + 1, moved + move
+                    break
+                change_s = low_s - level_s
                 if change_s < -max(_CLOCK_RESET_S, min_hole_s):
                     self._file.warn("its clock steps back; the rows are kept in their order")
-                    move = 0
                 else:
                     change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
-                    move = self._slip_samples(change_s)
-                level_s += change_s
-                advance = span
-            moves[at] += move
-            moved += move
-            at += advance
+                    if slip := self._slip_samples(change_s):
+                        moves[at] += slip
+                        moved += slip
+                level_s, at = level_s + change_s, at + span
         self._level_s = level_s - moved / self._rate_hz
         return np.cumsum(moves)
 
@@ -187,7 +193,9 @@ class Timeline:
 
     def _slip_samples(self, change_s: float) -> int:
         self._drift_s += change_s
-        excess_s = self._drift_s - max(-_MAX_DRIFT_S, min(_MAX_DRIFT_S, self._drift_s))
+        if abs(self._drift_s) <= _MAX_DRIFT_S:
+            return 0
+        excess_s = self._drift_s - math.copysign(_MAX_DRIFT_S, self._drift_s)
         slip = int(excess_s * self._rate_hz)
         self._drift_s -= slip / self._rate_hz
         return slip
@@ -197,13 +205,13 @@ def _batches(parts: Iterable[Rows]) -> Iterator[Rows]:
     waiting: list[Rows] = []
     for part in parts:
         waiting.append(part)
-        if sum(map(len, waiting)) >= 2 * BATCH_ROWS:
-            rows = join_rows(waiting)
-            # Rows stay behind so that the last batch is never too short to judge.
-            while len(rows) >= 2 * BATCH_ROWS:
-                yield rows[:BATCH_ROWS]
-                rows = rows[BATCH_ROWS:]
-            waiting = [rows]
+        # Rows stay behind so that the last batch is never too short to judge.
+        while sum(map(len, waiting)) >= 2 * BATCH_ROWS:
+            batch: list[Rows] = []
+            while (room := BATCH_ROWS - sum(map(len, batch))) >= len(waiting[0]):
+                batch.append(waiting.pop(0))
+            yield join_rows([*batch, waiting[0][:room]])
+            waiting[0] = waiting[0][room:]
     if waiting:
         yield join_rows(waiting)
 
