@@ -176,6 +176,8 @@ WRITERS = {
         each_epoch(["Time,Stage"], lambda o: f"{45355 + (85200 + o) / 86400:.6f}"),
     ),
     "day fractions": (OTHER, each_epoch(["Time,Stage"], lambda o: f"{(85200 + o) / 86400:.8f}")),
+    "1970 in words": (OTHER, each_epoch(["onset,stage"], lambda o: since(o, "%d %b %Y %X"))),
+    "thousands": (OTHER, each_epoch(["onset,stage"], lambda o: f'"{o:,}"')),
     "two scorers": (OTHER, two_scorers),
     "titled list": (OTHER, titled_list),
 }
@@ -329,6 +331,8 @@ def test_times_that_are_not_understood_name_the_option_that_settles_it(
             "without seconds",
         ),
         (["timestamps,TP9,AF7,AF8,TP10", "1,2,3,4,5"], r"a recording \(muse-lsl"),
+        (["onset,stage", "#DIV/0!,W", "30,W", "60,N1"], "line 2 has '#DIV/0!'"),
+        (["onset,duration", "0,30", "30,30"], "cannot tell which column"),
         (nsrr(NIGHT)[:-1], "damaged XML"),
         (["<Scoring/>"], "no known form.*NSRR XML"),
     ],

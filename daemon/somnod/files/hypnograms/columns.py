@@ -82,9 +82,7 @@ def find_columns(
     """`header` is the form's own, if it has one, and `chosen` is `--column`."""
     rows = [row for row in rows if header is None or row.line > header.line]
     width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
-    first = next(
-        (at for at, row in enumerate(rows) if header or _is_data(row, width, coding)), None
-    )
+    first = next((at for at, row in enumerate(rows) if _is_data(row, width, coding)), None)
     if first is None:
         raise SomnodError(
             f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
@@ -217,11 +215,11 @@ def _is_data(row: Row, width: int, coding: Coding) -> bool:
         return False
     values = [cell for cell in row.cells if is_number(cell) or clock.is_time(cell)]
     stages = [cell for cell in row.cells if is_stage(cell, coding)]
-    is_named = any(label_named(cell) is not None for cell in stages)
-    # A stage beside anything with a digit is data, even if that is no time that can be read.
-    has_digit = any(cell[:1].isdigit() for cell in row.cells)
+    # A stage is data even beside a time that cannot be read, unless the row is a header.
+    named = [cell for cell in stages if label_named(cell) not in (None, NO_LABEL)]
+    is_named = bool(named) and not any(_role(c) for c in row.cells if c not in named)
     is_setting = re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I)
-    is_data = (values and (stages or len(values) > 1)) or (is_named and has_digit)
+    is_data = (values and (stages or len(values) > 1)) or (is_named and len(row.cells) >= width)
     return bool(is_data or len(stages) == len(row.cells)) and not is_setting
 
 

@@ -84,7 +84,8 @@ def _scorings(columns: Sequence[Candidate], coding: Coding) -> list[Candidate]:
     # A lone R or S1 may be a position or a subject.
     found = [c for c in columns if c.stages and (c.is_titled or len(set(c.stages)) > 1)]
     found += [c for c in coded if _STAGE_NAME.search(_words(c.name)) or names_a_scorer(c.name)]
-    found = found or [max(columns, key=lambda c: len(c.stages))] * any(c.stages for c in columns)
+    if not found and any(each.stages for each in columns):
+        found = [max(columns, key=lambda each: len(each.stages))]
     found = found or [each for each in coded if each.is_titled]
     if found:
         # Numbers under any name are a scoring too, if they mostly follow one.

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from somnod.errors import SomnodError
 from somnod.files import clock
@@ -55,6 +56,7 @@ def parse_text(
         _check_lengths(body, file)
         dialect = _dialect(body)
         rows = _rows(lines, dialect, file)
+        dialect = _with_grouping(dialect, rows)
     header = next((row for row in rows if row.line - 1 == header_at), None)
     columns = find_columns(rows, header, dialect, coding, form, chosen, file)
     if not columns.rows:
@@ -118,6 +120,15 @@ def _rows(lines: list[tuple[int, str]], dialect: Dialect, file: InputFile) -> li
             for row in rows:
                 row.cells[at : at + 1] = [clock.undotted(c, True) for c in row.cells[at : at + 1]]
     return rows
+
+
+def _with_grouping(dialect: Dialect, rows: list[Row]) -> Dialect:
+    """1,020 is a thousand and twenty where it follows 990."""
+    for above, below in pairwise(rows):
+        for before, cell in zip(above.cells, below.cells, strict=False):
+            if len(cell) == 5 and re.fullmatch(r"\d{3} \d[.,]\d{3}", f"{before} {cell}"):
+                return Dialect(dialect.delimiter, "," if "." in cell else ".", grouped=True)
+    return dialect
 
 
 def _stated_zero(titles: str, night: Night) -> Zero:

@@ -22,9 +22,10 @@ from somnod.stages import EPOCH_S
 
 # The dates that programs write before a time that has none. MNE and pandas count from 1970.
 _NO_DATE = re.compile(
-    r"(\d days?,?|(?:\d\d?[./-]\d\d?[./-])?(?:1899|1900|1904|1970|1985)(?:[./-]\d\d?[./-]\d\d?)?)"
-    r"[ T]+([\d:.,]+(?: ?[AP]M)?)(?:Z|\+00:?00)?"
+    r"(\d days?,?|[^:]*\b(?:1899|1900|1904|1970|1985)\b[^:]*?)[ T]+(\d+:[\d:.,]+(?: ?[AP]M)?)"
+    r"(?:Z|\+00:?00)?"
 )
+_DAY_NUMBER_OF_1970 = 25_569
 _LENGTH = re.compile(r"(?:(\d{1,3}):)?(\d{1,3}):(\d\d(?:[.,]\d+)?)")
 _TIME_IN_CELL = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]\.?m)?", re.IGNORECASE)
 _HAS_SECONDS = re.compile(r":\d\d[:.,]\d")
@@ -161,7 +162,7 @@ class Times:
         times_s = [round(each) for each in times_s]
         if (start_s := clock.day_number_s(values[0])) is not None:
             return times_s, Zero(clock.local_time(round(start_s)), elapsed_s=None)
-        return times_s, self._undated(column, round(values[0] * DAY_S))
+        return times_s, self._undated(column, round(values[0] % 1 * DAY_S))
 
     def _unit_s(self, column: int) -> float:
         """What the name says, or the size of Unix times, or days where the steps are so small."""
@@ -171,7 +172,11 @@ class Times:
             ":" not in name and clock.seconds_per_unit(name)
         )
         steps = [after - before for before, after in pairwise(values) if after > before]
-        is_days = steps and min(steps) < 0.004 and (values[0] < 1 or clock.day_number_s(values[0]))
+        is_days = (
+            steps
+            and min(steps) < 0.004
+            and (values[0] % _DAY_NUMBER_OF_1970 < 1 or clock.day_number_s(values[0]))
+        )
         return stated_s or (DAY_S if is_days and values[-1] - values[0] < 2 else 1.0)
 
     def _clock_times(self, column: int) -> tuple[list[float], Zero]:

@@ -59,7 +59,7 @@ def find_layouts(
         if stamps_last_but_one or (options.board and table.width > 6):
             return [_brainflow(each) for each in _possible_boards(table, file, options.board)]
     if form.rules == "openbci":
-        layout = _openbci(table, form)
+        layout = _openbci(table, file, form, options)
     else:
         table = _with_fitting_header(table, file, form, options)
         rules = {"mind_monitor": _mind_monitor, "last_columns": _last_columns, "table": _by_names}
@@ -128,11 +128,13 @@ def _wraps(values: list[float]) -> bool:
     return any(before - after > half_range for before, after in pairwise(values))
 
 
-def _openbci(table: Table, form: RecordingForm) -> Layout:
-    after_eeg = range(5, table.width)
-    times = [at for at in after_eeg if _is_unix_time(table, at)]
-    times += [at for at in after_eeg if _is_clock(table, at)]
+def _openbci(table: Table, file: InputFile, form: RecordingForm, options: ReadOptions) -> Layout:
     columns = [at for at, name in enumerate(table.names) if re.match(r"exg.channel", name, re.I)]
+    others = [at for at in range(0 if columns else 5, table.width) if at not in columns]
+    times = [at for at in others if _is_unix_time(table, at)]
+    times += [at for at in others if _is_clock(table, at)]
+    if not times and any(_TIME_NAME.search(name.casefold()) for name in table.names):
+        times = [at for at in [_time_column(table, file, options)] if at is not None]
     if not columns:
         width = min(times, default=table.width)
         stated = re.search(r"number of channels\W+(\d{1,3})", table.preamble, re.IGNORECASE)
@@ -141,7 +143,9 @@ def _openbci(table: Table, form: RecordingForm) -> Layout:
     signals = [Column(at, f"EXG Channel {number}") for number, at in enumerate(columns)]
     headset = "ganglion" if len(signals) == 4 else "cyton"
     form = replace(form, rates_hz=_stated_rates_hz(table), headset=headset)
-    return Layout(form, signals, next(iter(times), None), None if 0 in columns else 0)
+    counters = (at for at in others if re.match(r"sample.index", table.name(at), re.I))
+    counter = next(counters, None if 0 in columns + times else 0)
+    return Layout(form, signals, next(iter(times), None), counter)
 
 
 def _mind_monitor(table: Table, form: RecordingForm, time_column: int | None) -> list[Column]:

@@ -28,7 +28,7 @@ _SNIFFED_LINES = 2000
 _KEPT_ROWS = 600
 # A cell that names the stream of its row: a path such as /muse/acc, or a word such as ACC.
 _STREAM = re.compile(
-    r"""(?:^|[,;\t| ])["']?(\w*/[a-z][\w/]*|[a-z][a-z_]+)["']?(?=[,;\t| ]+["']?[-\d{n])""", re.I
+    r"""(?:^|[,;\t| ])["']?(\w*/[a-z][\w/]*|[a-z][a-z_]+)["']?(?=[,;\t| ]+["' ]*[-\d{n])""", re.I
 )
 
 
@@ -109,6 +109,8 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
     table.rows.extend(filter(None, map(dialect.cells, lines[:_KEPT_ROWS])))
     titles = [dialect.cells(line.lstrip("#% ")) for line in above]
     if form.labels and header_at is None:
+        if stream is None:
+            raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
         return table
     return replace(table, names=[printable(name) for name in _names(titles, table, columns)])
 
