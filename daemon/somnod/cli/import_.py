@@ -13,9 +13,10 @@ from somnod.files.fingerprint import fingerprint
 from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import open_nights
 from somnod.nights.carry_over import carry_over_unless_daemon_runs
-from somnod.nights.importing import import_recording
+from somnod.nights.importing import import_recording, stored_night_of
 from somnod.nights.origin import Origin, origin_of
 from somnod.staging.catalog import load_model
+from somnod.staging.model import Model
 from somnod.store.nights import Night
 from somnod.store.retention import apply_retention
 from somnod.store.store import Store
@@ -49,7 +50,7 @@ def command(
     with Store(settings.state_dir, create=True) as store:
         carry_over_unless_daemon_runs(store, loaded)
         for recording, origin in zip(recordings, origins, strict=True):
-            if earlier := _stored_otherwise(store, recording, origin, reading, loaded.identity):
+            if earlier := _stored_otherwise(store, recording, origin, reading, loaded):
                 click.echo("\n".join(night.id for night in earlier))
                 continue
             night, is_new = import_recording(store, recording, origin, loaded)
@@ -62,10 +63,10 @@ def command(
 
 
 def _stored_otherwise(
-    store: Store, recording: Recording, origin: Origin, reading: ReadOptions, model: str
+    store: Store, recording: Recording, origin: Origin, reading: ReadOptions, model: Model
 ) -> list[Night]:
     """The nights that already hold these samples: file by file, or from one electrode alone."""
-    if store.nights.latest(fingerprint=origin.fingerprint, model=model):
+    if stored_night_of(store, origin.fingerprint, model):
         return []
     is_paired = reading.channel is None and len(recording.montage.derivations[0].rows) > 1
     ways = {name: replace(reading, channel=name) for name in recording.labels if is_paired}
@@ -73,13 +74,13 @@ def _stored_otherwise(
         ways[recording.montage.name] = reading
     paths = list(dict.fromkeys(part.path for part in recording.parts))
     for montage, options in ways.items():
-        if not store.nights.latest(montage=montage, model=model, headset=origin.headset):
+        if not store.nights.latest(montage=montage, headset=origin.headset):
             continue
         try:
             marks = [fingerprint(each) for each in open_nights(paths, options, separate=True)]
         except SomnodError:
             continue
-        nights = [store.nights.latest(fingerprint=mark, model=model) for mark in marks]
+        nights = [stored_night_of(store, mark, model) for mark in marks]
         if stored := [night for night in nights if night]:
             if len(stored) < len(nights):
                 raise SomnodError(

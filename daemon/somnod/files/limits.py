@@ -23,6 +23,6 @@ BLOCK_SAMPLES = 150_000
 def check_duration(duration_s: float, file: object) -> None:
     if not duration_s <= MAX_DURATION_S:
         raise SomnodError(
-            f"{file} spans {duration_s / DAY_S:,.1f} days and the limit is {MAX_DAYS}; "
+            f"{file} spans {duration_s / DAY_S:,.6g} days and the limit is {MAX_DAYS}; "
             "check its times, or split it"
         )

@@ -177,6 +177,8 @@ WRITERS = {
     ),
     "day fractions": (OTHER, each_epoch(["Time,Stage"], lambda o: f"{(85200 + o) / 86400:.8f}")),
     "1970 in words": (OTHER, each_epoch(["onset,stage"], lambda o: since(o, "%d %b %Y %X"))),
+    "six digits": (OTHER, each_epoch(["Time,Stage"], lambda o: at(o, "%H%M%S"))),
+    "anonymised by mne": (OTHER, each_epoch(["onset,stage"], lambda o: since(o, "2000-01-01 %X"))),
     "thousands": (OTHER, each_epoch(["onset,stage"], lambda o: f'"{o:,}"')),
     "two scorers": (OTHER, two_scorers),
     "titled list": (OTHER, titled_list),

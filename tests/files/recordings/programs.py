@@ -116,6 +116,10 @@ def openbci(rows):
     ]
 
 
+def openbci_reordered(rows):
+    return [", ".join(reversed(line.split(", "))) for line in openbci(rows)]
+
+
 def sd_card(rows):
     counts = np.rint(np.tile(SIGNALS[250][:, rows], (2, 1)) / COUNT_UV).astype(int) & 0xFFFFFF
     lines = ["%START AT", f"{5000 + 4 * rows[0]:08X}"]
@@ -207,6 +211,7 @@ PROGRAMS = {
     "museplayer": Program("MusePlayer CSV", muse_player),
     "openbci": Program("OpenBCI text", openbci, **CYTON),
     "sd card": Program("OpenBCI SD card", sd_card, **CYTON, is_dated=False),
+    "openbci, reordered": Program("OpenBCI text", openbci_reordered, **CYTON),
     "brainflow": Program("BrainFlow", brainflow),
     "muse direct": Program("CSV", muse_direct),
     "tagged rows": Program("CSV", tagged_rows),

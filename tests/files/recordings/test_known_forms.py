@@ -1,3 +1,4 @@
+import hashlib
 import logging
 import os
 import sys
@@ -140,15 +141,16 @@ def test_an_anonymised_date_keeps_its_time(tmp_path, caplog, recording, date):
     assert "23:59:30 (the file has no date, so that is assumed)" in caplog.text
 
 
-def test_a_second_channel_does_not_change_a_files_identity(tmp_path):
-    def marks(path, *channels):
-        return {fingerprint(open_recording(path, ReadOptions(each))) for each in channels}
+def test_a_files_identity_is_that_of_the_first_release(tmp_path):
+    def mark(name, samples):
+        return hashlib.sha256(name + samples.T.astype("<f4").tobytes()).hexdigest()[:32]
 
-    cyton = write(tmp_path / "a", programs.openbci(np.arange(10_000)))
-    assert len(marks(cyton, None, "EXG Channel 0")) == 1
-    assert len(marks(cyton, None, "EXG Channel 1", "EXG Channel 0,EXG Channel 1")) == 3
+    cyton = write(tmp_path / "a", programs.openbci(np.arange(SECONDS * 250)))
+    assert fingerprint(open_recording(cyton)) == mark(b"EXG Channel 0", SIGNALS[250][:1])
+    listed = open_recording(cyton, ReadOptions("EXG Channel 0,EXG Channel 1"))
+    assert fingerprint(listed) == mark(b"EXG Channel 0", SIGNALS[250][:2])
     muse = write(tmp_path / "b", programs.muse_lsl(EVERY))
-    assert len(marks(muse, None, "AF7-TP10,AF8-TP9")) == 1
+    assert fingerprint(open_recording(muse)) == mark(b"AF7-TP10", SIGNALS[256][MUSE_ROWS])
 
 
 def test_a_flat_channel_under_shared_stamps_is_not_taken_for_doubles(tmp_path):

@@ -128,6 +128,11 @@ def test_mind_monitor(path):
         ("Sample rate: 250 Hz\nFp1", [SIGNAL], {}),
         ("", [SIGNAL], {"rate_hz": 250}),
         ("", [SECONDS, SIGNAL], {}),
+        ("time,note,Fp1", [SECONDS, ["n/a"] * COUNT, SIGNAL], {}),
+        ("time,task,Fp1", [SECONDS, ["eyes shut", "rest"] * (COUNT // 2), SIGNAL], {}),
+        ("time,Fp1", [SECONDS, SIGNAL, ZEROS], {}),
+        ("time,Temp,Fp1\ns,degC,mV", [SECONDS, ZEROS, SIGNAL / 1000], {}),
+        ("time,Fp1,event\n0,,lights off", [SECONDS, SIGNAL], {}),
         ("clock,Fp1", [CLOCK, SIGNAL], {}),
     ],
 )

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from itertools import pairwise
+from statistics import median_low
 
 from somnod.errors import SomnodError
 from somnod.files import clock
@@ -25,6 +26,7 @@ from somnod.files.stream import InputFile
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
+_SIX_DIGITS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)")
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
@@ -56,6 +58,7 @@ def parse_text(
         _check_lengths(body, file)
         dialect = _dialect(body)
         rows = _rows(lines, dialect, file)
+        _mend_times(rows)
         dialect = _with_grouping(dialect, rows)
     header = next((row for row in rows if row.line - 1 == header_at), None)
     columns = find_columns(rows, header, dialect, coding, form, chosen, file)
@@ -111,15 +114,22 @@ def _rows(lines: list[tuple[int, str]], dialect: Dialect, file: InputFile) -> li
             raise SomnodError(f"{file} has over {MAX_CHANNELS:,} columns; is it a scoring?")
         if cells:
             rows.append(Row(number, cells if dialect.delimiter else _rejoined(cells)))
-    # A column of 22.35.00 holds times, unless it changes as seldom as a date.
-    late = rows[len(rows) // 2 :][:50]
-    for at in range(max((len(row.cells) for row in late), default=0)):
-        if len({c for row in late if clock.undotted(c := row.cell(at), True) != c}) > min(
-            2, len(late) - 1
-        ):
-            for row in rows:
-                row.cells[at : at + 1] = [clock.undotted(c, True) for c in row.cells[at : at + 1]]
     return rows
+
+
+def _mend_times(rows: list[Row]) -> None:
+    """Give colons to columns of 22.35.00 or 223500, unless they change as seldom as a date."""
+    late = rows[len(rows) // 2 :][:50]
+    for at in range(median_low([len(row.cells) for row in late] or [0])):
+        cells = {row.cell(at) for row in late}
+        is_dotted = sum(clock.undotted(c, even_alone=True) != c for c in cells) > min(
+            2, len(late) - 1
+        )
+        has_seconds = len(cells) > 2 and not all(cell.endswith("00") for cell in cells)
+        if is_dotted or (has_seconds and all(map(_SIX_DIGITS.fullmatch, cells))):
+            for row in (row for row in rows if at < len(row.cells)):
+                digits = _SIX_DIGITS.fullmatch(cell := row.cells[at])
+                row.cells[at] = ":".join(digits.groups()) if digits else clock.undotted(cell, True)
 
 
 def _with_grouping(dialect: Dialect, rows: list[Row]) -> Dialect:
@@ -134,7 +144,7 @@ def _with_grouping(dialect: Dialect, rows: list[Row]) -> Dialect:
 def _stated_zero(titles: str, night: Night) -> Zero:
     """A title such as `Start time: 22:35:00` says when a list, or its seconds, begin."""
     for stated in _STATED_START.findall(titles):
-        if not clock.is_time(cell := clock.undotted(stated.strip(), True)):
+        if not clock.is_time(cell := clock.undotted(stated.strip(), even_alone=True)):
             continue
         near_s = night.start.timestamp() if night.start and clock.has_date(cell) else None
         if not math.isnan(seconds := clock.Clock(near_s).seconds(cell)):

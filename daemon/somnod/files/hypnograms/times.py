@@ -20,9 +20,10 @@ from somnod.files.limits import DAY_S
 from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S
 
-# The dates that programs write before a time that has none. MNE and pandas count from 1970.
+# The dates that programs write before a time that has none. MNE counts from 1970, or from 2000.
 _NO_DATE = re.compile(
-    r"(\d days?,?|[^:]*\b(?:1899|1900|1904|1970|1985)\b[^:]*?)[ T]+(\d+:[\d:.,]+(?: ?[AP]M)?)"
+    r"(\d days?,?|2000-01-0[12]|[^:]*\b(?:1899|1900|1904|1970|1985)\b[^:]*?)"
+    r"[ T]+(\d+:[\d:.,]+(?: ?[AP]M)?)"
     r"(?:Z|\+00:?00)?"
 )
 _DAY_NUMBER_OF_1970 = 25_569
@@ -77,7 +78,9 @@ class Times:
         if (duration := self.columns.first("duration")) is not None:
             durations_s = [self._duration_s(row, duration) for row in rows]
         elif end is not None and not zero.slack_s:
-            unit_s = self._unit_s(column) if numbers else 1
+            if self._is_clock(end) == bool(numbers):
+                raise self._unreadable(rows[0], end, "a time like its onset")
+            unit_s = self._unit_s(column) if numbers else None
             durations_s = [self._to_end_s(row, column, end, unit_s) for row in rows]
         elif self.columns.roles[column] == "time" and self._are_ends(column, onsets_s, zero):
             return self._by_ends(column)
@@ -216,12 +219,11 @@ class Times:
             elapsed_s=None if role == "clock" else first_s,
         )
 
-    def _to_end_s(self, row: Row, onset: int, end: int, unit_s: float) -> float | None:
+    def _to_end_s(self, row: Row, onset: int, end: int, unit_s: float | None) -> float | None:
+        """`unit_s` is None for times of day."""
         if not row.cell(end) or label_named(row.cell(end)) is not None:
             return None
-        if self._is_clock(onset) != self._is_clock(end):
-            raise self._unreadable(row, end, "a time like its onset")
-        if not self._is_clock(onset):
+        if unit_s is not None:
             difference = self._number(row, end) - self._number(row, onset)
             return round(difference * unit_s, 3)
         # Dates add nothing to the length of a stage, and the end may have none.

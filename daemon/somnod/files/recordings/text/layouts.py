@@ -130,6 +130,7 @@ def _wraps(values: list[float]) -> bool:
 
 def _openbci(table: Table, file: InputFile, form: RecordingForm, options: ReadOptions) -> Layout:
     columns = [at for at, name in enumerate(table.names) if re.match(r"exg.channel", name, re.I)]
+    columns.sort(key=lambda at: (len(table.names[at]), table.names[at]))
     others = [at for at in range(0 if columns else 5, table.width) if at not in columns]
     times = [at for at in others if _is_unix_time(table, at)]
     times += [at for at in others if _is_clock(table, at)]
@@ -211,7 +212,7 @@ def _time_column(table: Table, file: InputFile, options: ReadOptions) -> int | N
     titled = [at for at in columns if _TIME_NAME.search(table.name(at).casefold())]
     clocks = [at for at in columns if _is_clock(table, at)]
     named = [at for at in titled if table.numbers(at)]
-    found = [at for at in named or ([] if titled else columns) if _is_unix_time(table, at)]
+    found = [at for at in named or columns if _is_unix_time(table, at)]
     found += [at for at in clocks if has_date(table.column(at)[0])] + clocks + named
     unread = [at for at in titled or columns if _is_unread_time(table, at, at in titled)]
     if not found and unread and not (options.rate_hz or options.ignore_times):

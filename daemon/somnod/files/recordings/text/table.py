@@ -132,10 +132,9 @@ def _eeg_stream(lines: list[str], file: InputFile) -> re.Pattern[str] | None:
     if len(eeg) == 1:
         return re.compile(rf"(?<![\w/]){re.escape(eeg[0])}(?![\w/])")
     # Words in rows of one shape are markers, such as a stage or a task.
-    widths = Counter(len(re.findall(r"[^\s,;|]+", line)) for line in late)
-    if not eeg and not any("/" in tag for tag in tags) and max(widths.values()) > 0.98 * len(late):
-        return None
-    if len(tags) == 1 and "/" not in next(iter(tags)):
+    widths = Counter(len(re.findall(r"[^,;\t|]+", line)) for line in late)
+    are_words = not eeg and not any(tag.startswith("/") for tag in tags)
+    if len(tags) == 1 or (are_words and max(widths.values()) > 0.98 * len(late)):
         return None
     raise SomnodError(
         f"{file} has rows of the streams {', '.join(sorted(tags)[:8])}, and needs exactly one "
