@@ -170,6 +170,20 @@ def test_merged_nights_keep_their_times_with_the_break_unscored(store, run):
     assert (merged.note, recorded(store)) == ("a b", before)
 
 
+def test_a_merge_is_undone_though_a_restore_gave_its_keys_to_other_rows(store):
+    first, second = night(store), night(store, after_min=60)
+    edit_night(store, second, Edit(note="second"), None)
+    merge_nights(store, first, second)
+    store.connection.execute("UPDATE sqlite_sequence SET seq = 0")
+    other = night(store, after_min=24 * 60)
+    edit_night(store, other, Edit(note="other"), None)
+    store.connection.execute("UPDATE edits SET id = 1 WHERE id = (SELECT max(id) FROM edits)")
+    undo_edit(store, first, None)
+    undo_edit(store, second, None)
+    found = [(each.id, each.note, store.epochs.count(each.id)) for each in store.nights.list()]
+    assert found == [(first, None, 80), (second, None, 80), (other, "other", 80)]
+
+
 def test_what_was_learnt_from_either_part_goes_with_the_merged_night(store, model):
     first, second = night(store), night(store, after_min=60)
     profile = store.heads.add_profile(store.nights.get(first).setup)

@@ -88,9 +88,14 @@ class Edits:
         # Both may have changed since: the features are now of the first's model.
         now = {"id": second_id, "profile": None}
         second = joined["night"] | now | {"features_model": first["features_model"]}
-        self._insert("nights", second)
+        # After a restore or a salvage, the old keys may be other rows'.
+        if self._has("nights", "number", second["number"]):
+            second["number"] = None
+        second["number"] = self._insert("nights", second)
+        is_taken = any(self._has("edits", "id", edit["id"]) for edit in joined["edits"])
         for edit in joined["edits"]:
-            self._insert("edits", edit)
+            keys = {"night": second["number"], "id": None if is_taken else edit["id"]}
+            self._insert("edits", edit | keys)
         self._move(first["number"], gap_stop, second["number"], -gap_stop, joined["mixtures"])
         query = "DELETE FROM epochs WHERE night = ? AND epoch >= ?"
         self._execute(query, [first["number"], gap_start])
@@ -99,9 +104,12 @@ class Edits:
     def _row(self, night_id: str) -> dict[str, Any]:
         return dict(self._execute("SELECT * FROM nights WHERE id = ?", [night_id]).fetchone())
 
-    def _insert(self, table: str, row: dict[str, Any]) -> None:
-        marks = ", ".join("?" * len(row))
-        self._execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({marks})", [*row.values()])
+    def _has(self, table: str, key: str, value: int) -> bool:
+        return bool(self._execute(f"SELECT 1 FROM {table} WHERE {key} = ?", [value]).fetchone())
+
+    def _insert(self, table: str, row: dict[str, Any]) -> int | None:
+        query = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+        return self._execute(query, [*row.values()]).lastrowid
 
     def _move(self, source: int, first: int, target: int, shift: int, models: list[int]) -> None:
         for table in _BY_EPOCH:
@@ -110,7 +118,8 @@ class Edits:
                 [target, shift, source, first],
             )
         for version in models:
-            self._execute("UPDATE mixtures SET night = ? WHERE version = ?", [target, version])
+            query = "UPDATE mixtures SET night = ? WHERE version = ? AND night = ?"
+            self._execute(query, [target, version, source])
 
     def _share_heads(self, source_id: str, target_id: str) -> None:
         """Forgetting the night that now holds these epochs must erase what was learnt from them."""

@@ -39,11 +39,6 @@ class Store:
         """How long a write waits for another process's before it fails."""
         self.connection.execute(f"PRAGMA busy_timeout = {timeout_ms:d}")
 
-    def damage(self) -> str | None:
-        """The first fault that SQLite finds in the file, if any."""
-        verdict: str = self.connection.execute("PRAGMA quick_check(1)").fetchone()[0]
-        return None if verdict == "ok" else " ".join(verdict.split())
-
     def note(self, name: str) -> Any:
         """A small JSON value kept under a name, or None."""
         row = self.connection.execute("SELECT value FROM notes WHERE name = ?", [name]).fetchone()
