@@ -1,7 +1,6 @@
 """Which rows of a text hypnogram are data, and what each column is for."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median_low
@@ -12,25 +11,12 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, ScoringForm, names_of
 from somnod.files.hypnograms.codings import Coding
-from somnod.files.hypnograms.stage_column import Candidate, is_stage, names_a_scorer, stage_column
+from somnod.files.hypnograms.roles import ONSET_ROLES, ROLES, given_roles, kind_of, role_named
+from somnod.files.hypnograms.stage_column import Candidate, is_stage, stage_column
 from somnod.files.hypnograms.vocabulary import label_named, plain_name
 from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
 
-# `clock` and `elapsed` are onsets that say what they count from. `time` says only that it is one.
-ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "epoch", "ignore")
-ONSET_ROLES = ("clock", "elapsed", "onset", "time")
-# Tried in this order on a column's plain name.
-_ROLE_NAMES = {
-    "duration": re.compile(r"^dur|duration|dauer|length"),
-    "end": re.compile(r"^(end|stop|offset|until|fin$)|(end|stop)(time|s|sec)?$|defin$"),
-    "elapsed": re.compile(r"elapsed|relative|since|fromstart|stopwatch"),
-    "clock": re.compile(r"clock|timeofday|uhrzeit"),
-    "onset": re.compile(r"onset|start|begin|debut|inicio"),
-    "time": re.compile(r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$"),
-    "stage": re.compile(r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type"),
-    "epoch": re.compile(r"epo(ch|que)|index|^(nr?|no|page)$"),
-}
 _LIST_HEADER = re.compile(r"(sleep)?(stages?|labels?|scores?)|epochlist")
 _SAMPLED_ROWS = 2000
 _SAMPLED_CELLS = 100_000
@@ -97,7 +83,8 @@ def find_columns(
             raise SomnodError(
                 f"{file} line {stray.line} has two stages, where other lines have one"
             )
-        _assigned(_parse_chosen(chosen, columns.names), columns.names, 1, file)
+        if chosen:
+            given_roles(chosen, form, columns.names, 1, file)
         return columns
     names = header.cells if header else _names(rows[:first], width, rows[first:])
     # A header comes again where files were joined, or pages printed.
@@ -105,11 +92,8 @@ def find_columns(
     rows = [row for row in rows[first:] if row.cells not in titles]
     width = max(width, len(names))
     sample = rows[:: max(1, len(rows) // _SAMPLED_ROWS, len(rows) * width // _SAMPLED_CELLS)]
-    given = _assigned(_parse_chosen(chosen, names), names, width, file)
-    by_form = _assigned(form.columns, names, width, file)
-    taken = {_kind(role) or role for role in given.values()}
-    given = {at: role for at, role in by_form.items() if (_kind(role) or role) not in taken} | given
-    roles = [given.get(at) or _role(Row(0, names).cell(at)) for at in range(width)]
+    given = given_roles(chosen, form, names, width, file)
+    roles = [given.get(at) or role_named(Row(0, names).cell(at)) for at in range(width)]
     stage = next((at for at, role in given.items() if role == "stage"), None)
     if stage is None:
         candidates = [
@@ -119,58 +103,14 @@ def find_columns(
         ]
         stage = stage_column(candidates, coding, file)
     for at, role in enumerate(roles):
-        is_overruled = at not in given and _kind(role) in set(map(_kind, given.values())) - {None}
+        is_overruled = at not in given and kind_of(role) in set(map(kind_of, given.values())) - {
+            None
+        }
         if at == stage or role == "stage" or is_overruled or _is_blank(sample, at):
             roles[at] = "stage" if at == stage else "ignore"
     columns = Columns(rows, roles, names)
     _settle_times(columns, sample, dialect, file)
     return columns
-
-
-def _kind(role: str | None) -> str | None:
-    """Giving one column a role of such a kind takes it from the others."""
-    return "onset" if role in ONSET_ROLES else "length" if role in ("end", "duration") else None
-
-
-def _parse_chosen(chosen: str | None, names: list[str]) -> dict[str, int | str]:
-    """`--column manual` or `--column stage=3,end=2`, as a form gives its columns."""
-    if chosen is None:
-        return {}
-    parts = [chosen] if chosen in names or "=" not in chosen else chosen.split(",")
-    parsed: dict[str, int | str] = {}
-    for number, part in enumerate(parts):
-        role, _, name = ("", "", part) if part in names else part.rpartition("=")
-        role = role.strip().casefold() or "stage"
-        if role not in ROLES:
-            raise SomnodError(f"--column has the role {role!r}; choose from {', '.join(ROLES)}")
-        role += " " * number * (role == "ignore")
-        is_number_given = name.strip().isdecimal() and len(name) < 9 and name not in names
-        parsed[role] = int(name) if is_number_given else re.escape(plain_name(name))
-    return parsed
-
-
-def _assigned(
-    wanted: Mapping[str, int | str], names: list[str], width: int, file: InputFile
-) -> dict[int, str]:
-    roles = {}
-    for role, column in wanted.items():
-        if isinstance(column, int):
-            found = [column - 1] * (1 <= column <= width)
-        else:
-            bare = [re.sub(r"[(\[].*", "", name) for name in names]
-            found = [
-                at % len(names)
-                for at, name in enumerate([*names, *bare])
-                if re.fullmatch(column, plain_name(name))
-            ]
-        if not found:
-            choices = ", ".join(name[:40] for name in names[:30] if name)
-            raise SomnodError(
-                f"{file} has no column {column!r}; give --column as "
-                f"{f'one of {choices}, or ' if choices else ''}a number from 1 to {width}"
-            )
-        roles[found[0]] = role.strip()
-    return roles
 
 
 def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: InputFile) -> None:
@@ -217,7 +157,7 @@ def _is_data(row: Row, width: int, coding: Coding) -> bool:
     stages = [cell for cell in row.cells if is_stage(cell, coding)]
     # A stage is data even beside a time that cannot be read, unless the row is a header.
     named = [cell for cell in stages if label_named(cell) not in (None, NO_LABEL)]
-    is_named = bool(named) and not any(_role(c) for c in row.cells if c not in named)
+    is_named = bool(named) and not any(role_named(c) for c in row.cells if c not in named)
     is_setting = re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I)
     is_data = (values and (stages or len(values) > 1)) or (is_named and len(row.cells) >= width)
     return bool(is_data or len(stages) == len(row.cells)) and not is_setting
@@ -235,7 +175,7 @@ def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
             # What lies between is a unit, a rule, a setting or a label.
             below = range(at + 1, first_known)
             return next((n for n in below if not re.search(r"^[-=(\[]|: ", titles[n])), first_known)
-    if titles and " " not in titles[-1] and _role(titles[-1]) != "stage":
+    if titles and " " not in titles[-1] and role_named(titles[-1]) != "stage":
         if titles.count(titles[-1]) > 1:
             return titles.index(titles[-1])
         file.warn(f"taking {titles[-1][:40]!r} as a title, not a stage")
@@ -255,19 +195,15 @@ def _names(titles: list[Row], width: int, rows: list[Row]) -> list[str]:
     # R writes no name above its row numbers.
     is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], 1))
     return (
-        ["", *names] if len(names) < width and is_counted and _role(names[0]) != "epoch" else names
+        ["", *names]
+        if len(names) < width and is_counted and role_named(names[0]) != "epoch"
+        else names
     )
 
 
 def _is_header(cells: list[str], width: int) -> bool:
-    roles = sum(_role(cell) is not None for cell in cells)
+    roles = sum(role_named(cell) is not None for cell in cells)
     return roles > 1 or (roles == 1 and len(cells) >= width)
-
-
-def _role(name: str) -> str | None:
-    plain = plain_name(re.sub(r"[(\[].*", "", name))
-    role = next((role for role, pattern in _ROLE_NAMES.items() if pattern.search(plain)), None)
-    return role or ("stage" if names_a_scorer(name) else None)
 
 
 def _is_missing(cell: str) -> bool:

@@ -12,7 +12,8 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect
 from somnod.files.hypnograms.codings import Coding
-from somnod.files.hypnograms.columns import ONSET_ROLES, Columns, Row
+from somnod.files.hypnograms.columns import Columns, Row
+from somnod.files.hypnograms.roles import ONSET_ROLES
 from somnod.files.hypnograms.scoring import Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.stage_column import is_stage
 from somnod.files.hypnograms.vocabulary import label_named

@@ -73,6 +73,9 @@ class RowParser:
             if self._table.stream is not None:
                 # The other streams' lines stay as blanks, to keep the lines' numbers.
                 chunk = "\n".join(self._table.own_lines(lines_of(chunk))).encode() + b"\n"
+            if not chunk.lstrip(b" \t\r\n,;|"):
+                number += chunk.count(b"\n")
+                continue
             try:
                 numbers, line_count = self._parse_clean(chunk, number)
             except (pa.ArrowException, ValueError):
