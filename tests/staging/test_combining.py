@@ -73,3 +73,10 @@ def test_each_derivation_has_its_own_calibration(model):
     np.testing.assert_allclose(staged("A+B", 1.0, 2.0), staged("B", 2.0), atol=1e-4)
     np.testing.assert_allclose(staged("A+B", 1.0), staged("B", np.nan), atol=1e-4)
     assert np.abs(staged("B", 2.0) - staged("B", np.nan)).max() > 1e-4
+
+
+def test_more_than_two_derivations_weigh_the_same(model):
+    names = ("A", "B", "A-B")
+    logs = [np.log(chances(Stager(model).stage(epochs_of(each)[:10]))) for each in names]
+    together = chances(Stager(model).stage(epochs_of("+".join(names))[:10]))
+    np.testing.assert_allclose(together, softmax(np.mean(logs, axis=0)), atol=1e-4)

@@ -99,8 +99,13 @@ class Conditioner:
 
 def removable_mains_hz(sample_rate_hz: float) -> list[float]:
     """Where mains lands at this rate, if that is in the filter's stop band."""
-    landings = (abs(hz - sample_rate_hz * round(hz / sample_rate_hz)) for hz in MAINS_HZ)
+    landings = (landing_hz(hz, sample_rate_hz) for hz in MAINS_HZ)
     return [hz for hz in landings if hz > _STOP_HZ]
+
+
+def landing_hz(frequency_hz: float, sample_rate_hz: float) -> float:
+    """The frequency that a tone seems to have once it is sampled."""
+    return abs(frequency_hz - sample_rate_hz * round(frequency_hz / sample_rate_hz))
 
 
 def _taper(size: int) -> Floats:

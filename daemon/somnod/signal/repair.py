@@ -6,7 +6,7 @@ Hum can be a hundred times the EEG. Cut or mirrored it would click, so it is car
 import numpy as np
 
 from somnod.arrays import Bools, Floats
-from somnod.signal.conditioning import removable_mains_hz
+from somnod.signal.conditioning import landing_hz, removable_mains_hz
 
 # Holes as short as a few radio packets may add up to this share, and longer ones to this time.
 SHORT_HOLE_S = 0.25
@@ -19,6 +19,11 @@ _HUM_KERNEL = np.hanning(9)
 # Keeps the fit finite inside a long hole.
 _HUM_RIDGE = 1e-3
 _HUM_FIT_S = 0.5
+_HARMONICS = (2, 3, 5)
+# A fainter hum has no harmonics that would click, and fainter harmonics need no second fit.
+_MIN_DISTORTED_HUM_UV, _MIN_REFITTED_UV = 10.0, 5.0
+# A harmonic that folds below this cannot be told from the brain's rhythms.
+_MIN_HARMONIC_HZ = 17
 
 
 def repair(window_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[float, bool]:
@@ -63,17 +68,38 @@ def _bridge(signal_uv: Floats, missing: Bools, rate_hz: float) -> None:
     """Straight lines through the holes, plus the hum around them."""
     holes, known = np.flatnonzero(missing), np.flatnonzero(~missing)
     if len(holes):
-        fits = [_hum(signal_uv, missing, hz, rate_hz) for hz in removable_mains_hz(rate_hz)]
-        hum_uv = max(fits, key=np.std, default=np.zeros(len(signal_uv)))
+        hum_uv = _hum(signal_uv, missing, rate_hz)
         signal_uv[holes] = hum_uv[holes] + np.interp(holes, known, (signal_uv - hum_uv)[known])
 
 
-def _hum(signal_uv: Floats, missing: Bools, mains_hz: float, rate_hz: float) -> Floats:
+def _hum(signal_uv: Floats, missing: Bools, rate_hz: float) -> Floats:
+    """The stronger of the two mains, with its harmonics."""
+    fits = {hz: _sine(signal_uv, missing, hz, rate_hz) for hz in removable_mains_hz(rate_hz)}
+    if not fits:
+        return np.zeros(len(signal_uv))
+    mains_hz = max(fits, key=lambda hz: float(fits[hz].std()))
+    hum_uv = fits[mains_hz]
+    if hum_uv.std() < _MIN_DISTORTED_HUM_UV:
+        return hum_uv
+    # No amplifier lets through what lies above its own rate.
+    harmonics_hz = (each * mains_hz for each in _HARMONICS if each * mains_hz < rate_hz)
+    landings_hz = dict.fromkeys(landing_hz(hz, rate_hz) for hz in harmonics_hz)
+    tones_hz = [hz for hz in landings_hz if hz > _MIN_HARMONIC_HZ]
+    for hz in tones_hz:
+        hum_uv = hum_uv + _sine(signal_uv - hum_uv, missing, hz, rate_hz)
+    # Around holes each tone disturbs the others' fits, so all are fitted again to what is left.
+    if (hum_uv - fits[mains_hz]).std() > _MIN_REFITTED_UV:
+        for hz in (mains_hz, *tones_hz):
+            hum_uv = hum_uv + _sine(signal_uv - hum_uv, missing, hz, rate_hz)
+    return hum_uv
+
+
+def _sine(signal_uv: Floats, missing: Bools, frequency_hz: float, rate_hz: float) -> Floats:
     """The sine that best fits the known samples around each moment.
 
     It is fitted to second differences, in which offset, drift and slow waves are all but gone.
     """
-    turn = 2 * np.pi * mains_hz / rate_hz
+    turn = 2 * np.pi * frequency_hz / rate_hz
     phases = turn * np.arange(len(signal_uv))
     cosine, sine = np.cos(phases), np.sin(phases)
     is_known = np.pad(~(missing[:-2] | missing[1:-1] | missing[2:]), 1)
