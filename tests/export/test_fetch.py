@@ -1,11 +1,13 @@
 import hashlib
 import random
+import ssl
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from somnod.errors import SomnodError
+from somnod_export.data import download
 from somnod_export.data.sleep_edf import fetch_sleep_edf
 from tests.support.commands import run_module
 
@@ -90,3 +92,21 @@ def test_a_file_that_never_matches_its_checksum_is_not_kept(mirror, tmp_path):
     with pytest.raises(SomnodError, match="checksum"):
         fetch_sleep_edf(tmp_path, mirror.url)
     assert contents(tmp_path) == {}
+
+
+def test_a_broken_tls_record_is_tried_again(mirror, tmp_path, monkeypatch):
+    copy = download.shutil.copyfileobj
+
+    def break_once(*_):
+        monkeypatch.setattr(download.shutil, "copyfileobj", copy)
+        raise ssl.SSLError("record layer failure")
+
+    monkeypatch.setattr(download.shutil, "copyfileobj", break_once)
+    fetch_sleep_edf(tmp_path, mirror.url)
+    assert contents(tmp_path) == FILES
+
+
+def test_a_folder_is_no_mirror(tmp_path):
+    (tmp_path / "SHA256SUMS.txt").touch()
+    with pytest.raises(SomnodError, match="must begin with http"):
+        fetch_sleep_edf(tmp_path / "out", tmp_path.as_uri())

@@ -3,6 +3,7 @@
 import http.client
 import logging
 import shutil
+import ssl
 import time
 import urllib.error
 import urllib.request
@@ -15,13 +16,21 @@ from somnod.errors import SomnodError
 _ATTEMPTS = 4
 _TIMEOUT_S = 60
 _MAX_INDEX_BYTES = 10_000_000
-_NETWORK_ERRORS = (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError)
+_NETWORK_ERRORS = (
+    urllib.error.URLError,
+    http.client.HTTPException,
+    ConnectionError,
+    TimeoutError,
+    ssl.SSLError,
+)
 # S3 forbids a missing file to anyone who may not list its bucket.
 _ABSENT = (http.HTTPStatus.NOT_FOUND, http.HTTPStatus.FORBIDDEN)
 _log = logging.getLogger(__name__)
 
 
 def read_index(url: str) -> str:
+    if not url.lower().startswith(("http://", "https://")):
+        raise SomnodError(f"cannot read {url}; --url must begin with http:// or https://")
     try:
         with urllib.request.urlopen(url, timeout=_TIMEOUT_S) as response:
             content: bytes = response.read(_MAX_INDEX_BYTES)
