@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from somnod.errors import SomnodError
-from somnod.stages import Stage, label_of
+from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.catalog import load_model
 from somnod.staging.model import Model
 from somnod_export.data.provenance import describe_data
@@ -81,6 +81,10 @@ def train_to_file(
     from somnod_export.onnx_export import export_onnx
     from somnod_export.training import train
 
+    found = {label for track in tracks for label in track.labels[track.good].tolist()}
+    absent = [stage for label, stage in enumerate(SCORED_STAGES) if label not in found]
+    if 0 < len(absent) < len(SCORED_STAGES):
+        _log.warning("%s will not know %s: its recordings have none", path.name, ", ".join(absent))
     info = {
         "recipe": asdict(recipe),
         "seed": seed,

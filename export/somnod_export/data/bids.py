@@ -33,7 +33,10 @@ def list_bids(folder: Path) -> list[Listing]:
         root = home.parent
         person = people_in(root).get(participant, participant)
         subject = f"{root.name}/{person}"
-        listings.append(Listing(path, tuple(scorings), root.name, name, subject, _eeg(path, name)))
+        eeg, bad = _channels(path.with_name(f"{name}_channels.tsv"))
+        listings.append(
+            Listing(path, tuple(scorings), root.name, name, subject, eeg, bad, is_optional=True)
+        )
     return listings
 
 
@@ -58,14 +61,12 @@ def _night(file_name: str) -> str:
     return re.sub(r"_acq-[^_]*", "", file_name)
 
 
-def _eeg(path: Path, name: str) -> tuple[str, ...]:
-    table = path.with_name(f"{name}_channels.tsv")
+def _channels(table: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the EEG and EOG channels, and of the bad ones."""
     rows = _rows(read_text(table)) if table.is_file() else []
-    return tuple(
-        row.get("name", "")
-        for row in rows
-        if row.get("type", "").upper().endswith(("EEG", "EOG")) and row.get("status") != "bad"
-    )
+    eeg = (row for row in rows if row.get("type", "").upper().endswith(("EEG", "EOG")))
+    bad = (row for row in rows if row.get("status") == "bad")
+    return tuple(row.get("name", "") for row in eeg), tuple(row.get("name", "") for row in bad)
 
 
 def _rows(table: str) -> list[dict[str, str]]:

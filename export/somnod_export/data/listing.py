@@ -6,7 +6,11 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Listing:
-    """`scorings` are in order of preference. `channels` names the EEG, if the layout says."""
+    """`scorings` are in order of preference. `channels` names the EEG, if the layout says.
+
+    One that `is_optional` is left out if it cannot be read, since its layout holds more than
+    scored nights.
+    """
 
     path: Path
     scorings: tuple[Path, ...]
@@ -14,3 +18,5 @@ class Listing:
     name: str
     subject: str
     channels: tuple[str, ...] = ()
+    bad_channels: tuple[str, ...] = ()
+    is_optional: bool = False

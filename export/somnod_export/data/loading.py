@@ -1,7 +1,6 @@
 """Reading a data set through the product's own signal path."""
 
 import logging
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +17,7 @@ from somnod.signal.epochs import cut_epochs
 from somnod.signal.montage import plain_label
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality, Stage, label_of
 from somnod_export.data.bids import list_bids
+from somnod_export.data.channels import usual_channels
 from somnod_export.data.listing import Listing
 from somnod_export.data.sleep_edf import list_sleep_edf
 from somnod_export.data.spill import Spill
@@ -26,8 +26,6 @@ from somnod_export.data.track import Track
 # Sleep-EDF's cassettes run all day. Wake this long at either end is cut to the usual 30 minutes.
 _LONG_WAKE_EPOCHS = 240
 _KEPT_WAKE_EPOCHS = 60
-# BOAS calls its band's two channels HB_1 and HB_2.
-_EEG_LABEL = re.compile(r"EEG|EOG|HB_\d", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
@@ -48,24 +46,27 @@ def list_recordings(folders: Sequence[Path]) -> list[Listing]:
 
 def load_tracks(folders: Sequence[Path], channels: Sequence[str] = ()) -> list[Track]:
     """The named channels of every recording that has them, or else all EEG and EOG channels."""
-    tracks, seen, spill = [], set(), Spill()
+    tracks: list[Track] = []
+    seen: set[str] = set()
+    spill = Spill()
     wanted = {plain_label(channel) for channel in channels}
     with quiet_readers():
         for listing in progress(list_recordings(folders), "Reading"):
-            labels = channel_labels(listing.path)
-            seen.update(labels)
-            usual = [each for each in labels if each in listing.channels]
-            usual = usual or [each for each in labels if _EEG_LABEL.match(each)]
-            chosen: Sequence[str | None] = usual or [None]
-            if wanted:
-                chosen = [each for each in labels if plain_label(each) in wanted]
-            tracks += _load_recording(listing, chosen, spill)
+            try:
+                scored = _open_scored(listing, wanted, seen)
+            except SomnodError as error:
+                if not listing.is_optional:
+                    raise
+                # The advice after the semicolon names options of `somnod stage`.
+                _log.warning("leaving out %s: %s", listing.name, str(error).partition(";")[0])
+                continue
+            tracks += filter(None, (_track(listing, *each, spill) for each in scored))
     if missing := wanted - {plain_label(label) for label in seen}:
         raise SomnodError(
             f"no recording has {', '.join(missing)}; they have {', '.join(sorted(seen))}"
         )
     if not tracks:
-        raise SomnodError("no recording here was scored by a person")
+        raise SomnodError("no recording here can be read and was scored by a person")
     return tracks
 
 
@@ -101,17 +102,39 @@ def kept_span(labels: Ints) -> slice:
     )
 
 
-def _load_recording(listing: Listing, channels: Sequence[str | None], spill: Spill) -> list[Track]:
-    recordings = [open_recording(listing.path, ReadOptions(channel)) for channel in channels]
+def _open_scored(
+    listing: Listing, wanted: set[str], seen: set[str]
+) -> list[tuple[Recording, Ints]]:
+    """Each chosen channel, with a person's stages. What there is to choose from joins `seen`."""
+    labels = channel_labels(listing.path)
+    usual = usual_channels(listing, labels)
+    seen.update(labels, usual)
+    chosen: Sequence[str | None] = usual or [None]
+    if wanted:
+        offered = dict.fromkeys([*labels, *usual])
+        chosen = [each for each in offered if plain_label(each) in wanted]
+    recordings = [
+        open_recording(listing.path, ReadOptions(channel))
+        for channel in chosen
+        if channel not in listing.bad_channels
+    ]
     if not recordings:
         return []
+    labels_by_a_person = _human_labels(listing, recordings[0])
+    return [(recording, labels_by_a_person) for recording in recordings]
+
+
+def _human_labels(listing: Listing, recording: Recording) -> Ints:
+    problem = SomnodError("no person's stages were found for it")
     for path in listing.scorings:
-        hypnogram = read_hypnogram(path, recording_start=recordings[0].start)
-        if not hypnogram.by_machine:
-            tracks = (_track(listing, each, hypnogram.labels, spill) for each in recordings)
-            return [track for track in tracks if track]
-    _log.warning("leaving out %s: no person's stages were found for it", listing.name)
-    return []
+        try:
+            hypnogram = read_hypnogram(path, recording_start=recording.start)
+        except SomnodError as error:  # A device's own events may be no stages at all.
+            problem = error
+        else:
+            if not hypnogram.by_machine:
+                return hypnogram.labels
+    raise problem
 
 
 def _track(listing: Listing, recording: Recording, scored: Ints, spill: Spill) -> Track | None:

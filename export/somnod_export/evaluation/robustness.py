@@ -118,7 +118,10 @@ def raw_signal(track: Track, epochs: int) -> Floats:
     """The file's own samples under the track's first epochs."""
     with quiet_readers():
         recording = open_recording(track.path, ReadOptions(track.channel))
-    signal_uv = np.concatenate([block[0] for block in recording.blocks()])
+    plus, *minus = recording.montage.derivations[0].rows
+    signal_uv = np.concatenate(
+        [each[plus] - each[minus].sum(axis=0) for each in recording.blocks()]
+    )
     first = round(track.first_epoch * EPOCH_S * track.source_rate_hz)
     count = round(min(epochs, len(track.labels)) * EPOCH_S * track.source_rate_hz)
     return np.nan_to_num(signal_uv[first : first + count])

@@ -71,9 +71,9 @@ class Source:
 def sources_of(tracks: Sequence[Track], blends: int, rng: np.random.Generator) -> list[Source]:
     recordings = defaultdict(list)
     for track in tracks:
-        recordings[track.group, track.recording, track.source_rate_hz].append(track)
+        recordings[track.group, track.path, track.recording, track.source_rate_hz].append(track)
     unsampled, sources = _unsampled_stages(tracks), []
-    for (group, _, _), channels in recordings.items():
+    for (group, *_), channels in recordings.items():
         signals = [track.epochs_uv for track in channels]
         mixes = [([at], [1.0], 1.0) for at in range(len(channels))]
         # Blends stand for montages that the recording does not have.
