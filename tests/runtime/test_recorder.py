@@ -37,6 +37,13 @@ def test_a_day_on_the_charger_makes_no_night_even_if_the_headset_is_handled(home
     assert home.broker.events() == []
 
 
+def test_noise_that_passes_for_signal_at_first_is_no_night_and_no_time_in_bed(home):
+    home.start().wear("W" * 11, minutes("n", 45))
+    assert home.nights() == []
+    home.wear(sleep(1), WAKING, minutes("x", 20), "W" * 11, minutes("n", 25))
+    assert outcomes(home) == [("main", "taken_off", 65)]
+
+
 def test_a_dropped_night_leaves_stage_as_the_store_has_it(home):
     home.start().wear(sleep(1), WAKING).leave(2)
     [night] = home.nights()

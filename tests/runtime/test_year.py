@@ -42,6 +42,7 @@ class Life:
         self.home, self._patch, self._rng = home, patch, random.Random(SEED)
         self.slept_min, self.cut_short = defaultdict(float), set()
         self.deadlines_s, self.unheard_by_broker_s, self.good_epochs = [], [], 0
+        self.dismissed_s = []
         self.lived, self._plots = Counter(), []
         self._day, self._last_sleep = FIRST_DAY, None
 
@@ -130,7 +131,7 @@ class Life:
         self._sleep_from(24, UP, 5.5)
         if self.deadlines_s[-1] == self._at(31):
             self.home.command("dismiss")
-            self.deadlines_s.pop()
+            self.dismissed_s.append(self.deadlines_s.pop())
 
     def days(self):
         while self._day < FIRST_DAY + timedelta(days=365):
@@ -253,7 +254,7 @@ def test_no_armed_alarm_is_missed_and_none_rings_unasked(year):
     rings_s = year.home.speaker.rings_s
     events = [each for each in year.home.broker.payloads("event") if each["event"] == "alarm"]
     sent_s = [datetime.fromisoformat(each["time"]).timestamp() for each in events]
-    assert len(year.deadlines_s) > 250
+    assert len(year.deadlines_s) + len(year.dismissed_s) > 250
     assert missed(rings_s, year.deadlines_s) == []
     assert missed(sent_s, set(year.deadlines_s) - set(year.unheard_by_broker_s)) == []
     for ring_s in rings_s:

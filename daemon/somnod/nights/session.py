@@ -19,6 +19,8 @@ RESTED_EPOCHS = 5 * 60 * _MINUTE
 LOW_BATTERY_PERCENT = 10
 HOLD_S = 600
 _TAKEN_OFF_EPOCHS = 2 * _MINUTE
+# Steady noise passes for good signal for some minutes, until it is known as `not_worn`.
+_NOISE_EPOCHS = 10 * _MINUTE
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class Session:
         # A stretch is the good signal between two breaks. It counts once it is long enough.
         self._stretch_first = self._stretch_epochs = 0
         self._worn: range | None = None
+        self._worn_before_stretch: range | None = None
         # What the last epoch in bed was, and the one after it.
         self._was_left_asleep = False
         self._first_fault: Quality | None = None
@@ -86,9 +89,13 @@ class Session:
         self._sleep.observe(stage)
         if quality is not Quality.OK:
             self._first_fault = self._first_fault or quality
+            if quality is Quality.NOT_WORN and 0 < self._stretch_epochs < _NOISE_EPOCHS:
+                self._good_epochs -= self._stretch_epochs
+                self._stretch_epochs, self._worn = 0, self._worn_before_stretch
             return
-        if index - self._good_until >= BREAK_EPOCHS:
+        if index - self._good_until >= BREAK_EPOCHS or not self._stretch_epochs:
             self._stretch_first, self._stretch_epochs = index, 0
+            self._worn_before_stretch = self._worn
         self._stretch_epochs += 1
         self._good_epochs += 1
         self._good_until = self.epochs
