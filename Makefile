@@ -3,7 +3,7 @@ DEV := .venv
 DEMO := .venv-demo
 PEERS := .venv-peers
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench bench-headsets clean
 
 # make demo ARGS="--recording night.edf"
 demo: $(DEMO)/.ready
@@ -22,6 +22,11 @@ lint: $(DEV)/.ready
 
 bench: $(DEV)/.ready $(PEERS)/.ready system-packages
 	$(DEV)/bin/python -m tests.benchmarks.bench --peers $(PEERS)/bin/python $(ARGS)
+
+bench-headsets: $(DEV)/.ready system-packages
+	for part in idle passers_by streaming recovery; do \
+		$(DEV)/bin/python -m tests.benchmarks.headsets $$part || exit; \
+	done
 
 clean:
 	rm -rf $(DEV) $(DEMO) $(PEERS)
