@@ -1,6 +1,8 @@
 """No desktop is asked: wakepy's own stand-in agrees, and the bus's address leads nowhere."""
 
 import logging
+import subprocess
+import sys
 
 import pytest
 import wakepy
@@ -30,6 +32,20 @@ def test_a_desktop_that_does_not_answer_costs_a_warning_and_no_night(nap_edf, st
     log = somnod("run", "--replay", nap_edf, "--speed", 0, *options).stderr
     assert log.count("cannot keep this computer awake") == 1
     assert "has ended after 100 epochs" in log
+
+
+@pytest.mark.usefixtures("_desktop")
+def test_a_desktop_that_has_gone_by_morning_is_no_crash(monkeypatch):
+    monkeypatch.setenv("WAKEPY_FAKE_SUCCESS", "1")
+    # wakepy stays in a mode that it failed to leave, so this runs in a process of its own.
+    code = """
+from somnod.host.awake import staying_awake
+import wakepy
+with staying_awake():
+    method = wakepy.current_mode()._active_method
+    type(method).exit_mode = lambda _: 1 / 0
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_a_service_asks_nobody(caplog):

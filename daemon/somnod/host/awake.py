@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 _log = logging.getLogger(__name__)
 
@@ -18,9 +18,13 @@ def staying_awake() -> Iterator[None]:
         return
     from wakepy import keep
 
-    with keep.running(on_fail="pass") as mode:
-        if mode.active:
+    request = ExitStack()
+    try:
+        if request.enter_context(keep.running(on_fail="pass")).active:
             _log.info("keeping this computer awake until somnod stops; leave its lid open")
         else:
             _log.warning("cannot keep this computer awake; if it sleeps when idle, turn that off")
         yield
+    finally:
+        with suppress(RuntimeError):  # The desktop has gone, and the request with it.
+            request.close()
