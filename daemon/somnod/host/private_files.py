@@ -1,13 +1,19 @@
 """Writing a file so that it appears whole or not at all, and only its owner can read it."""
 
+import errno
 import os
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from somnod.errors import SomnodError
+
+_BUSY_PAUSES_S = (0.01, 0.03, 0.1, 0.3)
+# From a network share, or a folder that may be written but not listed.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EACCES)
 
 
 @contextmanager
@@ -27,10 +33,9 @@ def replacing(
                 file.flush()
                 os.fsync(file.fileno())
         if keep_existing:
-            with suppress(FileExistsError):
-                path.hardlink_to(draft)
+            _add(draft, path)
         else:
-            draft.replace(path)
+            _replace(draft, path)
     except OSError as error:
         if error.filename == str(draft):  # The user has never heard of the draft.
             error.filename = str(path)
@@ -54,10 +59,33 @@ def write_private(path: Path, content: bytes, *, durable: bool = False) -> None:
         raise SomnodError(f"cannot write {path}: {error.strerror}") from error
 
 
+def _add(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)
+    except OSError:  # It is there, or the disk is FAT, which has no links.
+        if not path.exists():
+            _replace(draft, path)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open."""
+    for pause_s in _BUSY_PAUSES_S if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause_s)
+    draft.replace(path)
+
+
 def _sync_folder(folder: Path) -> None:
-    if sys.platform != "win32":  # Windows cannot open a folder.
+    if sys.platform == "win32":  # Windows cannot open a folder.
+        return
+    try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise

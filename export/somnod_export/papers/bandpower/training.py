@@ -10,6 +10,7 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
+from somnod.host.private_files import replacing
 from somnod.papers.bandpower.features import band_shares, bands_hz, loudness, transformed
 from somnod.papers.bandpower.lda import Lda
 from somnod.papers.bandpower.model import ARCHITECTURE, FORMAT
@@ -97,9 +98,8 @@ def fit_band_power(
 def write_band_power(info: dict[str, Any], path: Path) -> None:
     """One line for each key."""
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in info.items())
-    draft = path.with_name(f"{path.name}.part")
-    draft.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    draft.replace(path)
+    with replacing(path, mode=0o666) as file:
+        file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
 def explain(info: dict[str, Any]) -> str:
