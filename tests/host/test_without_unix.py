@@ -20,10 +20,19 @@ def _as_windows(monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # What a pipe gets there.
 
 
-@pytest.mark.parametrize("code", ["import fcntl", "import os; os.geteuid()"])
-def test_the_calls_are_really_gone(code):
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import fcntl",
+        "import jeepney.io",
+        "import os; os.geteuid()",
+        "import os; file = open('held', 'w'); os.remove('held')",
+    ],
+)
+def test_the_calls_are_really_gone(code, tmp_path):
     command = [sys.executable, "-c", f"__package__ = 'somnod'; {code}"]
-    assert "Windows has no" in subprocess.run(command, capture_output=True, text=True).stderr
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert "Windows has no" in result.stderr
 
 
 def test_a_night_from_set_up_to_erasure(nap_edf, state_dir, tmp_path):
@@ -41,6 +50,25 @@ def test_a_night_from_set_up_to_erasure(nap_edf, state_dir, tmp_path):
     assert len((tmp_path / "night.csv").read_text().splitlines()) == 101
     somnod("forget", "--all", "--yes", *config)
     assert somnod("import", nap_edf, *config).stdout.strip() == night["night"]
+
+
+def test_a_night_is_edited_backed_up_mended_and_restored(nap_edf, state_dir, tmp_path):
+    state, backup = ("--state-dir", state_dir), tmp_path / "nights.zip"
+    night = somnod("import", nap_edf, *state).stdout.strip()
+    somnod("edit", night, "--someone-elses", *state)
+    somnod("alarm", *state)
+    somnod("backup", backup, *state)
+    with (state_dir / "somnod.db").open("r+b") as database:
+        database.write(bytes(16))
+    assert "Restored 1 night" in somnod("restore", backup, "--replace", "--yes", *state).stdout
+    assert list(state_dir.glob("damaged-*.db"))
+    assert not [each for each in state_dir.iterdir() if each.is_dir()]
+    assert [each["night"] for each in somnod_json("nights", *state)] == [night]
+
+
+def test_a_headset_is_checked(state_dir):
+    found = somnod("check", "--board", "synthetic", "--state-dir", state_dir).stdout
+    assert "synthetic streams" in found
 
 
 def test_a_board_streams(daemons, state_dir):
