@@ -294,6 +294,17 @@ def test_the_page_overrides_the_settings_until_the_times_are_edited(bedside):
     assert current_alarm(bed.store, AlarmSettings()) == AlarmSettings(time(6, 30))
 
 
+def test_a_command_that_read_other_settings_sets_the_first_mornings_alarm(bedside):
+    bed = bedside("05:50")
+    bed.settings = AlarmSettings()  # The daemon was given --config, and the command is not.
+    assert bed.set(wake_time="06:00").until("07:01").rings() == ["06:00 deadline"]
+
+
+def test_a_wake_time_put_in_the_settings_just_after_it_has_passed_means_tomorrow(bedside):
+    bed = bedside("07:10", "09:00").start(AlarmSettings(time(7))).until("07:15")
+    assert (bed.rings(), bed.status["next"][DATED]) == ([], "01-07T07:00")
+
+
 def test_an_edited_alarm_rings_and_snoozes_though_the_database_is_busy(bedside, state_dir):
     bed = bedside("05:50", "08:00")
     with database_busy(state_dir):

@@ -181,17 +181,13 @@ class Alarm:
         if configured == self.configured:
             return self
         chosen = None if self.chosen == overridden else self.chosen
-        return replace(self, configured=configured, chosen=chosen, set_s=now_s)._without_orphan()
+        return replace(self, configured=configured, chosen=chosen)._moved(self.schedule, now_s)
 
     def scheduled(self, schedule: Schedule, now_s: float) -> Self:
         """Choose the repeating alarm. That arms it again if it was dismissed ahead or skipped."""
         wake_time = schedule.wake_time or self.schedule.wake_time or self.last_wake_time
         alarm = replace(self.unskipped(now_s), chosen=schedule, last_wake_time=wake_time)
-        # Someone who chooses 07:00 at ten past seven means tomorrow.
-        passed = next(schedule.deadlines(now_s - STEP_GRACE_S), None)
-        if passed and passed.timestamp() <= now_s and not self.schedule.includes(passed):
-            alarm = alarm._done_with(passed)
-        return replace(alarm, set_s=now_s)._without_orphan()
+        return alarm._moved(self.schedule, now_s)
 
     def set_once(self, deadline: datetime | None, now_s: float) -> Self:
         if deadline and deadline.timestamp() <= now_s:
@@ -232,6 +228,13 @@ class Alarm:
             raise SomnodError("the alarm is not ringing or about to, so there is none to dismiss")
         alarm = self._done_with(deadline) if deadline else self
         return replace(alarm, ring=None, silenced_s=now_s).settled(now_s)
+
+    def _moved(self, before: Schedule, now_s: float) -> Self:
+        """Someone who chooses 07:00 at ten past seven means tomorrow."""
+        alarm, passed = self, next(self.schedule.deadlines(now_s - STEP_GRACE_S), None)
+        if passed and passed.timestamp() <= now_s and not before.includes(passed):
+            alarm = alarm._done_with(passed)
+        return replace(alarm, set_s=now_s)._without_orphan()
 
     def _may_ring_early(self, deadline: datetime, sleeper: Sleeper, now_s: float) -> bool:
         return (

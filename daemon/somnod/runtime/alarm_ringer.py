@@ -74,6 +74,8 @@ class AlarmRinger:
         self._shown: tuple[object, ...] = ()
         self._said: tuple[str, str | None] = ("Off", None)
         self._load()
+        if not is_replay:  # Or a command would store its own settings, which look like an edit.
+            journal.write(partial(self._save, lambda alarm, _: alarm, clock.wall_s()))
         self.change(lambda alarm, now_s: alarm.resumed(now_s, self._ring_s))
 
     def observe(self, stage: Stage) -> None:
