@@ -44,6 +44,19 @@ def test_noise_that_passes_for_signal_at_first_is_no_night_and_no_time_in_bed(ho
     assert outcomes(home) == [("main", "taken_off", 65)]
 
 
+@pytest.mark.parametrize("pause", ["", "m", minutes("x", 20)], ids=len)
+@pytest.mark.parametrize("noise_epochs", [4, 11])
+def test_noise_that_passes_for_sleep_does_not_cut_a_short_night_short(home, pause, noise_epochs):
+    home.start().wear(sleep(4), WAKING, pause, "2" * noise_epochs, minutes("n", 45))
+    assert outcomes(home) == [("main", "taken_off", 245)]
+    assert home.nights()[0].statistics["total_sleep_min"] == 240
+
+
+def test_noise_does_not_hide_what_cut_a_night_short(home):
+    home.start().wear(sleep(4), minutes("_", 20), "W" * 11, minutes("n", 25))
+    assert outcomes(home) == [("main", "link", 240)]
+
+
 def test_a_dropped_night_leaves_stage_as_the_store_has_it(home):
     home.start().wear(sleep(1), WAKING).leave(2)
     [night] = home.nights()

@@ -20,7 +20,8 @@ LOW_BATTERY_PERCENT = 10
 HOLD_S = 600
 _TAKEN_OFF_EPOCHS = 2 * _MINUTE
 # Steady noise passes for good signal for some minutes, until it is known as `not_worn`.
-_NOISE_EPOCHS = 10 * _MINUTE
+_NOISE_EPOCHS = 11
+_NOISE_STRETCH_EPOCHS = 10 * _MINUTE
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,19 @@ class Session:
         self.epochs = 0
         self._is_sequel = is_sequel
         self._settings = settings
+        self._seen: list[tuple[int, Stage, Quality]] = []
+        # The good epochs since the band was last known not to be worn.
+        self._doubtful: list[tuple[int, Stage]] = []
+        self._heard_until = 0
+        self._count_from_nothing()
+
+    def _count_from_nothing(self) -> None:
         self._sleep = SleepTracker()
         self._slept_epochs = self._slept_until = 0
         self._good_epochs = self._good_until = 0
         # A stretch is the good signal between two breaks. It counts once it is long enough.
         self._stretch_first = self._stretch_epochs = 0
         self._worn: range | None = None
-        self._worn_before_stretch: range | None = None
         # What the last epoch in bed was, and the one after it.
         self._was_left_asleep = False
         self._first_fault: Quality | None = None
@@ -77,7 +84,7 @@ class Session:
     @property
     def in_bed(self) -> range:
         """So far: without the good epochs of a band that was only handled, before or after."""
-        return self._worn or range(self._good_until)
+        return self._worn or range(self._heard_until)
 
     @property
     def is_afterthought(self) -> bool:
@@ -85,17 +92,35 @@ class Session:
         return self._is_sequel and not self._slept_epochs
 
     def observe(self, index: int, stage: Stage, quality: Quality) -> None:
+        self._seen.append((index, stage, quality))
+        if quality is Quality.OK:
+            self._doubtful.append((index, stage))
+            self._heard_until = index + 1
+        elif quality is Quality.NOT_WORN and (noise := self._take_noise()):
+            self._seen = [
+                (each[0], stage, quality) if each[0] in noise else each for each in self._seen
+            ]
+            self._count_from_nothing()
+            for each in self._seen[:-1]:
+                self._count(*each)
+        self._count(index, stage, quality)
+
+    def _take_noise(self) -> set[int]:
+        """The good epochs that were no such thing: a short stretch, or brief sleep after waking."""
+        good, self._doubtful = self._doubtful, []
+        if self._stretch_epochs < _NOISE_STRETCH_EPOCHS:
+            return {index for index, _ in good if index >= self._stretch_first}
+        awake = [index for index, stage in good[-_NOISE_EPOCHS - 1 :] if stage is Stage.W]
+        return {index for index, _ in good if awake and index > awake[-1]}
+
+    def _count(self, index: int, stage: Stage, quality: Quality) -> None:
         self.epochs = index + 1
         self._sleep.observe(stage)
         if quality is not Quality.OK:
             self._first_fault = self._first_fault or quality
-            if quality is Quality.NOT_WORN and 0 < self._stretch_epochs < _NOISE_EPOCHS:
-                self._good_epochs -= self._stretch_epochs
-                self._stretch_epochs, self._worn = 0, self._worn_before_stretch
             return
         if index - self._good_until >= BREAK_EPOCHS or not self._stretch_epochs:
             self._stretch_first, self._stretch_epochs = index, 0
-            self._worn_before_stretch = self._worn
         self._stretch_epochs += 1
         self._good_epochs += 1
         self._good_until = self.epochs
