@@ -60,6 +60,17 @@ def test_importing_old_files_costs_the_newest_night_nothing(store, caplog):
     assert "dropped the EEG of 1 night (2020-09-08)" in caplog.text
 
 
+@pytest.mark.parametrize("origin", ["import", "replay"])
+def test_old_files_that_are_dated_today_make_no_recorded_night_older(store, origin):
+    for day in range(3):
+        add_night(store, day)
+    limits = RetentionSettings(signal_nights=3, nights=3)
+    for copied in range(4):
+        apply_retention(store, limits, add_night(store, 3 + copied / 1000, origin=origin))
+    assert [night.origin for night in store.nights.list()] == 3 * ["live"] + 3 * [origin]
+    assert held(store) == ["sef"] * 6
+
+
 def test_an_import_that_does_not_fit_evicts_nothing_newer(store):
     for day in range(3):
         add_night(store, day, 400)
@@ -78,7 +89,7 @@ def test_only_the_wearers_main_sleeps_take_up_places(store):
     add_night(store, 4, origin="replay")
     add_night(store, 5)
     apply_retention(store, RetentionSettings(signal_nights=4))
-    assert held(store) == ["sef", "sef", "sf", "sf", "sef", "sef", "sef", "sef"]
+    assert held(store) == ["sef", "sef", "sf", "sef", "sef", "sef", "sef", "sef"]
 
 
 def test_last_night_is_not_old_for_a_clock_that_was_wrong(store):

@@ -2,10 +2,11 @@
 
 import json
 import sqlite3
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import product
 
 from somnod.settings import RetentionSettings
 from somnod.store.nights import NEWEST_FIRST, Status
@@ -23,7 +24,8 @@ _PART_WORDS = {"features": "the features of", "signals": "the EEG of", "nights":
 
 @dataclass(frozen=True)
 class _Held:
-    """`age` counts the nights that began later. Only a main sleep makes a main sleep older.
+    """`age` counts the nights that began later. Only a main sleep makes a main sleep older, and
+    only a live night a live one: an old file may be dated by when it was copied or replayed.
 
     The latest recorded is marked, as a wrong clock may make it seem old. So is the latest imported,
     which however old may be about to get its labels.
@@ -154,21 +156,24 @@ def _finished_nights(store: Store, not_after: str | None) -> Iterator[_Held]:
         {row["number"] for row in rows if row["origin"] == origin} for origin in ("live", "import")
     )
     latest, latest_import = max(live & main, default=None), max(imports, default=None)
-    main_sleeps, is_reached = 0, not_after is None
-    for sessions, row in enumerate(rows):
+    # How many began later, by whether they were main sleeps and whether they were live.
+    later: Counter[tuple[bool, bool]] = Counter()
+    is_reached = not_after is None
+    for row in rows:
         number = row["number"]
+        is_main, is_live = number in main, number in live
         is_reached |= row["id"] == not_after
         if is_reached and row["status"] == Status.FINISHED:
             yield _Held(
                 number,
                 row["id"],
                 datetime.fromisoformat(row["start"]),
-                age=main_sleeps if number in main else sessions,
+                age=sum(later[each] for each in product({True, is_main}, {True, is_live})),
                 is_labelled=row["id"] in labelled or bool(row["has_model"]),
                 is_latest=number == latest,
                 is_latest_import=number == latest_import,
             )
-        main_sleeps += number in main
+        later[is_main, is_live] += 1
 
 
 def _is_wearers_main_sleep(row: sqlite3.Row) -> bool:
