@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from somnod.cli.main import program
 from somnod.errors import SomnodError
 from somnod.nights.editing import merge_nights
+from somnod.nights.mending import mend_if_damaged
 from somnod.store.database import DATABASE_NAME, PAGE_BYTES
 from somnod.store.lock import daemon_lock
 from somnod.store.nights import Status
@@ -90,6 +91,24 @@ def test_on_a_new_computer_its_own_nights_head_and_alarm_stay(backup, state_dir)
         assert store.nights.last_published(1)[0].id == newest
         assert store.note("alarm_chosen") == ["05:00:00", 10]
         assert not store.connection.execute("PRAGMA foreign_key_check").fetchall()
+
+
+def test_replacing_the_nights_leaves_the_alarm_alone(backup, filled):
+    with Store(filled) as store:
+        store.set_note("alarm_chosen", None)
+        assert "alarm" not in run("restore", backup, filled, "--replace", "--yes")
+        assert store.note("alarm_chosen") is None
+
+
+def test_an_alarm_that_comes_back_is_said_and_yields_to_edited_settings(filled, tmp_path):
+    with Store(filled) as store:
+        store.set_note("alarm_configured", ["07:00:00", 30])
+    for name, wake_time, is_back in (("same", "07:00:00", True), ("edited", "05:00:00", False)):
+        with Store(tmp_path / name, create=True) as store:
+            store.set_note("alarm_configured", [wake_time, 30])
+            printed = run("restore", filled, store.state_dir)
+            assert ("Between 06:25 and 06:45" in printed) is is_back
+            assert bool(store.note("alarm_chosen")) is is_back
 
 
 def test_another_night_of_the_same_name_is_kept_beside_it(backup, state_dir):
@@ -186,11 +205,27 @@ def test_a_backup_cut_short_is_salvaged_on_request(backup, original, state_dir, 
         run("restore", tmp_path / "cut", state_dir, "--salvage")
 
 
-def test_a_damaged_store_is_backed_up_and_a_backup_fills_its_holes(backup, original, filled):
-    content = (filled / DATABASE_NAME).read_bytes()
+def lose_a_page_of_epochs(state_dir):
+    content = (state_dir / DATABASE_NAME).read_bytes()
     leaf = content.index(b"okEEGN2", len(content) // 2) // PAGE_BYTES * PAGE_BYTES
     spoilt = content[:leaf] + bytes(PAGE_BYTES) + content[leaf + PAGE_BYTES :]
-    (filled / DATABASE_NAME).write_bytes(spoilt)
+    (state_dir / DATABASE_NAME).write_bytes(spoilt)
+
+
+def test_a_backup_from_before_damage_is_not_overwritten_by_what_is_left(backup, filled, tmp_path):
+    file = shutil.copy(backup, tmp_path / "nightly.zip")
+    lose_a_page_of_epochs(filled)
+    for _ in ("damaged", "mended"):
+        with pytest.raises(SomnodError, match="before the database was damaged"):
+            run("backup", file, filled)
+        mend_if_damaged(filled)
+    assert file.read_bytes() == backup.read_bytes()
+    run("backup", file, filled, "--force")
+    assert "Backed up 3 nights" in run("backup", file, filled)
+
+
+def test_a_damaged_store_is_backed_up_and_a_backup_fills_its_holes(backup, original, filled):
+    lose_a_page_of_epochs(filled)
     assert "Backed up 3 nights" in run("backup", filled.with_name("rescue"), filled)
     assert "Put back missing EEG or stages" in run("restore", backup, filled)
     assert rows(filled)["epochs"] == rows(original)["epochs"]
@@ -215,6 +250,14 @@ def test_a_backup_overwrites_only_an_outdated_backup(backup, filled, tmp_path):
             run("backup", target, state_dir)
     assert (tmp_path / "thesis").read_text() == "years of work"
     assert "3 nights" in run("backup", file, filled, "--force")
+
+
+def test_merging_two_nights_does_not_stop_the_next_backup(state_dir, tmp_path):
+    with Store(state_dir, create=True) as store:
+        first, second, third = (add_night(store, day, 20) for day in (0, 0.02, 0.04))
+        run("backup", tmp_path / "nightly", state_dir)
+        merge_nights(store, first, merge_nights(store, second, third)[1])
+    assert "Backed up 1 night" in run("backup", tmp_path / "nightly", state_dir)
 
 
 def test_a_night_that_was_open_in_the_backup_is_ended_beside_a_daemon(filled, tmp_path):

@@ -6,9 +6,12 @@ from pathlib import Path
 
 import click
 
+from somnod.alarm.schedule import read_alarm
+from somnod.alarm.status import schedule_text
 from somnod.cli.options import PATH, settings_from, state_options
 from somnod.errors import SomnodError
 from somnod.nights.backup import back_up, mend_for_restoring, restore, unpacked
+from somnod.settings import Settings
 from somnod.store.notices import counted
 from somnod.store.store import Store
 
@@ -27,11 +30,13 @@ def command(
     It adds what is missing, and overwrites nothing without --replace. FILE may also be a copy of a
     state folder, or of its somnod.db, from any release.
     """
-    folder = settings_from(config, state_dir).state_dir
+    settings = settings_from(config, state_dir)
+    folder = settings.state_dir
     with unpacked(folder, file, salvage=salvage) as backup:
         mend_for_restoring(folder)
         if replace:
             _set_aside_what_is_stored(folder, file, yes)
+        alarm_before = _alarm_text(settings)
         merged = restore(folder, backup, replace=replace)
     click.echo(f"Restored {counted(len(merged.added), 'night')} from {file}.")
     if merged.filled:
@@ -41,6 +46,13 @@ def command(
             f"Already stored, and not overwritten: {counted(len(merged.kept), 'night')}. "
             "--replace takes the backup's version of everything."
         )
+    if (alarm := _alarm_text(settings)) != alarm_before:
+        click.echo(f"The alarm is now the backup's. {alarm}.")
+
+
+def _alarm_text(settings: Settings) -> str:
+    with Store(settings.state_dir) as store:
+        return schedule_text(read_alarm(store, settings.alarm))
 
 
 def _set_aside_what_is_stored(state_dir: Path, file: Path, is_agreed: bool) -> None:

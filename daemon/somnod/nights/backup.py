@@ -12,7 +12,7 @@ from somnod.nights.mending import mend_if_damaged, save_readable
 from somnod.store import archive
 from somnod.store.database import DATABASE_NAME, find_damage
 from somnod.store.lock import adaptation_lock, daemon_lock, is_daemon_running
-from somnod.store.merge import Merged, attached, clear, merge
+from somnod.store.merge import Merged, attached, clear, is_unused, merge
 from somnod.store.nights import Status
 from somnod.store.notices import counted
 from somnod.store.sessions import EndReason
@@ -32,11 +32,11 @@ def back_up(state_dir: Path, target: Path, *, force: bool = False) -> int:
     with _scratch_beside(target, path) as folder:
         if not archive.snapshot(database, folder):
             save_readable(database, folder, "This is how the backup has it.")
-        nights = archive.night_ids(folder)
+        contents = archive.contents_of(folder)
         if path.exists() and not force:
-            _require_outdated(target, nights)
+            _require_outdated(target, contents)
         archive.write_archive(folder, path)
-    return len(nights)
+    return len(contents.nights)
 
 
 @contextmanager
@@ -81,10 +81,12 @@ def restore(state_dir: Path, folder: Path, *, replace: bool = False) -> Merged:
         with attached(store, folder), store.transaction():
             recording = store.nights.latest(status=Status.OPEN) if replace and is_running else None
             head = store.heads.get(recording.head) if recording else None
+            was_unused = is_unused(store)
             if replace:
                 clear(store, keep_open=is_running)
             # A running daemon numbers the outbox itself.
-            merged = merge(store, with_outbox=not is_running)
+            with_outbox = is_unused(store) and not is_running
+            merged = merge(store, with_notes=was_unused, with_outbox=with_outbox)
             if recording and head:
                 now = store.heads.get(head.version)
                 if now is None or now.created != head.created:
@@ -99,11 +101,16 @@ def _end_open_nights(folder: Path) -> None:
             backup.nights.update(night.id, status=Status.FINISHED, end_reason=EndReason.OUTAGE)
 
 
-def _require_outdated(target: Path, nights: list[str]) -> None:
+def _require_outdated(target: Path, now: archive.Contents) -> None:
     advice = "give another file, or --force to overwrite it"
-    if (earlier := archive.nights_in_archive(target)) is None:
+    if (earlier := archive.contents_of_archive(target)) is None:
         raise SomnodError(f"{target} exists and is not a somnod backup; {advice}")
-    if only_there := set(earlier) - set(nights):
+    if now.damaged_s not in (None, earlier.damaged_s):
+        raise SomnodError(
+            f"{target} is from before the database was damaged, and `somnod restore` of it "
+            f"may bring back what was lost; {advice}"
+        )
+    if only_there := set(earlier.nights) - {*now.nights, *now.merged}:
         count = counted(len(only_there), "night")
         raise SomnodError(f"{target} is a backup with {count} not stored here; {advice}")
 

@@ -12,17 +12,28 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from somnod import __version__
 from somnod.errors import SomnodError
 from somnod.host.private_files import replacing
-from somnod.store.database import DATABASE_NAME, is_damage
+from somnod.store.database import DATABASE_NAME, is_damage, table_names
+from somnod.store.edits import Edits
+from somnod.store.notices import Subject, note_name
 from somnod.store.schema import APPLICATION_ID, MIGRATIONS
 
 _CONTENTS_NAME = "backup.json"
 _MAX_CONTENTS_BYTES = 1_000_000
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _BAD_ARCHIVE = (zipfile.BadZipFile, zlib.error, KeyError, EOFError, ValueError, RuntimeError)
+
+
+class Contents(NamedTuple):
+    """`merged` names nights that are now part of others. `damaged_s` dates the last salvage."""
+
+    nights: list[str]
+    merged: list[str]
+    damaged_s: float | None
 
 
 def snapshot(database: Path, folder: Path) -> bool:
@@ -41,9 +52,14 @@ def snapshot(database: Path, folder: Path) -> bool:
     return False
 
 
-def night_ids(folder: Path) -> list[str]:
+def contents_of(folder: Path) -> Contents:
+    """Of a snapshot, in any format."""
     with closing(sqlite3.connect(folder / DATABASE_NAME)) as connection:
-        return [row[0] for row in connection.execute("SELECT id FROM nights ORDER BY id")]
+        nights = [row[0] for row in connection.execute("SELECT id FROM nights ORDER BY id")]
+        query = "SELECT json_extract(value, '$.unix_s') FROM notes WHERE name = ?"
+        damage = connection.execute(query, [note_name(Subject.DAMAGE)]).fetchone()
+        merged = Edits(connection).merged_ids() if "edits" in table_names(connection) else []
+    return Contents(nights, merged, damage and damage[0])
 
 
 def write_archive(folder: Path, target: Path) -> None:
@@ -52,7 +68,7 @@ def write_archive(folder: Path, target: Path) -> None:
     contents = {
         "somnod": __version__,
         "made": made.isoformat(timespec="seconds"),
-        "nights": night_ids(folder),
+        **contents_of(folder)._asdict(),
     }
     with (
         replacing(target, durable=True) as file,
@@ -62,12 +78,13 @@ def write_archive(folder: Path, target: Path) -> None:
         archive.write(folder / DATABASE_NAME, DATABASE_NAME)
 
 
-def nights_in_archive(path: Path) -> list[str] | None:
+def contents_of_archive(path: Path) -> Contents | None:
     """None for a file that is no backup."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return list(json.loads(_contents(archive))["nights"])
-    except _BAD_ARCHIVE:
+            listed = json.loads(_contents(archive))
+        return Contents(list(listed["nights"]), listed.get("merged", []), listed.get("damaged_s"))
+    except (*_BAD_ARCHIVE, TypeError):
         return None
 
 

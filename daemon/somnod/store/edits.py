@@ -38,6 +38,15 @@ class Edits:
         rows = self._execute(query, [night_id])
         return [StoredEdit(row[0], row[1], row[2], json.loads(row[3])) for row in rows]
 
+    def merged_ids(self) -> list[str]:
+        """The ids of the nights that were merged into others."""
+        ids, undos = [], [row[0] for row in self._execute("SELECT undo FROM edits")]
+        while undos:
+            if joined := json.loads(undos.pop()).get("joined"):
+                ids.append(joined["night"]["id"])
+                undos += [edit["undo"] for edit in joined["edits"]]
+        return ids
+
     def delete(self, edit_id: int) -> None:
         self._execute("DELETE FROM edits WHERE id = ?", [edit_id])
 

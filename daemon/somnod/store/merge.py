@@ -27,6 +27,15 @@ _BY_FIRST_SCORED_EPOCH = f"""
     AND ours.night = number AND (model = '{UNKNOWN}' OR ours.epoch > theirs.epoch)
     AND ours.start_unix_s = theirs.start_unix_s AND ours.probabilities = theirs.probabilities
 """
+# A chosen alarm holds only under the settings that it was chosen over.
+_ADD_NOTES = """
+    REPLACE INTO main.notes SELECT * FROM other.notes
+    WHERE name NOT IN (SELECT name FROM main.notes WHERE value != 'null')
+    AND NOT (name = 'alarm_chosen' AND EXISTS (
+        SELECT 1 FROM main.notes AS ours JOIN other.notes AS theirs USING (name)
+        WHERE name = 'alarm_configured' AND ours.value != theirs.value
+    ))
+"""
 _Row = dict[str, Any]
 
 
@@ -57,9 +66,14 @@ def clear(store: Store, *, keep_open: bool) -> None:
     execute("DELETE FROM main.profiles")
 
 
-def merge(store: Store, *, with_outbox: bool) -> Merged:
+def is_unused(store: Store) -> bool:
+    query = f"SELECT 1 FROM main.nights WHERE {_NOT_OPEN}"
+    return not store.connection.execute(query).fetchone()
+
+
+def merge(store: Store, *, with_notes: bool, with_outbox: bool) -> Merged:
     """Within `attached` and a transaction. No stored value is overwritten."""
-    return _Merge(store).run(with_outbox)
+    return _Merge(store).run(with_notes, with_outbox)
 
 
 class _Merge:
@@ -73,21 +87,17 @@ class _Merge:
         self._numbers: dict[int, int] = {}
         self._ids: dict[str, str] = {}
 
-    def run(self, with_outbox: bool) -> Merged:
-        is_first = not self._one(f"SELECT count(*) FROM main.nights WHERE {_NOT_OPEN}")
+    def run(self, with_notes: bool, with_outbox: bool) -> Merged:
         new, known = self._match_nights()
         self._add_learning()
         for night in new:
             self._add_night(night)
         filled = [self._ids[night["id"]] for night in known if self._fill_night(night)]
         self._reserve_keys()
-        if is_first:
-            self._execute(
-                "REPLACE INTO main.notes SELECT * FROM other.notes"
-                " WHERE name NOT IN (SELECT name FROM main.notes WHERE value != 'null')"
-            )
-            if with_outbox:
-                self._execute("INSERT OR IGNORE INTO main.outbox SELECT * FROM other.outbox")
+        if with_notes:
+            self._execute(_ADD_NOTES)
+        if with_outbox:
+            self._execute("INSERT OR IGNORE INTO main.outbox SELECT * FROM other.outbox")
         added, kept = ([self._ids[night["id"]] for night in each] for each in (new, known))
         return Merged(added, filled, kept)
 

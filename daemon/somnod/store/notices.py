@@ -33,14 +33,18 @@ def post_notice(store: Store, subject: Subject, text: str, *, is_loss: bool) -> 
     The text names no night by its id, since `forget` leaves no trace of one.
     """
     _log.log(logging.WARNING if is_loss else logging.INFO, "%s", text)
-    store.set_note(f"notice {subject}", {"unix_s": time.time(), "text": text, "is_loss": is_loss})
+    store.set_note(note_name(subject), {"unix_s": time.time(), "text": text, "is_loss": is_loss})
 
 
 def recent_notices(store: Store) -> list[Notice]:
     """The gravest first."""
-    noted = ((subject, store.note(f"notice {subject}")) for subject in Subject)
+    noted = ((subject, store.note(note_name(subject))) for subject in Subject)
     notices = [Notice(subject, **fields) for subject, fields in noted if fields]
     return [each for each in notices if time.time() - each.unix_s < SHOWN_DAYS * 86_400]
+
+
+def note_name(subject: Subject) -> str:
+    return f"notice {subject}"
 
 
 def counted(count: int, noun: str) -> str:
