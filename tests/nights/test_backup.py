@@ -11,11 +11,12 @@ from click.testing import CliRunner
 
 from somnod.cli.main import program
 from somnod.errors import SomnodError
-from somnod.nights.editing import merge_nights
+from somnod.nights.editing import merge_nights, undo_edit
 from somnod.nights.mending import mend_if_damaged
 from somnod.store.database import DATABASE_NAME, PAGE_BYTES
 from somnod.store.lock import daemon_lock
 from somnod.store.nights import Status
+from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 from tests.store.filling import add_head, add_night, fill_every_table, rows_of
 from tests.store.test_formats import FORMATS, assert_holds, contents
@@ -267,6 +268,33 @@ def test_a_night_that_was_open_in_the_backup_is_ended_beside_a_daemon(filled, tm
         run("restore", filled, tmp_path / "new")
     night = stored_nights(tmp_path / "new")[-1]
     assert (night.status, night.statistics["total_sleep_min"]) == (Status.FINISHED, 15)
+
+
+def test_a_night_that_a_backup_caught_half_way_is_completed_by_a_later_copy(filled, tmp_path):
+    with Store(filled) as store:
+        night_id = add_night(store, 20, 50, epochs_in_bed=46, end_reason=EndReason.TAKEN_OFF)
+    with Store(shutil.copytree(filled, tmp_path / "at three")) as early:
+        for table in ("epochs", "signals", "features"):
+            early.connection.execute(f"DELETE FROM {table} WHERE night = 4 AND epoch >= 30")
+        early.nights.update(night_id, status=Status.OPEN, epochs_in_bed=30, end_reason=None)
+    with daemon_lock(new := tmp_path / "new"):
+        run("restore", early.state_dir, new)
+    assert "missing EEG or stages of 1 night" in run("restore", filled, new)
+    for table in ("epochs", "signals", "features"):
+        assert rows(new)[table] == rows(filled)[table]
+    night = stored_nights(new)[-1]
+    assert (night.end_reason, night.statistics["total_sleep_min"]) == ("taken_off", 23)
+
+
+def test_a_merge_that_was_since_undone_doubles_no_epoch(state_dir, tmp_path):
+    with Store(state_dir, create=True) as store:
+        first, second = add_night(store, 0, 20), add_night(store, 0.02, 20)
+        merge_nights(store, first, second)
+        run("backup", tmp_path / "merged", state_dir)
+        undo_edit(store, first, None)
+    before = rows(state_dir)
+    run("restore", tmp_path / "merged", state_dir)
+    assert rows(state_dir) == before
 
 
 def test_both_work_while_a_night_is_being_recorded(backup, daemons, nap_edf, state_dir, tmp_path):

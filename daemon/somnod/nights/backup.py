@@ -8,6 +8,7 @@ from pathlib import Path
 
 from somnod.errors import SomnodError
 from somnod.nights.ending import end_open_night
+from somnod.nights.figures import refresh_figures
 from somnod.nights.mending import mend_if_damaged, save_readable
 from somnod.store import archive
 from somnod.store.database import DATABASE_NAME, find_damage
@@ -87,6 +88,9 @@ def restore(state_dir: Path, folder: Path, *, replace: bool = False) -> Merged:
             # A running daemon numbers the outbox itself.
             with_outbox = is_unused(store) and not is_running
             merged = merge(store, with_notes=was_unused, with_outbox=with_outbox)
+            for night in map(store.nights.find, merged.filled):
+                if night.status is not Status.OPEN:
+                    refresh_figures(store, night.id)
             if recording and head:
                 now = store.heads.get(head.version)
                 if now is None or now.created != head.created:

@@ -27,6 +27,20 @@ _BY_FIRST_SCORED_EPOCH = f"""
     AND ours.night = number AND (model = '{UNKNOWN}' OR ours.epoch > theirs.epoch)
     AND ours.start_unix_s = theirs.start_unix_s AND ours.probabilities = theirs.probabilities
 """
+# Our last epoch, if theirs has it and more, and not by a merge. And whether their features fit.
+_GOES_ON_THERE = f"""
+    SELECT last.epoch, EXISTS (SELECT 1 FROM main.features WHERE night = :here)
+    AND coalesce(ours.features_model, ours.model) = coalesce(theirs.features_model, theirs.model)
+    FROM main.nights AS ours, other.nights AS theirs,
+        (SELECT * FROM main.epochs WHERE night = :here ORDER BY epoch DESC LIMIT 1) AS last
+    JOIN other.epochs AS same USING (epoch, start_unix_s)
+    WHERE ours.number = :here AND ours.{_NOT_OPEN}
+    AND theirs.number = :there AND same.night = :there
+    AND EXISTS (SELECT 1 FROM other.epochs WHERE night = :there AND epoch > last.epoch)
+    AND NOT EXISTS (
+        SELECT 1 FROM other.edits WHERE night = :there AND json_type(undo, '$.joined') IS NOT NULL
+    )
+"""
 # A chosen alarm holds only under the settings that it was chosen over.
 _ADD_NOTES = """
     REPLACE INTO main.notes SELECT * FROM other.notes
@@ -201,6 +215,7 @@ class _Merge:
         """Put back the epochs that damage took, and the EEG that it or retention did."""
         keys = {"here": self._numbers[night["number"]], "there": night["number"]}
         changes = self._store.connection.total_changes
+        self._add_rest_of_night(keys)
         for epoch in self._rows(
             "other.epochs AS theirs WHERE night = ? AND derivation != ? AND EXISTS"
             " (SELECT 1 FROM main.epochs WHERE night = ? AND epoch = theirs.epoch"
@@ -218,6 +233,24 @@ class _Merge:
             keys,
         )
         return self._store.connection.total_changes > changes
+
+    def _add_rest_of_night(self, keys: dict[str, int]) -> None:
+        """Ours may come from a backup that was made while it was being recorded."""
+        if (found := self._execute(_GOES_ON_THERE, keys).fetchone()) is None:
+            return
+        last, takes_features = found
+        for table in ("epochs", "features") if takes_features else ("epochs",):
+            for row in self._rows(
+                f"other.{table} WHERE night = ? AND epoch > ?", keys["there"], last
+            ):
+                self._insert(table, row | {"night": keys["here"]})
+        self._execute(
+            "UPDATE main.nights AS ours SET (epochs_in_bed, end_reason) = ("
+            " SELECT epochs_in_bed, coalesce(end_reason, ours.end_reason) FROM other.nights"
+            " WHERE number = :there) WHERE number = :here AND NOT EXISTS (SELECT 1 FROM main.edits"
+            " WHERE night = :here AND json_type(undo, '$.columns.epochs_in_bed') IS NOT NULL)",
+            keys,
+        )
 
     def _reserve_keys(self) -> None:
         """A key that was ever given out there is not given again, as an undo may still name it."""
