@@ -14,6 +14,9 @@ from somnod.errors import SomnodError
 from somnod.web.address import page_url, resolve
 from somnod.web.token import token_for
 
+# On Windows, Ctrl-C does not interrupt a wait.
+_LOOK_UP_S = 1.0
+
 
 @click.command("web")
 @state_options
@@ -46,7 +49,8 @@ def command(
             click.echo(f"Serving {url.partition('?')[0]}; `somnod web --qr` shows the token")
         else:
             _announce(url)
-        stop.wait()
+        while not stop.wait(_LOOK_UP_S):
+            pass
 
 
 def _announce(url: str) -> None:

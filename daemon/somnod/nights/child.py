@@ -4,6 +4,7 @@ With a night, it adapts after that night. Without, it does the upkeep that is du
 """
 
 import logging
+import signal
 import sys
 from pathlib import Path
 
@@ -25,6 +26,7 @@ def adapt_if_due(state_dir: Path, model_name: str, night_id: str) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows sends the daemon's Ctrl-C here too.
     lower_priority()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     if sys.argv[3:]:
