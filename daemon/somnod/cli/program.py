@@ -5,6 +5,7 @@ import logging
 import sqlite3
 import sys
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -47,6 +48,9 @@ class _StderrHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        if isinstance(record.args, tuple):
+            # A message may have several lines, but a file's name may not add one.
+            record.args = tuple(printable(a) if isinstance(a, Path) else a for a in record.args)
         try:
             print(
                 level + printable(self.format(record), keeping="\n\t"), file=sys.stderr, flush=True

@@ -32,6 +32,8 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, unquoted but not trimmed."""
+        if self.delimiter is None and re.fullmatch(r"\s*('[^']*'\s*)+", line):
+            line = " ".join(line.replace("'", '"').split())
         if '"' not in line:
             return line.split(self.delimiter)
         delimiter = self.delimiter or " "
@@ -64,6 +66,11 @@ class Dialect:
 def is_number(cell: str) -> bool:
     """Whether a trimmed cell is a number in some locale."""
     return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
+
+
+def is_filled(line: str) -> bool:
+    """Whether a line has more than the delimiters and quotes of an empty row."""
+    return bool(line.strip(' \t,;|"'))
 
 
 def is_comment(line: str) -> bool:
@@ -107,6 +114,7 @@ def _only(mark: str, other: str, cells: list[str]) -> int:
 def _trimmed(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        cell = cell.strip().strip("\u2018\u2019\u201c\u201d")
     cell = cell.strip()
     # Spreadsheets keep a cell as text by writing '007 or ="007".
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'").strip()

@@ -21,6 +21,11 @@ _MINUTES_SECONDS = re.compile(r"(\d{1,5}):(\d\d[.,]\d+)")
 # Alone, 22.35.00 could be a date. After a date, or before a fraction, it is a time.
 _DOTTED = re.compile(r"(^|\d[ T]+)([012]?\d)\.([0-5]\d)\.([0-5]\d)([.,]\d+)?( ?[AaPp][Mm])?$")
 _ELAPSED_NAME = re.compile(r"elapsed|relative|since|from ?start|stopwatch", re.IGNORECASE)
+# What spreadsheets and MNE write before a time that has no date. No clock can place these days.
+_DAY_ZERO_TIME = re.compile(
+    r"(?:[^:]*\b(?:1899|1900|1904|1970)\b[^:]*?|0?1[-/.]0?1[-/.]70)[ T]+"
+    r"(\d+:[\d:.,]+(?: ?[AP]M)?)(?:Z|\+00:?00)?"
+)
 # Spreadsheets count days from here. These numbers are the years 1982 to 2119.
 _DAY_ZERO = datetime(1899, 12, 30)
 _DAY_NUMBERS = (30_000, 80_000)
@@ -55,6 +60,11 @@ def undotted(cell: str, even_alone: bool = False) -> str:
     return cell[: dotted.start()] + dotted.expand(r"\1\2:\3:\4\5\6")
 
 
+def without_day_zero(cell: str) -> str:
+    """`1970-01-01 00:05:00` as `00:05:00`."""
+    return found[1] if (found := _DAY_ZERO_TIME.fullmatch(cell[:48])) else cell
+
+
 def lacks_hours(cell: str) -> bool:
     return _MINUTES_SECONDS.fullmatch(cell) is not None
 
@@ -76,6 +86,9 @@ def time_of_day_s(moment: datetime) -> float:
 
 def seconds_per_unit(column_name: str) -> float | None:
     """The unit of time that a column's name states, as in `time_ms` or `Onset (s)`."""
+    if interval := re.search(r"interval \[(0\.\d+) sec\]", column_name):
+        # WFDB's rdsamp counts samples, and gives their length as the unit.
+        return float(interval[1])
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column_name).casefold()
     words = re.findall(r"[^\W\d_]+", spaced)
     for pattern, seconds in _TIME_UNITS:
@@ -127,7 +140,7 @@ class Clock:
     def _resolve(self, minute: str) -> float:
         if minute.isdecimal():
             return self._nearest(60 * int(minute), _HOUR_S) if len(minute) <= 5 else math.nan
-        if clock := _TIME_OF_DAY.fullmatch(minute):
+        if clock := _TIME_OF_DAY.fullmatch(without_day_zero(minute)):
             hour = int(clock[1])
             if clock[3]:
                 hour = hour % 12 + 12 * (clock[3] in "pP")
@@ -157,7 +170,7 @@ def _split_seconds(cell: str) -> tuple[str, float]:
 @lru_cache(maxsize=64)
 def _readings(text: str) -> tuple[float, ...]:
     """Every Unix time that a date and time can stand for."""
-    if not has_date(text):
+    if not has_date(text) or without_day_zero(text) != text:
         return ()
     if re.match(r"\d{4}", text):
         day_first = [False]

@@ -10,8 +10,9 @@ from somnod.files.stream import InputFile
 
 _OPENING_BYTES = 1 << 18
 _OPENING_LINES = 300
-_MUSE_RATES_HZ = (256.0, 220.0)
-_MUSE_LABELS = ("TP9", "AF7", "AF8", "TP10", "AUX")
+MUSE_RATES_HZ = (256.0, 220.0)
+MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")
+_MUSE_LABELS = (*MUSE_SITES, "AUX")
 _EDF = rb"(?s)\A(\xffBIOSEMI|0[ \0]{7}([^\r\n]*\Z|.{160}(\d\d\.\d\d\.\d\d){2}))"
 
 
@@ -87,7 +88,7 @@ RECORDING_FORMS = (
         rules="mind_monitor",
         header=r"(^|[ ,])raw[ -]af7\b",
         headset="muse",
-        rates_hz=_MUSE_RATES_HZ,
+        rates_hz=MUSE_RATES_HZ,
         known_by="A `RAW_AF7` column",
         notes="Needs the recording interval *Constant*. Event rows are passed over.",
     ),
@@ -95,7 +96,7 @@ RECORDING_FORMS = (
         name="muse-lsl CSV",
         header=r"^timestamps(?=.*,af7\b)(?=.*,tp10\b)(,[^,\n]*){4,9}$",
         headset="muse",
-        rates_hz=_MUSE_RATES_HZ,
+        rates_hz=MUSE_RATES_HZ,
         known_by="`timestamps,TP9,AF7,…`",
         notes="Marker columns may be unnamed, and may begin partway.",
     ),
@@ -103,25 +104,25 @@ RECORDING_FORMS = (
         name="OpenMuse CSV",
         header=r"^(\w*,){0,2}eeg tp9,eeg af7,eeg af8,eeg tp10(,(eeg )?aux[^,\n]*)*$",
         headset="muse",
-        rates_hz=_MUSE_RATES_HZ,
+        rates_hz=MUSE_RATES_HZ,
         known_by="`time,EEG_TP9,EEG_AF7,…`",
         notes="The decoded table, not the raw packets.",
     ),
     RecordingForm(
         name="Petal Metrics CSV",
         rules="last_columns",
-        header=r"^id,lsl ts,unix ts,ch1,ch2,ch3,ch4\b",
+        header=r"^(?=.*\blsl ts\b)(?=.*\bunix ts\b)(?=.*\bch1\b)(?=.*\bch4\b)(?!.*\bch6\b)",
         headset="muse",
-        rates_hz=_MUSE_RATES_HZ,
+        rates_hz=MUSE_RATES_HZ,
         labels=_MUSE_LABELS,
         known_by="`id,lsl_ts,unix_ts,ch1,…`",
     ),
     RecordingForm(
         name="MusePlayer CSV",
         rules="last_columns",
-        signature=r"^\d[\d.,]*[ ,](/muse\w*|person\d)/\w",
+        signature=r"^(\d[\d.,:/ t-]{0,40}[ ,])?(/muse\w*|person\d)/[\w/ ]{1,40}?[ ,]-?\d",
         headset="muse",
-        rates_hz=(*_MUSE_RATES_HZ, 500.0),
+        rates_hz=(*MUSE_RATES_HZ, 500.0),
         labels=_MUSE_LABELS,
         known_by="A time and a path such as `/muse/eeg` on each row",
         notes="Only the `/muse/eeg` rows are read.",

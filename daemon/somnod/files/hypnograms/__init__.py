@@ -205,6 +205,12 @@ def _stretches(
     check_duration(max(abs(entry.onset) for entry in scoring.entries), file)
     if backwards := next((entry for entry, _ in scored if (entry.duration or 0) < 0), None):
         raise SomnodError(f"{file} line {backwards.line or 1} ends before it starts")
+    spans = [(each.onset, each.duration, label) for each, label in scored if label != NO_LABEL]
+    if (count := len({span[:2] for span in spans})) < min(len(set(spans)), 0.75 * len(spans)):
+        raise SomnodError(
+            f"{file} has {len(spans):,} stages for {count:,} times, and they differ; "
+            "keep the rows of one scorer and one night"
+        )
     if not scoring.counts_steps:
         stretches = [grid.Stretch(each.onset, each.duration or 0, label) for each, label in scored]
         stretches = grid.fill_durations(stretches, step_s)
@@ -212,8 +218,8 @@ def _stretches(
         _check_unit(lengths_s, recording_epochs, file)
         is_even = len(set(lengths_s)) == 1
         return stretches, f"steps of {lengths_s[0]:g} s" if is_even else "steps of varying length"
-    count = max(entry.onset for entry, _ in scored) + 1
-    step_s = step_s or infer_step_s([label for _, label in scored], count, recording_epochs, file)
+    steps = max(entry.onset for entry, _ in scored) + 1
+    step_s = step_s or infer_step_s([label for _, label in scored], steps, recording_epochs, file)
     stretches = sorted(grid.Stretch(entry.onset * step_s, step_s, label) for entry, label in scored)
     return stretches, f"steps of {step_s:g} s"
 

@@ -15,7 +15,7 @@ from somnod.files.hypnograms.roles import ONSET_ROLES, ROLES, given_roles, kind_
 from somnod.files.hypnograms.stage_column import Candidate, is_stage, stage_column
 from somnod.files.hypnograms.vocabulary import label_named, plain_name
 from somnod.files.stream import InputFile
-from somnod.stages import NO_LABEL
+from somnod.stages import EPOCH_S, NO_LABEL
 
 _LIST_HEADER = re.compile(r"(sleep)?(stages?|labels?|scores?)|epochlist")
 _SAMPLED_ROWS = 2000
@@ -109,6 +109,11 @@ def find_columns(
         if at == stage or role == "stage" or is_overruled or _is_blank(sample, at):
             roles[at] = "stage" if at == stage else "ignore"
     columns = Columns(rows, roles, names)
+    for at in columns.all("end"):
+        # An offset is an end only beside an onset. Alone, it is from the recording's start.
+        is_alone = at not in given and columns.first(*ONSET_ROLES) is None
+        if is_alone and plain_name(columns.name(at)).startswith("offset"):
+            roles[at] = "time"
     _settle_times(columns, sample, dialect, file)
     return columns
 
@@ -133,6 +138,13 @@ def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: I
             columns.rows[:_SAMPLED_ROWS], unnamed, dialect, columns
         ).items():
             roles[at] = role
+    elif columns.first(*ONSET_ROLES) is None:
+        # Epoch numbers may count from the scoring's start, so times beside them say more.
+        for at in (at for at, role in enumerate(roles) if role is None):
+            cells = [row.cell(at) for row in columns.rows[:9]]
+            steps = {b - a for a, b in pairwise(dialect.number(cell) or 0 for cell in cells)}
+            if steps == {EPOCH_S} or (len(set(cells)) > 2 and all(map(clock.is_time, cells))):
+                roles[at] = "onset"
     for at, role, cell in unread:
         if columns.first(*ONSET_ROLES) is None or (
             role in ("end", "duration") and columns.first("end", "duration") is None
@@ -160,7 +172,9 @@ def _is_data(row: Row, width: int, coding: Coding) -> bool:
     is_named = bool(named) and not any(role_named(c) for c in row.cells if c not in named)
     is_setting = re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I)
     is_data = (values and (stages or len(values) > 1)) or (is_named and len(row.cells) >= width)
-    return bool(is_data or len(stages) == len(row.cells)) and not is_setting
+    return bool(is_data or len(stages) == len(row.cells)) and bool(
+        not is_setting or (named and values)
+    )
 
 
 def _has_two(row: Row) -> bool:

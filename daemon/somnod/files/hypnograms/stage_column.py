@@ -71,6 +71,13 @@ def stage_column(columns: Sequence[Candidate], coding: Coding, file: InputFile) 
             f"{file} has different stages in columns {' and '.join(c.title for c in people)}; "
             "choose one with --column"
         )
+    for other in columns if names_a_machine(best.name) else ():
+        is_persons = any(pattern.search(_words(other.name)) for pattern in (_AGREED, _PERSON))
+        if is_persons and other not in found and 2 < len(set(other.cells)) <= _MAX_CODES:
+            raise SomnodError(
+                f"{file} has a machine's stages in column {best.title}, and none that somnod knows "
+                f"in {other.title}; choose one with --column, and map its words with --coding"
+            )
     if others := [each.title for each in found if each not in people]:
         file.warn(
             f"taking column {best.title} as the person's scoring, not {' or '.join(others)}; "

@@ -8,7 +8,7 @@ from statistics import median_low
 
 from somnod.errors import SomnodError
 from somnod.files import clock
-from somnod.files.cells import Dialect, common_delimiter, is_comment, sniff_dialect
+from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
 from somnod.files.forms import SCORING_FORMS, ScoringForm, header_line, names_of
 from somnod.files.hypnograms.codings import Coding, coding_in_legend
 from somnod.files.hypnograms.columns import Row, find_columns, is_list_header
@@ -27,6 +27,7 @@ from somnod.files.stream import InputFile
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
 _SIX_DIGITS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)")
+_DOTTED_MINUTE = re.compile(r"([01]\d|2[0-3])\.([0-5]\d)")
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
@@ -48,7 +49,7 @@ def parse_text(
         )
     every_line = _lines(text, coding, file)
     header_at = header_line(form, every_line)
-    lines = [(at, line) for at, line in enumerate(every_line, 1) if line.strip(' \t,;|"')]
+    lines = [(at, line) for at, line in enumerate(every_line, 1) if is_filled(line)]
     comments = [line for _, line in lines if _is_comment(line)]
     lines = [(at, line) for at, line in lines if not _is_comment(line)]
     if 0 < len(lines) <= 2 and (listed := _labels_on_one_line(lines[-1][1], coding)):
@@ -118,7 +119,7 @@ def _rows(lines: list[tuple[int, str]], dialect: Dialect, file: InputFile) -> li
 
 
 def _mend_times(rows: list[Row]) -> None:
-    """Give colons to columns of 22.35.00 or 223500, unless they change as seldom as a date."""
+    """Give colons to columns of 22.35.00, 223500 or 22.35, unless they seldom change."""
     late = rows[len(rows) // 2 :][:50]
     for at in range(median_low([len(row.cells) for row in late] or [0])):
         cells = {row.cell(at) for row in late}
@@ -126,9 +127,14 @@ def _mend_times(rows: list[Row]) -> None:
             2, len(late) - 1
         )
         has_seconds = len(cells) > 2 and not all(cell.endswith("00") for cell in cells)
-        if is_dotted or (has_seconds and all(map(_SIX_DIGITS.fullmatch, cells))):
+        # No decimal fraction passes from .59 to .00.
+        minutes = [_DOTTED_MINUTE.fullmatch(row.cell(at)) for row in rows[len(rows) // 10 :]]
+        is_minutes = all(minutes) and len({each[2] for each in minutes if each}) == 60
+        if is_dotted or is_minutes or (has_seconds and all(map(_SIX_DIGITS.fullmatch, cells))):
             for row in (row for row in rows if at < len(row.cells)):
-                digits = _SIX_DIGITS.fullmatch(cell := row.cells[at])
+                digits = (_DOTTED_MINUTE if is_minutes else _SIX_DIGITS).fullmatch(
+                    cell := row.cells[at]
+                )
                 row.cells[at] = ":".join(digits.groups()) if digits else clock.undotted(cell, True)
 
 
@@ -154,7 +160,7 @@ def _stated_zero(titles: str, night: Night) -> Zero:
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:
     """In a list, a blank line may be a label left out. Double spacing is not."""
-    blank = [at for at, line in enumerate(lines, above + 1) if not line.strip(' \t,;|"')]
+    blank = [at for at, line in enumerate(lines, above + 1) if not is_filled(line)]
     if 0 < len(blank) < len(lines) / 2:
         file.warn(f"skipping blank lines, from line {blank[0]}; write ? for an unscored epoch")
 

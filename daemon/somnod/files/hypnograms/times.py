@@ -21,12 +21,8 @@ from somnod.files.limits import DAY_S
 from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S
 
-# The dates that programs write before a time that has none. MNE counts from 1970, or from 2000.
-_NO_DATE = re.compile(
-    r"(\d days?,?|2000-01-0[12]|[^:]*\b(?:1899|1900|1904|1970|1985)\b[^:]*?)"
-    r"[ T]+(\d+:[\d:.,]+(?: ?[AP]M)?)"
-    r"(?:Z|\+00:?00)?"
-)
+# Beside a day zero, these stand before a time that has no date: an anonymiser's, and pandas' days.
+_NO_DATE = re.compile(r"^(\d days?,?|2000-01-0[12]|[^:]*\b1985\b[^:]*?)[ T]+(?=\d+:)|(Z|\+00:?00)$")
 _DAY_NUMBER_OF_1970 = 25_569
 _LENGTH = re.compile(r"(?:(\d{1,3}):)?(\d{1,3}):(\d\d(?:[.,]\d+)?)")
 _TIME_IN_CELL = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]\.?m)?", re.IGNORECASE)
@@ -49,7 +45,7 @@ class Times:
         end, duration, epoch = map(columns.first, ("end", "duration", "epoch"))
         if onsets:
             return self._by_onsets(onsets, end)
-        if end is not None and epoch is None:
+        if end is not None and (epoch is None or self._skips_none(epoch)):
             return self._by_ends(end)
         if duration is not None and epoch is None:
             durations_s = [self._duration_s(row, duration) or 0 for row in rows]
@@ -62,6 +58,10 @@ class Times:
             steps = [step - min(first, 1) for step in steps]
         return Scoring(self._entries(steps, [1] * len(rows)), counts_steps=True)
 
+    def _skips_none(self, epoch: int) -> bool:
+        rows = self.columns.rows
+        return self._number(rows[-1], epoch) - self._number(rows[0], epoch) == len(rows) - 1
+
     def _by_onsets(self, candidates: list[int], end: int | None) -> Scoring:
         """With both a clock and seconds, the seconds give the onsets and the clock their zero."""
         rows = self.columns.rows
@@ -71,14 +71,19 @@ class Times:
             numbers = []
         column = (numbers or clocks)[0]
         onsets_s, zero = self._read(column)
+        lacks_seconds = bool(zero.slack_s)
         if numbers and clocks and zero.clock_s is None and zero.moment is None:
             clock_s, by_clock = self._read(clocks[0])
-            if not by_clock.slack_s:
-                zero = _moved(by_clock, clock_s[0] - onsets_s[0])._replace(elapsed_s=0.0)
+            # A clock without seconds is nearest the truth where it has just turned.
+            leads_s = [at - onset for at, onset in zip(clock_s[:12], onsets_s, strict=False)]
+            lead_s = max(leads_s) if by_clock.slack_s else leads_s[0]
+            zero = _moved(by_clock, lead_s)._replace(elapsed_s=0.0)
         durations_s: list[float | None] = [None] * len(rows)
         if (duration := self.columns.first("duration")) is not None:
             durations_s = [self._duration_s(row, duration) for row in rows]
-        elif end is not None and not zero.slack_s:
+            if numbers and self._unit_s(column) == DAY_S:
+                durations_s = [round(d * DAY_S) if d and d < 1 else d for d in durations_s]
+        elif end is not None and not lacks_seconds:
             if self._is_clock(end) == bool(numbers):
                 raise self._unreadable(rows[0], end, "a time like its onset")
             unit_s = self._unit_s(column) if numbers else None
@@ -86,7 +91,7 @@ class Times:
         elif self.columns.roles[column] == "time" and self._are_ends(column, onsets_s, zero):
             return self._by_ends(column)
         entries = self._entries(onsets_s, durations_s)
-        return Scoring(self._with_seconds(entries) if zero.slack_s else entries, zero)
+        return Scoring(self._with_seconds(entries) if lacks_seconds else entries, zero)
 
     def _by_ends(self, column: int) -> Scoring:
         """Each stage lasts from the end of the one before."""
@@ -96,28 +101,46 @@ class Times:
         else:
             durations_s = [after - before for before, after in pairwise(ends_s)]
             is_stepped = len(set(durations_s)) == 1 < len(durations_s)
-            if not is_stepped and zero.elapsed_s is None:
-                raise SomnodError(
-                    f"{self.file} does not say when its first stage begins; add onsets"
-                )
-            durations_s.insert(
-                0, durations_s[0] if is_stepped else ends_s[0] + (zero.elapsed_s or 0)
-            )
+            if not is_stepped and zero != Zero():
+                if (from_start_s := self._from_start_s(zero, ends_s[-1])) is None:
+                    raise SomnodError(
+                        f"{self.file} does not say when its first stage begins; add onsets"
+                    )
+                ends_s, zero = [from_start_s + each for each in ends_s], Zero()
+            durations_s.insert(0, durations_s[0] if is_stepped else ends_s[0])
         onsets_s = [end_s - each for end_s, each in zip(ends_s, durations_s, strict=True)]
         return Scoring(self._entries(onsets_s, durations_s), zero)
 
+    def _from_start_s(self, zero: Zero, last_s: float) -> float | None:
+        """How far into the recording `zero` is, by the reading that ends nearest its end."""
+        start, night_s = self.night.start, (self.night.epochs or 0) * EPOCH_S
+        clock_s = clock.time_of_day_s(zero.moment) if zero.moment else zero.clock_s
+        readings_s = [zero.elapsed_s]
+        if start is not None and clock_s is not None:
+            readings_s.append((clock_s - clock.time_of_day_s(start)) % DAY_S)
+        inside_s = [each for each in readings_s if each and each < (night_s or DAY_S / 2)]
+        return min(inside_s, key=lambda each: abs(each + last_s - night_s), default=None)
+
     def _are_ends(self, column: int, times_s: list[float], zero: Zero) -> bool:
         """A lone time that is not called an onset, nor 0 at first, may be its stage's end."""
-        if zero != Zero() or times_s[0] <= 0:
+        steps_s = {round(after - before, 1) for before, after in pairwise(times_s)}
+        follows_stage, is_seconds = self.columns.all("stage")[0] < column, zero == Zero()
+        if not is_seconds:
+            # A clock for each epoch gives onsets, even where the last is the recording's end.
+            from_start_s = self._from_start_s(zero, times_s[-1])
+            is_list = median_low([b - a for a, b in pairwise(times_s)] or [0]) <= EPOCH_S
+            if from_start_s is None or is_list or zero.slack_s or not follows_stage:
+                return False
+            times_s = [from_start_s + each for each in times_s]
+        if times_s[0] <= 0:
             return False
         title, night_s = self.columns.title(column), (self.night.epochs or math.nan) * EPOCH_S
         choice = f"--column 'end={title}' or --column 'onset={title}'"
         if -1 <= times_s[-1] - night_s < EPOCH_S:
             self.file.warn(f"its times stop with the recording, so are taken as ends; see {choice}")
             return True
-        steps_s = {round(after - before, 1) for before, after in pairwise(times_s)}
         is_late_list = len(steps_s) == 1 and times_s[-1] + min(steps_s) - night_s >= -1
-        if self.columns.all("stage")[0] < column and not is_late_list:
+        if is_seconds and follows_stage and not is_late_list:
             raise SomnodError(
                 f"{self.file} does not say whether column {title} is each stage's onset or its "
                 f"end; give {choice}"
@@ -166,6 +189,8 @@ class Times:
         times_s = [round(each) for each in times_s]
         if (start_s := clock.day_number_s(values[0])) is not None:
             return times_s, Zero(clock.local_time(round(start_s)), elapsed_s=None)
+        # A fraction of a day starts again at midnight.
+        times_s = [each % DAY_S for each in times_s]
         return times_s, self._undated(column, round(values[0] % 1 * DAY_S))
 
     def _unit_s(self, column: int) -> float:
@@ -186,9 +211,9 @@ class Times:
     def _clock_times(self, column: int) -> tuple[list[float], Zero]:
         rows = self.columns.rows
         cells = [self._with_date(row, column) for row in rows]
-        stopwatch = (no_date := _NO_DATE.fullmatch(cells[0])) and re.search("1970|day", no_date[1])
-        if no_date:
-            cells = [found[2] if (found := _NO_DATE.fullmatch(cell)) else cell for cell in cells]
+        stopwatch = re.match(r"[^:]*(\b(19)?70\b|\d day)", cells[0])
+        if _NO_DATE.match(cells[0]) or clock.without_day_zero(cells[0]) != cells[0]:
+            cells = [_NO_DATE.sub("", clock.without_day_zero(cell)) for cell in cells]
         has_seconds = any(map(_HAS_SECONDS.search, cells[:200]))
         if not has_seconds and _are_minutes_and_seconds(cells):
             return [self._length_s(cell) or 0 for cell in cells], Zero()

@@ -1,5 +1,6 @@
 """Recordings in the forms that people have, recognised by content and read in blocks."""
 
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
@@ -20,6 +21,7 @@ __all__ = ["channel_labels", "open_nights", "open_recording"]
 
 # A file's time may be that of its last sample, by a clock that is a little out.
 _SAVED_EARLY_S = 3600
+_NOTES = re.compile(r"(^|/)(readme|licen[cs]e|notes)[^/]*$|\.(md|json|pdf|png|jpe?g|html)$", re.I)
 
 
 def open_recording(path: Path, options: ReadOptions | None = None) -> Recording:
@@ -57,6 +59,7 @@ def _recordings_in(path: Path) -> list[InputFile]:
     """In an archive that has recordings of a known form, the other files are left out."""
     files = InputFile(path).contents()
     known = [file for file in files if len(files) > 1 and _is_known_recording(file)]
+    known = known or [file for file in files if not _NOTES.search(file.member or "")]
     for file in files:
         if known and file not in known:
             file.warn("left out, being no known form of recording")

@@ -15,6 +15,8 @@ from somnod.files.stream import InputFile
 _PART_BYTES = 256
 _BDF_MAGIC = b"\xffBIOSEMI"
 _ANONYMISED_DATE = datetime(1985, 1, 1)
+# In two digits, 1970 reads as 2070.
+_ZERO_YEARS = (1899, 1900, 1970, 2070)
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
@@ -144,7 +146,11 @@ def _start(recording: str, date: str, time_s: int) -> datetime | None:
         if stated := re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording):
             full_year = int(stated[1])
         midnight = datetime(full_year, int(month), int(day))
-        if midnight == _ANONYMISED_DATE:
+        is_withheld = recording.startswith("Startdate X") and (midnight.month, midnight.day) == (
+            1,
+            1,
+        )
+        if midnight == _ANONYMISED_DATE or is_withheld or full_year in _ZERO_YEARS:
             return None
         return (midnight + timedelta(seconds=time_s)).astimezone()
     except (ValueError, OverflowError, OSError):

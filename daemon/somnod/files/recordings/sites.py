@@ -3,10 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from somnod.files.forms import MUSE_RATES_HZ, MUSE_SITES
 from somnod.signal.montage import Derivation
 
-MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")
-_MUSE_RATES_HZ = (256, 220)
 # The Muse SDK's own numbering. `EEG 1` and `EEG1` are anybody's.
 _NUMBERED = re.compile(r"eeg(?:_|[ _-]ch)(\d+)", re.IGNORECASE)
 _NOT_EEG = re.compile(
@@ -52,8 +51,14 @@ def electrodes(labels: Sequence[str], rate_hz: float) -> list[str]:
     # After its four, a Muse has up to two auxiliary inputs; an Athena, with its optics, has four.
     most = 8 if any("optic" in label.casefold() for label in labels) else 6
     used = sorted(filter(None, numbers))
-    if rate_hz in _MUSE_RATES_HZ and used[:4] == [1, 2, 3, 4] and used[-1] <= most:
+    if rate_hz in MUSE_RATES_HZ and used[:4] == [1, 2, 3, 4] and used[-1] <= most:
         return [MUSE_SITES[number - 1] if 1 <= number <= 4 else "" for number in numbers]
+    # Whatever stands around a Muse's four names, it is the same for each. Band powers are no EEG.
+    names = ["" if rank(label) is None else label.upper() for label in labels]
+    for name in (each for each in names if "AF7" in each):
+        four = {name.replace("AF7", site): site for site in MUSE_SITES}
+        if four.keys() <= set(names) and not any(map(is_named_eeg, set(names) - four.keys())):
+            return [four.get(each, "") for each in names]
     sites = (_ELECTRODE.fullmatch(label.casefold()) for label in labels)
     return [(site[1].upper() + site[2]).replace("FP", "Fp") if site else "" for site in sites]
 
@@ -81,7 +86,9 @@ def paired(channel: Derivation, sites: Sequence[str]) -> Derivation | None:
     # The far mastoid or ear comes first. Even numbers are on the right.
     is_right = site[-1] in "02468"
     references = ("M1", "A1", "M2", "A2") if is_right else ("M2", "A2", "M1", "A1")
-    for reference in ("Cz",) * (site == "Fpz") + references:
+    usual = {"Fpz": ("Cz",)}.get(site, ())
+    behind_ear = () if are_a_muses(sites) else {"AF7": ("TP10",), "AF8": ("TP9",)}.get(site, ())
+    for reference in usual + references + behind_ear:
         if reference in sites:
             return Derivation(f"{site}-{reference}", (channel.rows[0], sites.index(reference)))
     return None

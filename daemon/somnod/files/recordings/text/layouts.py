@@ -81,6 +81,11 @@ def _with_fitting_header(
     width = max((at + 1 for at in range(table.width) if table.numbers(at)), default=0)
     if re.search(r"\bcolumn \d", options.channel or "", re.I) and len(names) < width:
         return replace(table, names=[])
+    if table.dialect.delimiter is None and len(names) > table.width > 1:
+        raise SomnodError(
+            f"{file} has {len(names)} words in its header ({' '.join(names)[:80]}) for "
+            f"{table.width} columns; put each name that has a space in quotes"
+        )
     if not names or len(names) >= width:
         return table
     has_points = table.dialect.delimiter != "," or any("." in cell for cell in table.rows[-1])
@@ -159,8 +164,10 @@ def _mind_monitor(table: Table, form: RecordingForm, time_column: int | None) ->
 
 
 def _last_columns(table: Table, form: RecordingForm, time_column: int | None) -> list[Column]:
-    """The form's labels, for the columns that follow the time and the stream's name."""
+    """The form's labels, for numbered columns, or those that follow the time and stream."""
     columns = [at for at in range((time_column or 0) + 1, table.width) if table.numbers(at)]
+    numbered = [at for at, name in enumerate(table.names) if re.fullmatch(r"ch\d", name, re.I)]
+    columns = sorted(numbered, key=lambda at: table.names[at][-1]) or columns
     return [Column(at, label) for at, label in zip(columns, form.labels, strict=False)]
 
 

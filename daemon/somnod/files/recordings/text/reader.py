@@ -57,7 +57,10 @@ class TextRecording:
         is_of_day = (
             layout.first_time is not None
             and not (
-                start_s or clock.names_elapsed_time(name) or clock.lacks_hours(layout.first_time)
+                start_s
+                or clock.has_date(layout.first_time)
+                or clock.names_elapsed_time(name)
+                or clock.lacks_hours(layout.first_time)
             )
             and 1 <= (first_s or 0) < DAY_S
         )

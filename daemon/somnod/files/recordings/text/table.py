@@ -11,6 +11,7 @@ from somnod.files.cells import (
     Dialect,
     common_delimiter,
     is_comment,
+    is_filled,
     is_number,
     is_separator_hint,
     sniff_dialect,
@@ -74,7 +75,7 @@ class Table:
 
 
 def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
-    filled = [at for at, line in enumerate(head) if line.strip(' \t,;|"')][:_SNIFFED_LINES]
+    filled = [at for at, line in enumerate(head) if is_filled(line)][:_SNIFFED_LINES]
     if not filled:
         raise SomnodError(f"{file} is empty")
     header_at = header_line(form, head)
@@ -105,7 +106,7 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
         )
     above = [head[at] for at in filled if at < first and not is_separator_hint(head[at])]
     table = Table(dialect, "\n".join(above), [], first, [], stream)
-    lines = [line for line in table.own_lines(head[first:]) if line.strip(' \t,;|"')]
+    lines = [line for line in table.own_lines(head[first:]) if is_filled(line)]
     table.rows.extend(filter(None, map(dialect.cells, lines[:_KEPT_ROWS])))
     titles = [dialect.cells(line.lstrip("#% ")) for line in above]
     if form.labels and header_at is None:
@@ -192,6 +193,7 @@ def _is_numbered_header(cells: list[str]) -> bool:
 def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str]:
     """The header, with the units from a row of them below it. It may be short of names."""
     units: list[str] = []
+    timed = next((cells for cells in titles if _names_time(cells) and _has_eeg(cells)), None)
     for cells in reversed(titles):
         if _shape(cells) & columns and not _is_numbered_header(cells) and not _has_eeg(cells):
             # An event, or another stream's row, before the first sample.
@@ -199,6 +201,9 @@ def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str
         words = [cell for cell in cells if cell and not is_number(cell)]
         if words and not units and _are_units(words) and cells is not titles[0]:
             units = [cell.strip("[]()-") for cell in cells]
+        elif timed and len(timed) > max(columns) and not (_names_time(cells) or _has_eeg(cells)):
+            # A row of words alone, between the header and the first sample.
+            continue
         elif (len(cells) > max(columns) and _could_be_names(cells, words)) or (
             1 < len(words) == len(cells) and _has_eeg(words)
         ):
@@ -213,6 +218,10 @@ def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str
             is_from_r = len(names) == max(columns) and is_count and counted[0] == "1"
             return ["index", *names] if is_from_r else names
     return units
+
+
+def _names_time(cells: list[str]) -> bool:
+    return any(re.match(r"time|(t|secs?|seconds)\b", cell, re.I) for cell in cells)
 
 
 def _has_eeg(cells: list[str]) -> bool:

@@ -1,0 +1,73 @@
+"""The same scoring with its times and columns spelled in other ways."""
+
+from datetime import datetime
+
+import pytest
+
+from somnod.errors import SomnodError
+from somnod.files.hypnograms import read_hypnogram
+from tests.files.hypnograms.test_known_forms import NAMES, NIGHT, START, at, epochs, runs, since
+
+WHOLE = 2 * NIGHT
+LATE = [-1] * 10 + WHOLE[10:]
+DAY_NUMBER = 45_355 + (23 * 60 + 40) / 1440
+
+
+def read(tmp_path, lines, start=START):
+    (path := tmp_path / "scored.csv").write_text("\n".join(lines))
+    return read_hypnogram(path, None, None, start, len(WHOLE)).labels.tolist()
+
+
+LATE_ROWS = {
+    "epoch,end,stage": lambda s: f"{s // 30 - 9},{s + 30}",
+    "Epoch,Hora,Stage": lambda s: f"{s // 30 - 9},{at(s)}",
+    "epoch,pos_s,stage": lambda s: f"{s // 30 - 9},{s}",
+    "offset,duration,stage": lambda s: f"{s},30",
+    "Offset,Stage": since,
+    "Clock,Seconds,Stage": lambda s: f"{at(s, '%H:%M')},{s - 300}",
+    "Time,Stage": lambda s: at(s, "%H.%M"),
+    "Start,Stage": lambda s: f"{(DAY_NUMBER + s / 86_400) % 1:.8f}",
+    "Start,Duration,Stage": lambda s: f"{DAY_NUMBER + s / 86_400:.8f},{30 / 86_400:.8f}",
+    "subject,onset,stage": lambda s: f"subject01,{s}",
+}
+
+
+@pytest.mark.parametrize("header", LATE_ROWS)
+def test_times_are_never_passed_over(tmp_path, header):
+    rows = [f"{LATE_ROWS[header](s)},{NAMES[label]}" for s, label in epochs(LATE)]
+    assert read(tmp_path, [header, *rows]) == LATE
+
+
+@pytest.mark.parametrize("zone", ["CET-1", "JST-9", "PST8"])
+@pytest.mark.parametrize("date", ["1970-01-01", "01.01.1970", "1/1/70", "1899-12-30"])
+def test_a_day_zero_reads_the_same_in_every_zone(tmp_path, local_zone, zone, date):
+    local_zone(zone)
+    rows = [f"{date} {since(s)},30,{NAMES[label]}" for s, label in epochs(LATE)]
+    start = datetime(2024, 3, 4, 21).astimezone()
+    assert read(tmp_path, ["onset,duration,description", *rows], start) == LATE
+
+
+@pytest.mark.parametrize("header", ["Stage,End time", "Stage,Time"])
+@pytest.mark.parametrize("time", [at, since, lambda s: at(s, "%Y-%m-%d %H:%M:%S")])
+def test_ends_may_be_on_a_clock(tmp_path, header, time):
+    rows = [f"{NAMES[label]},{time(s + length_s)}" for s, length_s, label in runs(WHOLE)]
+    assert read(tmp_path, [header, *rows]) == WHOLE
+
+
+def test_onsets_on_a_clock_may_follow_their_stage(tmp_path):
+    rows = [f"{NAMES[label]},{at(s)}" for s, _, label in runs(LATE)]
+    assert read(tmp_path, ["Stage,Time", *rows]) == LATE
+
+
+def test_a_persons_column_in_unknown_words_is_not_passed_over(tmp_path):
+    words = ["Vaken", "Dvala", "Lätt", "Djup", "Dröm"]
+    with pytest.raises(SomnodError, match=r"'manual'.*--column"):
+        read(tmp_path, ["auto,manual", *(f"{NAMES[each]},{words[each]}" for each in WHOLE)])
+
+
+def test_two_scorings_in_one_column_are_refused(tmp_path):
+    rows = [
+        f"{s},30,{NAMES[stage]}" for s, label in epochs(WHOLE) for stage in (label, min(label, 3))
+    ]
+    with pytest.raises(SomnodError, match="one scorer"):
+        read(tmp_path, ["onset,duration,stage", *rows])

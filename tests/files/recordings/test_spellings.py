@@ -1,0 +1,106 @@
+"""The same recording with its names and rows spelled in other ways."""
+
+import zipfile
+
+import numpy as np
+import pytest
+
+from somnod.errors import SomnodError
+from tests.files.recordings.writers import (
+    UNIX_START,
+    clock_cells,
+    edf_bytes,
+    eeg,
+    read,
+    table,
+    write,
+)
+
+MUSE = {site: eeg(31, 256, seed) for seed, site in enumerate(["TP9", "AF7", "AF8", "TP10"])}
+STAMPS = UNIX_START + np.arange(31 * 256) / 256
+SIGNAL = eeg(31, 100)
+
+
+def assert_is_a_muses(path):
+    recording, samples = read(path)
+    assert recording.montage.label == "AF7-TP10+AF8-TP9"
+    np.testing.assert_allclose(samples[0] - samples[1], MUSE["AF7"] - MUSE["TP10"])
+
+
+@pytest.mark.parametrize("name", ["MuseS-1A2B_{}", "EEG {}-Fpz", "Athena_{}", "{}_filtered"])
+def test_a_muses_names_may_share_any_affix(tmp_path, name):
+    header = ",".join(["time", *map(name.format, MUSE)])
+    assert_is_a_muses(write(tmp_path / "a", [header, *table(STAMPS, *MUSE.values())]))
+
+
+def test_two_of_a_muses_electrodes_are_paired(tmp_path):
+    lines = ["time,AF7,TP10", *table(STAMPS, MUSE["AF7"], MUSE["TP10"])]
+    assert read(write(tmp_path / "a", lines))[0].montage.label == "AF7-TP10"
+
+
+def test_a_row_of_words_does_not_replace_the_header(tmp_path):
+    top = ["time,TP9,AF7,AF8,TP10", "connected,MuseS,firmware,ok,start"]
+    assert_is_a_muses(write(tmp_path / "a", [*top, *table(STAMPS, *MUSE.values())]))
+
+
+def test_petals_columns_go_by_their_names(tmp_path):
+    rows = table(*reversed(MUSE.values()), STAMPS, STAMPS - UNIX_START)
+    assert_is_a_muses(write(tmp_path / "a", ["ch4,ch3,ch2,ch1,unix_ts,lsl_ts", *rows]))
+
+
+@pytest.mark.parametrize("layout", ["{path},{unix},{values}", "{date},{path},{values}"])
+def test_a_muses_paths_are_known_wherever_they_stand(tmp_path, layout):
+    lines, dates = [], clock_cells(len(STAMPS), 256)
+    for at, values in enumerate(table(*MUSE.values())):
+        streams = [("/muse/acc", "0,0,1")] * (at % 5 == 0) + [("/muse/eeg", values)]
+        lines += [
+            layout.format(path=p, values=v, unix=STAMPS[at], date=dates[at]) for p, v in streams
+        ]
+    assert_is_a_muses(write(tmp_path / "a", lines))
+
+
+@pytest.mark.parametrize(
+    ("top", "delimiter", "step"),
+    [
+        (["'Elapsed time' 'ECG' 'C3-A2'"], " ", 0.01),
+        (["\u2018time\u2019,\u2018ECG\u2019,\u2018C3-A2\u2019", "s,mV,\u2018uV\u2019"], ",", 0.01),
+        (["'sample interval','ECG','C3-A2'", "'0.01 sec','mV','uV'"], ",", 1),
+    ],
+)
+def test_quoted_names(tmp_path, top, delimiter, step):
+    rows = table(np.arange(len(SIGNAL)) * step, SIGNAL[::-1], SIGNAL, delimiter=delimiter)
+    recording, samples = read(write(tmp_path / "a", [*top, *rows]))
+    assert (recording.montage.label, recording.sample_rate_hz) == ("C3-A2", 100)
+    np.testing.assert_allclose(samples[0], SIGNAL)
+
+
+def test_names_that_spaces_cut_apart_are_refused(tmp_path):
+    rows = table(np.arange(len(SIGNAL)) / 100, SIGNAL, SIGNAL[::-1], delimiter=" ")
+    with pytest.raises(SomnodError, match="in quotes"):
+        read(write(tmp_path / "a", ["Elapsed time C3-A2 ECG", *rows]))
+
+
+@pytest.mark.parametrize("zone", ["UTC", "CET-1"])
+def test_times_in_1970_give_a_rate_and_no_start(tmp_path, local_zone, zone):
+    local_zone(zone)
+    times = [f"1970-01-01 00:59:{45 + at / 100:06.3f}" for at in range(1500)]
+    times += [f"1970-01-01 01:00:{at / 100:06.3f}" for at in range(1600)]
+    recording, samples = read(write(tmp_path / "a", ["time,Fp1", *table(times, SIGNAL)]))
+    assert (recording.start, recording.sample_rate_hz) == (None, 100)
+    np.testing.assert_allclose(samples[0], SIGNAL)
+
+
+@pytest.mark.parametrize(("field", "date"), [(b"Startdate X", b"01.01.00"), (b"", b"01.01.70")])
+def test_other_anonymised_dates(tmp_path, field, date):
+    data = edf_bytes({"Fp1": SIGNAL}, 100)
+    (path := tmp_path / "a").write_bytes(data[:88] + field.ljust(80) + date + data[176:])
+    recording, _ = read(path)
+    assert recording.date_is_assumed
+    assert f"{recording.start:%H:%M:%S}" == "23:59:30"
+
+
+def test_a_zip_may_hold_notes_beside_a_plain_table(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("README.txt", "Recorded at home.")
+        archive.writestr("a.csv", "\n".join(["Sample rate: 100", "Fp1", *table(SIGNAL)]))
+    np.testing.assert_allclose(read(path)[1][0], SIGNAL)
