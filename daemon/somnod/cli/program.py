@@ -1,5 +1,6 @@
 """A command group that starts fast and turns a user's mistakes into one line."""
 
+import io
 import keyword
 import logging
 import sqlite3
@@ -69,6 +70,9 @@ def start_logging() -> None:
 def run_program(program: Program) -> NoReturn:
     """Run a command line and exit: 0 for success, 2 for a mistake the user can mend."""
     start_logging()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        # Windows gives a pipe or a file a code page, which lacks most letters of names and notes.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = program.main(prog_name=program.name, standalone_mode=False)
         sys.exit(status if isinstance(status, int) else 0)

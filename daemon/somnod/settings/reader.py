@@ -18,6 +18,7 @@ SYSTEM_SETTINGS = Path("/etc/somnod/somnod.toml")
 _MAX_BYTES = 100_000
 _MAX_LINE_CHARACTERS = 4096
 _TIME_FORMATS = ("%H:%M", "%H:%M:%S", "%H.%M", "%I:%M%p", "%I%p")
+_BACKSLASH_ADVICE = "put a path with backslashes in single quotes"
 _KIND_NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -98,6 +99,8 @@ def _convert(hint: Any, value: Any, name: str, folder: Path) -> Any:
     if type(value) is kind or (kind is float and type(value) is int):
         return value.strip() if isinstance(value, str) else value
     if isinstance(value, str) and kind is Path and "\0" not in value:
+        if re.match(r"[A-Za-z]:.*[\b\t\n\f\r]", value):  # TOML reads the \n of "D:\nights".
+            raise SomnodError(f"{name} reads as {value!r:.80}; {_BACKSLASH_ADVICE}")
         return folder / Path(value).expanduser()
     try:
         if isinstance(value, str) and kind is time:
@@ -113,6 +116,7 @@ def _hint(text: str, complaint: str) -> str:
     line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
     for pattern, advice in (
         (r"[\u2018\u2019\u201c\u201d\u201e]", 'use straight quotes (")'),
+        (r'=\s*"([A-Za-z]:|[.~]*)\\', _BACKSLASH_ADVICE),
         (r"=\s*\d+,\d", "use a decimal point, not a comma"),
         (r"=\s*(True|TRUE|False|FALSE)", "write true and false in lower case"),
         (r"^\s*;|;\s*$", "remove the semicolon; comments start with #"),
