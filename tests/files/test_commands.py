@@ -104,7 +104,7 @@ def test_a_shifted_scoring_is_not_learnt_from(somnod, night_edfs, tmp_path, stat
 def test_control_characters_never_reach_the_terminal(somnod, tmp_path, state_dir):
     escapes = "\x1b[31m\x1b]0;title\x07\x9b\u202e"
     lines = table(np.arange(4000) / 100, SIGNAL[:4000])
-    path = write(tmp_path / f"a{escapes}\r.csv", [f"time,EEG {escapes}", *lines, f"40,{escapes}"])
+    path = write(tmp_path / f"a{escapes}\r\t.csv", [f"time,EEG {escapes}", *lines, f"40,{escapes}"])
     scoring = write(
         tmp_path / f"b{escapes}", [f"onset,stage{escapes}", "0,W", f"30,x{escapes}" + " " * 999]
     )
@@ -138,3 +138,10 @@ def test_the_text_parser_is_loaded_only_for_text(tmp_path):
         write(tmp_path / "b", programs.mind_monitor(rows)),
     ]
     assert subprocess.check_output(command, text=True).splitlines() == ["", "pyarrow"]
+
+
+def test_a_live_run_has_no_times_to_ignore(somnod, state_dir):
+    _, errors = somnod(
+        "run", "--board", "none", "--ignore-times", "--state-dir", state_dir, status=2
+    )
+    assert "go with --replay" in errors

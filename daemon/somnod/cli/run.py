@@ -59,8 +59,8 @@ def command(
         if not 0 <= speed < math.inf:
             raise SomnodError("--speed must be a positive number, or 0 for flat out")
         feed = ReplayFeed(open_recording(replay, reading), speed, clock)
-    elif (speed, reading.unit, reading.rate_hz) != (None, None, None):
-        raise SomnodError("--speed, --unit and --rate go with --replay FILE")
+    elif (speed, reading.unit, reading.rate_hz) != (None, None, None) or reading.ignore_times:
+        raise SomnodError("--speed, --unit, --rate and --ignore-times go with --replay FILE")
     else:
         feed = BoardFeed(
             Board(_board_settings(settings.board, reading.board, reading.channel)), clock

@@ -71,3 +71,24 @@ def test_two_scorings_in_one_column_are_refused(tmp_path):
     ]
     with pytest.raises(SomnodError, match="one scorer"):
         read(tmp_path, ["onset,duration,stage", *rows])
+
+
+OTHER_COLUMNS = {
+    "scorer": lambda s: 1,
+    "rater": lambda s: "R",
+    "corrected": lambda s: int(s % 7 == 0),
+    "file": lambda s: f"sub01_at{s}.npy",
+    "saved": lambda s: at(s // 10),
+    "trend": lambda s: s % 7,
+}
+
+
+@pytest.mark.parametrize("name", OTHER_COLUMNS)
+def test_other_columns_are_no_scorings_and_no_times(tmp_path, name):
+    rows = [f"{s // 30},{NAMES[label]},{OTHER_COLUMNS[name](s)}" for s, label in epochs(WHOLE)]
+    assert read(tmp_path, [f"epoch,stage,{name}", *rows]) == WHOLE
+
+
+def test_a_late_list_may_score_the_last_part_epoch(tmp_path):
+    rows = [f"{s},{NAMES[label]}" for s, label in epochs([*LATE, 0])]
+    assert read(tmp_path, ["time,stage", *rows]) == [*LATE, 0]

@@ -126,9 +126,8 @@ def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: I
             continue
         cells = [row.cell(at) for row in sample if row.cell(at)]
         is_date = clock.has_date(cells[0]) and len(set(cells)) < min(4, len(cells))
-        counts = all(re.search(r"\d\D+\d", cell) for cell in cells) and len(set(cells)) > 0.9 * len(
-            cells
-        )
+        looks_timed = all(re.match(r"\W*\d+\D+\d", cell) or clock.has_date(cell) for cell in cells)
+        counts = looks_timed and len(set(cells)) > 0.9 * len(cells)
         if not is_date and (role is not None or (counts and len(cells) > 1)):
             unread.append((at, role, cells[0]))
         roles[at] = "ignore"
@@ -141,9 +140,10 @@ def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: I
     elif columns.first(*ONSET_ROLES) is None:
         # Epoch numbers may count from the scoring's start, so times beside them say more.
         for at in (at for at, role in enumerate(roles) if role is None):
-            cells = [row.cell(at) for row in columns.rows[:9]]
-            steps = {b - a for a, b in pairwise(dialect.number(cell) or 0 for cell in cells)}
-            if steps == {EPOCH_S} or (len(set(cells)) > 2 and all(map(clock.is_time, cells))):
+            cells, reader = [row.cell(at) for row in columns.rows[:9]], clock.Clock()
+            times_s = [reader.seconds(c) if ":" in c else dialect.number(c) or 0 for c in cells]
+            # Without seconds, every other step is a minute.
+            if {b - a for a, b in pairwise(times_s)} in ({EPOCH_S}, {0, 60}):
                 roles[at] = "onset"
     for at, role, cell in unread:
         if columns.first(*ONSET_ROLES) is None or (

@@ -91,6 +91,7 @@ def _scorings(columns: Sequence[Candidate], coding: Coding) -> list[Candidate]:
     # A lone R or S1 may be a position or a subject.
     found = [c for c in columns if c.stages and (c.is_titled or len(set(c.stages)) > 1)]
     found += [c for c in coded if _STAGE_NAME.search(_words(c.name)) or names_a_scorer(c.name)]
+    found = [each for each in found if not _is_mark(each)] or found
     if not found and any(each.stages for each in columns):
         found = [max(columns, key=lambda each: len(each.stages))]
     found = found or [each for each in coded if each.is_titled]
@@ -105,6 +106,16 @@ def _scorings(columns: Sequence[Candidate], coding: Coding) -> list[Candidate]:
         and (each.at > 0 or len(set(each.cells)) < len(each.cells))
     ]
     return [each for each in fitting if len(set(each.cells)) > 1] or fitting[-1:]
+
+
+def _is_mark(column: Candidate) -> bool:
+    """A column such as `scorer` or `reviewed` may say who scored each row, or whether one did."""
+    values = set(map(plain_name, column.cells))
+    is_one_id = len(values) == 1 and (
+        not column.stages or _words(column.name) in ("scorer", "rater")
+    )
+    is_plain = is_one_id or values <= {"", "0", "1"}
+    return is_plain and names_a_scorer(column.name) and not _STAGE_NAME.search(_words(column.name))
 
 
 def _is_coded(column: Candidate, coding: Coding) -> bool:

@@ -45,7 +45,7 @@ class Times:
         end, duration, epoch = map(columns.first, ("end", "duration", "epoch"))
         if onsets:
             return self._by_onsets(onsets, end)
-        if end is not None and (epoch is None or self._skips_none(epoch)):
+        if end is not None and (epoch is None or self._is_stepped(end)):
             return self._by_ends(end)
         if duration is not None and epoch is None:
             durations_s = [self._duration_s(row, duration) or 0 for row in rows]
@@ -58,9 +58,9 @@ class Times:
             steps = [step - min(first, 1) for step in steps]
         return Scoring(self._entries(steps, [1] * len(rows)), counts_steps=True)
 
-    def _skips_none(self, epoch: int) -> bool:
-        rows = self.columns.rows
-        return self._number(rows[-1], epoch) - self._number(rows[0], epoch) == len(rows) - 1
+    def _is_stepped(self, column: int) -> bool:
+        steps_s = {round(b - a, 1) for a, b in pairwise(self._read(column)[0])}
+        return len(steps_s) == 1 and min(steps_s) > 1
 
     def _by_onsets(self, candidates: list[int], end: int | None) -> Scoring:
         """With both a clock and seconds, the seconds give the onsets and the clock their zero."""
@@ -136,7 +136,9 @@ class Times:
             return False
         title, night_s = self.columns.title(column), (self.night.epochs or math.nan) * EPOCH_S
         choice = f"--column 'end={title}' or --column 'onset={title}'"
-        if -1 <= times_s[-1] - night_s < EPOCH_S:
+        # A late list's last onset is the recording's end too, where that is in a part epoch.
+        starts_late = not follows_stage and len(steps_s) == 1 and times_s[0] > min(steps_s)
+        if -1 <= times_s[-1] - night_s < EPOCH_S and not starts_late:
             self.file.warn(f"its times stop with the recording, so are taken as ends; see {choice}")
             return True
         is_late_list = len(steps_s) == 1 and times_s[-1] + min(steps_s) - night_s >= -1
