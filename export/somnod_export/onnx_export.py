@@ -10,6 +10,7 @@ import onnx
 import torch
 from torch import Tensor, nn
 
+from somnod.host.private_files import replacing
 from somnod.signal.conditioning import DELAY_S, HIGH_PASS_HZ, LOW_PASS_HZ
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES
 from somnod.staging.levels import BANDS, LEVEL_COUNT
@@ -91,6 +92,5 @@ def write_graph(graph: nn.Module, path: Path, metadata: dict[str, Any]) -> None:
     onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata)})
     onnx.checker.check_model(model)
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{path.name}.part")
-    onnx.save(model, draft, format="protobuf")
-    draft.replace(path)
+    with replacing(path, mode=0o666) as file:
+        file.write(model.SerializeToString())

@@ -47,7 +47,9 @@ def command(
     """Play a night through BrainFlow, the model and a broker, in a minute. Nothing is kept."""
     console = Console(highlight=False, markup=False)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="somnod-demo-")))
+        # Windows cannot delete the playback file until the driver's process has gone too.
+        scratch = tempfile.TemporaryDirectory(prefix="somnod-demo-", ignore_cleanup_errors=True)
+        folder = Path(stack.enter_context(scratch))
         mqtt = MqttSettings(broker or stack.enter_context(embedded_broker()), home_assistant=False)
         settings = Settings("demo", folder / "state", mqtt=mqtt, web=WebSettings(port=0))
         viewer = stack.enter_context(Viewer(settings, console))
