@@ -196,10 +196,3 @@ def _parse(text: str, day_first: bool) -> datetime:
 
         moment: datetime = parse(text, dayfirst=day_first)
         return moment
-
-
-def length_text(seconds: float) -> str:
-    """A length as `19 s`, `5 min` or `7 h 42 min`."""
-    minutes, rest = divmod(round(seconds), 60)
-    parts = ((minutes // 60, "h"), (minutes % 60, "min"), (rest, "s"))
-    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"

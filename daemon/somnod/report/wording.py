@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Any, NamedTuple
 
+from somnod.durations import minutes_text
 from somnod.report.palette import LANES
 from somnod.stages import Quality, Stage
 
@@ -59,13 +60,7 @@ class Verdict(NamedTuple):
 
 
 def duration(minutes: float | None) -> str:
-    """To the half minute under an hour, and to the minute from there."""
-    if minutes is None:
-        return UNDEFINED
-    if minutes < 60:
-        return f"{minutes:g} min"
-    hours, rest = divmod(int(minutes + 0.5), 60)
-    return f"{hours} h {rest:02} min"
+    return UNDEFINED if minutes is None else minutes_text(minutes)
 
 
 def percent(value: float | None) -> str:

@@ -59,8 +59,8 @@ def test_bursts_with_evenly_spaced_stamps_keep_their_rate_and_holes(tmp_path, sp
 def test_a_jump_forward_is_named_and_a_wild_one_refused(tmp_path, caplog):
     rows = PLACES[:20_000]
     read(plain(tmp_path, SECONDS + 4000 * (SECONDS > 60), rows))
-    assert "jumps forward by 1 h 6 min 40 s, kept as a gap" in caplog.text
-    with pytest.raises(SomnodError, match=r"forward by 55 h after 1 min of signal.*--ignore-times"):
+    assert "jumps forward by 1 h 06 min 40 s, kept as a gap" in caplog.text
+    with pytest.raises(SomnodError, match=r"forward by 55 h 00 min after 1 min .*--ignore-times"):
         read(plain(tmp_path, SECONDS + 55 * 3600 * (SECONDS > 60), rows))
 
 

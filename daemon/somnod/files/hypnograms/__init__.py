@@ -10,8 +10,8 @@ from statistics import median_low
 import numpy as np
 
 from somnod.arrays import Ints
+from somnod.durations import length_text
 from somnod.errors import SomnodError
-from somnod.files.clock import length_text
 from somnod.files.decoding import MAX_TEXT_BYTES, decode_text
 from somnod.files.forms import ScoringForm, recognise, scoring_form
 from somnod.files.hypnograms import grid

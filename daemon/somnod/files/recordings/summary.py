@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from somnod.arrays import Floats
-from somnod.files.clock import length_text
+from somnod.durations import length_text
 from somnod.files.recording import Recording
 from somnod.files.stream import InputFile
 

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from somnod.arrays import Floats, Ints
+from somnod.durations import length_text
 from somnod.errors import SomnodError
-from somnod.files.clock import length_text
 from somnod.files.limits import BLOCK_SAMPLES, check_duration
 from somnod.files.recordings.timing.rates import BATCH_ROWS, Timing
 from somnod.files.recordings.timing.rows import Rows, join_rows
