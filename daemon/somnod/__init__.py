@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 # onnxruntime reads this once, on import, and otherwise reports to its vendor.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["LiveStager", "Quality", "Result", "SomnodError", "Stage", "stage_file"]
 
 
