@@ -117,3 +117,4 @@ def test_a_damaged_model_is_refused(tmp_path, damage):
 def test_the_shipped_model_is_small_and_credits_its_data(model):
     assert shipped_models()["tinysleepnet"].stat().st_size < 5_000_000
     assert len(model.info["training_data"]["credit"]) == 5
+    assert model.info["scores"]

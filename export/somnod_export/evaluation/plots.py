@@ -74,14 +74,14 @@ def _strips(axes: Any, rows: dict[str, list[float]]) -> None:
 
 
 def _reliability(sets: dict[str, Any]) -> Figure:
-    figure = Figure((6, 5.5), layout="constrained")
+    figure = Figure((9, 5.5), layout="constrained")
     axes = figure.subplots()
     axes.plot([0.2, 1], [0.2, 1], color="grey", linewidth=0.8)
     for name, scores in sets.items():
         filled = [each[:2] for each in scores["reliability"] if each[2] * scores["epochs"] >= 20]
-        if filled:
+        if filled and np.array(scores["confusion"])[1:].any():  # Wake alone says little.
             axes.plot(*zip(*filled, strict=True), marker=".", label=name)
     axes.set(xlabel="Stated probability", ylabel="Share that was right", title="Calibration")
     if len(axes.lines) > 1:
-        axes.legend(fontsize="small")
+        figure.legend(loc="outside right upper", fontsize="small")
     return figure
