@@ -9,15 +9,16 @@ PEERS := .venv-peers
 demo: $(DEMO)/.ready
 	$(DEMO)/bin/somnod demo $(ARGS)
 
+# More workers than two cores need, as the tests of drivers and brokers mostly wait.
 test: $(DEV)/.ready system-packages
-	$(DEV)/bin/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(DEV)/bin/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 lint: $(DEV)/.ready
 	$(DEV)/bin/ruff check .
 	$(DEV)/bin/ruff format --check .
-	$(DEV)/bin/mypy --platform linux
-	$(DEV)/bin/mypy --platform win32
-	$(DEV)/bin/mypy --platform darwin
+	for system in linux win32 darwin; do \
+		$(DEV)/bin/mypy --platform $$system --cache-dir .mypy_cache/$$system || exit; \
+	done
 	$(DEV)/bin/lint-imports
 
 bench: $(DEV)/.ready $(PEERS)/.ready system-packages

@@ -167,7 +167,7 @@ def test_check_says_how_to_mend(state_dir):
     failed = {each["part"]: each["detail"] for each in findings if each["status"] == "failed"}
     assert "tinysleepnet" in failed["model"]
     assert "somnod setup" in failed["board"]
-    assert "sets it aside" in failed["disk"]
+    assert "saves every row that can be read" in failed["disk"]
 
 
 SPY = """

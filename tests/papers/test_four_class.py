@@ -112,14 +112,20 @@ def test_labels_that_fit_nothing_are_rejected_and_reset_removes_the_model(state,
     assert somnod_json(*SSGMM, "--reset", "--state-dir", state) == {"four_class_models": 0}
 
 
+def refusal_of(labels, state):
+    result = somnod(*SSGMM, "--labels", labels, "--state-dir", state, status=2)
+    understood, line = result.stderr.splitlines()
+    assert understood.startswith(str(labels)) and result.stdout == ""
+    return line
+
+
 def test_mistakes_are_named(folder, state, tmp_path):
     assert "needs --labels" in refusal(*SSGMM, "--state-dir", state)
     few = write_labels(tmp_path / "few.txt", np.where(np.arange(260) % 26, -1, 2))
-    assert "0 W, 10 light" in refusal(*SSGMM, "--labels", few, "--state-dir", state)
+    assert "0 W, 10 light" in refusal_of(few, state)
     with Store(state) as store:
         store.connection.execute("DELETE FROM signals")
-    line = refusal(*SSGMM, "--labels", folder / "first.txt", "--state-dir", state)
-    assert "retention.signal_nights" in line
+    assert "retention.signal_nights" in refusal_of(folder / "first.txt", state)
 
 
 def test_staging_with_it_loads_no_heavy_library(folder, state):

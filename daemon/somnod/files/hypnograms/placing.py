@@ -18,6 +18,7 @@ _USUAL_LENGTH_S = DAY_S / 2
 _HOW_TO_SAY = "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
 _MAX_SHIFT_EPOCHS = 1440
 _MIN_GAIN_SHARE = 0.03
+_MIN_SHIFTED_AGREEMENT = 0.4
 _MIN_CERTAINTY = 3
 _NEAR_EPOCHS = 60
 _MIN_GAINS_AND_CHANGES = 10
@@ -111,6 +112,8 @@ def better_shift(labels: Ints, staged: Ints) -> Shift | None:
     gains[(here == NO_LABEL) & (scored < len(staged))] = 0
     # Live stages can follow a change by an epoch, so one epoch is no shift.
     if abs(shift) <= 1 or gains.sum() < _MIN_GAIN_SHARE * len(scored):
+        return None
+    if np.mean(there == stages) < _MIN_SHIFTED_AGREEMENT:  # It fits nowhere, so is not shifted.
         return None
     # A short scoring fits somewhere far off by chance. There it must win stretch after stretch.
     stretches = [gain for gain, _ in groupby(gains.tolist()) if gain]
