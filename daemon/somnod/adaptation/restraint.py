@@ -7,8 +7,7 @@ from somnod.adaptation.pool import Pool
 from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Head, softmax
 
-# Deep sleep is defined in microvolts, which the model cannot see. Left free, adaptation
-# promotes the deepest N2 of someone who has none.
+# Left free, adaptation promotes the deepest N2 of someone who has no deep sleep.
 _DEEP_GROWTH = 0.005
 _RARE_GROWTH = 0.01
 _PART_NIGHT_GROWTH = 0.015
