@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -79,3 +80,10 @@ def broker(tmp_path):
 def daemons():
     with Daemons() as running:
         yield running
+
+
+@pytest.fixture(autouse=True)
+def quiet_logging():
+    """A command that ran in this process raised the level, which a later test must not inherit."""
+    for package in ("somnod", "somnod_export"):
+        logging.getLogger(package).setLevel(logging.NOTSET)

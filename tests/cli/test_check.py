@@ -65,7 +65,7 @@ def test_a_running_daemon_is_asked_and_not_disturbed(
     wait_for(lambda: read_live(state_dir))
     assert "turn it on" in somnod("check", "--config", config, status=2).stdout
     headset.is_on = True
-    daemon.wait_for_log("streaming")
+    daemon.wait_for_log("streaming 1+2 from")
     assert "0 % of samples lost, strength -60 dBm" in somnod("check", "--config", config).stdout
     assert "daemon is streaming" in somnod("setup", "--config", config, "--yes").stderr
     assert try_headset(settings)[0].facts["reason"] == "held"

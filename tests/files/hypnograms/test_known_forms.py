@@ -253,7 +253,7 @@ def test_an_assumed_date_is_not_held_against_a_scoring(read, caplog):
     lines = WRITERS["remlogic with dates"][1](labels)
     hypnogram = read(lines, START + timedelta(days=700), date_is_assumed=True)
     assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (labels, False)
-    assert not caplog.text
+    assert not [each for each in caplog.records if each.levelname != "INFO"]
 
 
 def scorers(*names, codes=False):
