@@ -1,5 +1,6 @@
 """`somnod run`"""
 
+import logging
 import math
 import os
 import signal
@@ -23,6 +24,8 @@ from somnod.runtime.feed import Feed
 from somnod.runtime.replay_feed import ReplayFeed
 from somnod.settings import BoardSettings
 from somnod.staging.catalog import load_model
+
+_NOT_SET_UP = 78  # EX_CONFIG, after which somnod.service is not restarted.
 
 
 @click.command()
@@ -85,7 +88,9 @@ def command(
 def _board_settings(stored: BoardSettings, name: str | None, channel: str | None) -> BoardSettings:
     settings = overridden(stored, name=name, channel=channel)
     if settings.name is None:
-        raise SomnodError(
-            "no headset is set; run `somnod setup`, or give --board NAME or --replay FILE"
-        )
+        problem = "no headset is set; run `somnod setup`, or give --board NAME or --replay FILE"
+        if "NOTIFY_SOCKET" in os.environ:
+            logging.getLogger(__name__).error("%s", problem)
+            sys.exit(_NOT_SET_UP)
+        raise SomnodError(problem)
     return settings
