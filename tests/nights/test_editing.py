@@ -17,6 +17,7 @@ from somnod.files.recording import ReadOptions
 from somnod.files.recordings import open_recording
 from somnod.nights.editing import Correction, Edit, edit_night, edits_of, merge_nights, undo_edit
 from somnod.nights.figures import refresh_figures
+from somnod.nights.forget import forget
 from somnod.nights.importing import import_recording
 from somnod.nights.moments import epoch_at
 from somnod.nights.origin import origin_of
@@ -313,6 +314,13 @@ def test_a_report_is_of_last_night_though_a_fitting_came_after_and_old_files_wer
     assert store.nights.find("last").id == fitting
     nap = night(store, after_min=15 * 60)
     assert store.nights.find("2026-03-07").id == nap
+
+
+def test_forgetting_the_main_sleep_judges_the_doze_after_it_again(store, model):
+    main, doze = night(store, "2" * 300 + "3" * 100), night(store, "2" * 60, after_min=300)
+    assert store.nights.get(doze).kind == "nap"
+    forget(store, [store.nights.get(main)], model)
+    assert store.nights.get(doze).kind == "main"
 
 
 def test_a_newer_version_of_the_model_makes_no_second_night_of_a_file(store, model, nap_edf):

@@ -1,6 +1,7 @@
 """Changing what a stored night says, and taking that back. Live stages and EEG are never changed.
 
 Each function is one transaction, waits for any adaptation, and returns what it did in words.
+Given `seen`, the `revision` that the user was looking at, it refuses a night that has moved on.
 """
 
 import re
@@ -15,11 +16,12 @@ from somnod.nights.forget import unlearn
 from somnod.nights.moments import epoch_at
 from somnod.nights.session import MAX_NIGHT_EPOCHS
 from somnod.report.record import NightRecord, read_record
+from somnod.report.wording import STAGE_NAMES
 from somnod.stages import EPOCH_S, Stage, label_of
 from somnod.staging.model import Model
 from somnod.store.edits import Edits, StoredEdit
 from somnod.store.lock import adaptation_lock
-from somnod.store.nights import Night, Status
+from somnod.store.nights import Night, Setup, Status
 from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
@@ -54,20 +56,30 @@ class Edit:
     is_complete: bool = False
 
 
-def edit_night(store: Store, night_id: str, edit: Edit, model: Callable[[], Model]) -> str | None:
+class ChangedElsewhereError(SomnodError):
+    """Somebody else has edited the night since the user saw it."""
+
+
+def edit_night(
+    store: Store, night_id: str, edit: Edit, model: Callable[[], Model], seen: int | None = None
+) -> str | None:
     """None if it changes nothing. `model` is called only to retrain a head without the night."""
     with adaptation_lock(store.state_dir):
         loaded = model() if edit.is_someone_elses else None
         with store.transaction():
+            require_revision(store, night_id, seen)
             done = _apply(store, read_record(store, _ended(store, night_id)), edit)
         if loaded:
             unlearn(store, [_ended(store, night_id)], loaded)
     return done
 
 
-def merge_nights(store: Store, one_id: str, other_id: str) -> tuple[str, str]:
+def merge_nights(
+    store: Store, one_id: str, other_id: str, seen: int | None = None
+) -> tuple[str, str]:
     """Make one night of two that follow each other. Also returns its id, the earlier one's."""
     with _editing(store):
+        require_revision(store, one_id, seen)
         pair = (_ended(store, one_id), _ended(store, other_id))
         first, second = sorted(pair, key=lambda night: night.start)
         _require_neighbours(store, first, second)
@@ -97,10 +109,13 @@ def merge_nights(store: Store, one_id: str, other_id: str) -> tuple[str, str]:
     return done, first.id
 
 
-def undo_edit(store: Store, night_id: str, model: Callable[[], Model]) -> str:
+def undo_edit(
+    store: Store, night_id: str, model: Callable[[], Model], seen: int | None = None
+) -> str:
     """Take back the night's latest edit."""
     edits = Edits(store.connection)
     with adaptation_lock(store.state_dir):
+        require_revision(store, night_id, seen)
         if not (history := edits.of(_ended(store, night_id).id)):
             raise SomnodError(f"night {night_id} has no edit to undo")
         last = history[-1]
@@ -115,6 +130,33 @@ def undo_edit(store: Store, night_id: str, model: Callable[[], Model]) -> str:
 def edits_of(store: Store, night_id: str) -> list[StoredEdit]:
     """Those that can be undone, oldest first."""
     return Edits(store.connection).of(night_id)
+
+
+def revision(store: Store, night_id: str) -> int:
+    """Names the night as its edits have left it: the latest one's id, or 0."""
+    return max((each.id for each in edits_of(store, night_id)), default=0)
+
+
+def require_revision(store: Store, night_id: str, seen: int | None) -> None:
+    """The caller holds `adaptation_lock`."""
+    if seen is not None and seen != revision(store, night_id):
+        raise ChangedElsewhereError("this night has been changed elsewhere; look again, and repeat")
+
+
+def may_merge(first: Night, second: Night) -> bool:
+    """Whether to offer it for two neighbours. `merge_nights` has the last word."""
+    length_min = (second.statistics or {}).get("time_in_bed_min", 0)
+    span_s = (second.bedtime - first.start).total_seconds() + 60 * length_min
+    return (
+        Status.OPEN not in (first.status, second.status)
+        and _kinship(first) == _kinship(second)
+        and first.is_someone_elses == second.is_someone_elses
+        and span_s <= MAX_NIGHT_EPOCHS * EPOCH_S
+    )
+
+
+def _kinship(night: Night) -> tuple[Setup, bool]:
+    return night.setup, night.origin == "live"
 
 
 @contextmanager
@@ -147,7 +189,7 @@ def _apply(store: Store, record: NightRecord, edit: Edit) -> str | None:
             raise SomnodError("a correction needs a stage: W, N1, N2, N3 or REM")
         span = _span(record, epoch_at(record, correction.start), epoch_at(record, correction.end))
         undo["corrected"].append(edits.correct(night.id, span, label_of(correction.stage)))
-        done.append(f"corrected {_times(record, span)} to {correction.stage}")
+        done.append(f"corrected {_times(record, span)} to {STAGE_NAMES[correction.stage]}")
     if not done:
         return None
     edits.add(night.id, "; ".join(done), undo)
@@ -207,7 +249,7 @@ def _require_neighbours(store: Store, first: Night, second: Night) -> None:
     if first.id == second.id:
         raise SomnodError(f"night {first.id} cannot be merged with itself")
     both = f"nights {first.id} and {second.id}"
-    if (first.setup, first.origin == "live") != (second.setup, second.origin == "live"):
+    if _kinship(first) != _kinship(second):
         raise SomnodError(f"{both} differ in headset, channel or model, so cannot be merged")
     if first.is_someone_elses != second.is_someone_elses:
         raise SomnodError(f"only one of {both} is yours, so they cannot be merged")

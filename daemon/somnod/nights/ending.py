@@ -13,11 +13,14 @@ from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
 
-def end_open_night(store: Store) -> Night | None:
-    """End the open night now, and return it. A running daemon notices within a second."""
+def end_open_night(store: Store, only_id: str | None = None) -> Night | None:
+    """End the open night now, and return it. A running daemon notices within a second.
+
+    With `only_id`, a night that has begun since that one ended is left alone.
+    """
     with store.transaction():
-        night = store.nights.open_night()
-        if night is None:
+        night = store.nights.get(only_id) if only_id else store.nights.open_night()
+        if night is None or night.status is not Status.OPEN:
             return None
         epochs = store.epochs.list(night.id)
         # The settings say only when a night ends by itself.

@@ -7,6 +7,7 @@ from somnod.report.record import NightRecord, read_record
 from somnod.report.sleep_days import has_night_hours, sleep_day_of
 from somnod.settings import NightSettings
 from somnod.stages import SLEEP_STAGES
+from somnod.store.nights import Night
 from somnod.store.sessions import Kind
 from somnod.store.store import Store
 
@@ -30,11 +31,16 @@ def refresh_figures(store: Store, night_id: str) -> None:
             kind=_kind_of(store, record),
             loss_percent=round(100 * sum(shares) / len(shares), 1) if shares else None,
         )
-        # Whether a short sleep is the main one depends on those before it that day.
-        for later in reversed(store.nights.outlines(since=night.start.date())):
-            is_close = timedelta(0) < later.start - night.start < timedelta(days=1)
-            if is_close and later.kind and _asleep_min(later.statistics) < MAIN_SLEEP_MIN:
-                store.nights.update(later.id, kind=_kind_of(store, read_record(store, later)))
+        judge_later_sleeps(store, night)
+
+
+def judge_later_sleeps(store: Store, night: Night) -> None:
+    """Whether a short sleep is the main one depends on those before it that day."""
+    first, last = night.start.date(), night.start.date() + timedelta(days=2)
+    for later in reversed(store.nights.outlines(since=first, until=last)):
+        is_close = timedelta(0) < later.start - night.start < timedelta(days=1)
+        if is_close and later.kind and _asleep_min(later.statistics) < MAIN_SLEEP_MIN:
+            store.nights.update(later.id, kind=_kind_of(store, read_record(store, later)))
 
 
 def _kind_of(store: Store, record: NightRecord) -> Kind:

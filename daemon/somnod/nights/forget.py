@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from somnod.nights.carry_over import carry_over
+from somnod.nights.figures import judge_later_sleeps
 from somnod.nights.stored_nights import pooled_nights, profile_signature
 from somnod.papers.seam import adapt
 from somnod.publish.payloads import without_map
@@ -20,6 +21,8 @@ def forget(store: Store, nights: Sequence[Night], model: Model) -> list[int | No
     with store.transaction():
         for night in nights:
             store.nights.delete(night.id)
+        for night in nights:
+            judge_later_sleeps(store, night)
         headless = _drop_what_was_learnt(store, nights)
     scrub(store)
     return _learn_again(store, nights, headless, model)

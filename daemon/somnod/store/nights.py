@@ -216,20 +216,37 @@ class Nights:
         return row and _decode(row)
 
     def outlines(
-        self, before: str | None = None, since: date | None = None, limit: int = -1
+        self,
+        before: str | None = None,
+        since: date | None = None,
+        limit: int = -1,
+        until: date | None = None,
     ) -> Sequence[Night]:
         """For long lists, newest first: `adaptation` holds only its verdict.
 
-        They start before the night whose id is `before`, and on the date `since` or later.
+        They start before the night whose id is `before`, and on the dates `since` to `until`.
         """
         rows = self._connection.execute(
-            f"SELECT {_OUTLINE} FROM nights WHERE start >= ?2 AND (?1 IS NULL OR coalesce("
+            f"SELECT {_OUTLINE} FROM nights WHERE start >= ?2 AND substr(start, 1, 10) <= ?4"
+            # The same bounds with room for any offset, in the form that has an index.
+            " AND julianday(start) BETWEEN julianday(?2) - 1 AND julianday(?4) + 2"
+            " AND (?1 IS NULL OR coalesce("
             " (julianday(start), number)"
             " < (SELECT julianday(start), number FROM nights WHERE id = ?1),"
             f" id < ?1)) ORDER BY {NEWEST_FIRST} LIMIT ?3",
-            [before, since.isoformat() if since else "", limit],
+            [before, (since or date.min).isoformat(), limit, (until or date.max).isoformat()],
         )
         return [_decode(row) for row in rows]
+
+    def following(self, night_id: str | None) -> Night | None:
+        """The outline of the night that starts next after this one; after None, the first."""
+        row = self._connection.execute(
+            f"SELECT {_OUTLINE} FROM nights WHERE ?1 IS NULL OR (julianday(start), number)"
+            " > (SELECT julianday(start), number FROM nights WHERE id = ?1)"
+            " ORDER BY julianday(start), number LIMIT 1",
+            [night_id],
+        ).fetchone()
+        return row and _decode(row)
 
     def list(self, last: int = -1, **equal: Any) -> list[Night]:
         """The nights whose columns have these values, oldest first; at most the `last` newest."""
