@@ -11,7 +11,7 @@ import pytest
 from somnod.alarm.machine import Alarm
 from somnod.alarm.reach import recorded_reach
 from somnod.alarm.requests import snooze
-from somnod.alarm.schedule import current_alarm, read_alarm
+from somnod.alarm.schedule import read_alarm
 from somnod.errors import SomnodError
 from somnod.settings import AlarmSettings
 from somnod.stages import Stage
@@ -291,7 +291,7 @@ def test_the_page_overrides_the_settings_until_the_times_are_edited(bedside):
     bed = bedside().set(wake_time="08:00", days="sat,sun")
     assert bed.start(replace(bed.settings, snooze_minutes=5)).status["days"] == ["sat", "sun"]
     assert bed.start(AlarmSettings(time(6, 30))).status["wake_time"] == "06:30"
-    assert current_alarm(bed.store, AlarmSettings()) == AlarmSettings(time(6, 30))
+    assert read_alarm(bed.store, AlarmSettings()).schedule[:2] == (time(6, 30), 30)
 
 
 def test_a_command_that_read_other_settings_sets_the_first_mornings_alarm(bedside):

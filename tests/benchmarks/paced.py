@@ -25,6 +25,7 @@ class PacedFeed(Clock):
     """Also the daemon's clock. `in_hand_s[i]` is when epoch i's last sample was read."""
 
     origin = Origin("muse_s", MONTAGE.name, RATE_HZ, {})
+    trace = None
 
     def __init__(self, epochs, pause_s=0.0, each_epoch=lambda index: None):
         self.has_ended, self.in_hand_s = False, np.zeros(epochs)

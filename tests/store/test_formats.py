@@ -12,9 +12,10 @@ import edfio
 import numpy as np
 import pytest
 
-from somnod.alarm.schedule import current_alarm
+from somnod.alarm.schedule import read_alarm
 from somnod.nights.editing import edits_of, undo_edit
 from somnod.settings import AlarmSettings
+from somnod.settings.alarm import days_text
 from somnod.store.database import DATABASE_NAME
 from somnod.store.schema import MIGRATIONS
 from somnod.store.store import Store
@@ -53,9 +54,14 @@ def contents(state_dir):
             "heads": [store.heads.get(profile.head) for profile in profiles],
             "outbox": store.outbox.pending(),
             "edits": [edits_of(store, night.id) for night in nights],
-            "alarm": current_alarm(store, AlarmSettings()),
+            "alarm": _alarm_in_force(store),
         }
     return json.loads(json.dumps(found, default=_plain))
+
+
+def _alarm_in_force(store):
+    wake_time, window_minutes, days = read_alarm(store, AlarmSettings()).schedule
+    return AlarmSettings(wake_time, window_minutes, days_text(days))
 
 
 def assert_holds(found, expected):

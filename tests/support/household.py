@@ -184,7 +184,7 @@ class Line:
 class Headset:
     """The daemon's feed. A step of its script is a letter, or seconds in which nothing is worn."""
 
-    has_ended = False
+    has_ended, trace = False, None
 
     def __init__(self, home, origin):
         self.origin, self._home, self._clock = origin, home, home.clock

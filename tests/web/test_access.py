@@ -3,7 +3,7 @@ from ipaddress import ip_address
 import pytest
 
 from somnod.alarm.machine import Alarm
-from somnod.alarm.schedule import change_alarm, current_alarm
+from somnod.alarm.schedule import change_alarm, read_alarm
 from somnod.errors import SomnodError
 from somnod.web.app import create_app
 from somnod.web.token import TOKEN_FILE_NAME, token_for
@@ -43,7 +43,7 @@ def test_no_route_answers_without_the_token(ask_every_route, store, settings, qu
     responses = ask_every_route(TOKEN, query_string=query)
     assert statuses(responses) == {401}
     assert not any(TOKEN in each.text or "2026" in each.text for each in responses.values())
-    assert current_alarm(store, settings.alarm).wake_time is None
+    assert read_alarm(store, settings.alarm).schedule.wake_time is None
 
 
 def test_every_route_answers_with_it_and_forbids_caching_and_framing(ask_every_route):
@@ -81,7 +81,7 @@ def test_loopback_answers_to_its_own_names(ask_every_route, host):
 )
 def test_loopback_refuses_other_names_and_sites(ask_every_route, store, settings, headers):
     assert statuses(ask_every_route(None, headers=headers)) == {403}
-    assert current_alarm(store, settings.alarm).wake_time is None
+    assert read_alarm(store, settings.alarm).schedule.wake_time is None
 
 
 def test_another_site_may_link_to_the_front_page_alone(ask_every_route):

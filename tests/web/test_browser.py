@@ -12,10 +12,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from somnod.alarm.machine import Alarm
-from somnod.alarm.schedule import change_alarm, current_alarm, read_alarm
+from somnod.alarm.schedule import change_alarm, read_alarm
 from somnod.report.page import night_html
 from somnod.report.record import read_record
-from somnod.settings import AlarmSettings, WebSettings
+from somnod.settings import WebSettings
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status
 from somnod.web.server import serve_in_background
@@ -128,14 +128,14 @@ def test_setting_the_alarm(page, url, store, settings):
     page.context.set_offline(False)
     page.get_by_role("button", name="Set alarm").press("Enter")
     expect(page.locator("#alarm-text")).to_have_text("Between 06:25 and 06:45")
-    assert current_alarm(store, settings.alarm) == AlarmSettings(time(6, 45), 20)
+    assert read_alarm(store, settings.alarm).schedule[:2] == (time(6, 45), 20)
 
     write_live(store.state_dir, Signal("stopped"))
     expect(page.locator("#alarm-idle")).to_be_visible()
     page.tap("#alarm-text")
     page.get_by_role("button", name="Turn off").tap()
     expect(page.locator("#alarm-text")).to_have_text("Off")
-    assert current_alarm(store, settings.alarm).wake_time is None
+    assert read_alarm(store, settings.alarm).schedule.wake_time is None
 
 
 def test_an_alarm_that_can_reach_nobody_says_so_when_it_is_set(page, url):
@@ -230,4 +230,4 @@ def test_another_sites_page_can_neither_read_nor_change(page, url, store, settin
         [url, night_id],
     )
     assert outcomes == ["rejected"] * 4
-    assert current_alarm(store, settings.alarm).wake_time is None
+    assert read_alarm(store, settings.alarm).schedule.wake_time is None

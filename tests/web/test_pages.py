@@ -5,8 +5,7 @@ from html import unescape
 
 import pytest
 
-from somnod.alarm.schedule import current_alarm
-from somnod.settings import AlarmSettings
+from somnod.alarm.schedule import read_alarm
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status
 from somnod.store.store import Store
@@ -97,7 +96,7 @@ def test_the_alarm_reaches_the_daemon_even_before_the_first_night(client, settin
     response = client.put("/alarm", json={"wake_time": "00:10", "window_minutes": 20})
     assert response.json["text"] == "Between 23:50 and 00:10"
     with Store(settings.state_dir) as store:
-        assert current_alarm(store, settings.alarm) == AlarmSettings(time(0, 10), 20)
+        assert read_alarm(store, settings.alarm).schedule[:2] == (time(0, 10), 20)
     assert client.get("/live").json["alarm"] == response.json
 
 

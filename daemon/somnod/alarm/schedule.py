@@ -28,6 +28,10 @@ _log = logging.getLogger(__name__)
 
 def read_alarm(store: Store, configured: AlarmSettings) -> Alarm:
     """The same for every process, whichever settings it read. `configured` is the last resort."""
+    return alarm_from(store.note, configured)
+
+
+def alarm_from(note_named: Callable[[str], Any], configured: AlarmSettings) -> Alarm:
     alarm = Alarm(Schedule.of(configured))
     for name, read in (
         (_CONFIGURED_NOTE, lambda note: {"configured": _schedule_from(note)}),
@@ -36,7 +40,7 @@ def read_alarm(store: Store, configured: AlarmSettings) -> Alarm:
         (_STATE_NOTE, _state_from),
     ):
         try:
-            if (note := store.note(name)) is not None:
+            if (note := note_named(name)) is not None:
                 alarm = replace(alarm, **read(note))
         except (ValueError, TypeError, LookupError, AttributeError, SomnodError):
             # What is left must still ring.
@@ -58,20 +62,17 @@ def change_alarm(
 
 def write_alarm(store: Store, alarm: Alarm) -> None:
     """Call this in the transaction that read the alarm."""
-    store.set_note(_CONFIGURED_NOTE, _schedule_note(alarm.configured))
-    store.set_note(_CHOICE_NOTE, alarm.chosen and _schedule_note(alarm.chosen))
-    store.set_note(_STATE_NOTE, _state_note(alarm))
+    for name, note in alarm_notes(alarm).items():
+        store.set_note(name, note)
 
 
-def choose_alarm(store: Store, configured: AlarmSettings, chosen: AlarmSettings) -> None:
-    """Override the settings file's wake time, window and days, until one of them is next edited."""
-    change_alarm(store, configured, lambda old, now_s: old.scheduled(Schedule.of(chosen), now_s))
-
-
-def current_alarm(store: Store, configured: AlarmSettings) -> AlarmSettings:
-    """`configured`, with the wake time, window and days that are in force."""
-    wake_time, window, days = read_alarm(store, configured).schedule
-    return replace(configured, wake_time=wake_time, window_minutes=window, days=days_text(days))
+def alarm_notes(alarm: Alarm) -> dict[str, Any]:
+    """As JSON values by name, which `alarm_from` reads back."""
+    return {
+        _CONFIGURED_NOTE: _schedule_note(alarm.configured),
+        _CHOICE_NOTE: alarm.chosen and _schedule_note(alarm.chosen),
+        _STATE_NOTE: _state_note(alarm),
+    }
 
 
 def _schedule_note(schedule: Schedule) -> list[Any]:

@@ -70,7 +70,7 @@ class AlarmRinger:
         self._send_s = self._retry_sound_s = 0.0
         self._chimes_before = 0
         self._tried_for_set_s: float | None = None
-        self._reach: Reach | None = None
+        self.reach: Reach | None = None
         self._shown: tuple[object, ...] = ()
         self._said: tuple[str, str | None] = ("Off", None)
         self._load()
@@ -122,7 +122,7 @@ class AlarmRinger:
     def _load(self) -> None:
         self._is_stale = False
         self.alarm = read_alarm(self._store, self._configured)
-        self._reach = recorded_reach(self._store)
+        self.reach = recorded_reach(self._store)
         if not self._is_replay:
             configured, chosen = Schedule.of(self._configured), self.alarm.chosen
             self.change(lambda alarm, now_s: alarm.declared(configured, chosen, now_s))
@@ -196,8 +196,8 @@ class AlarmRinger:
             is_broker_down=publisher is not None and publisher.is_broker_down,
             sound_problem=speaker.problem if speaker else None,
         )
-        if reach != self._reach:
-            self._reach = reach
+        if reach != self.reach:
+            self.reach = reach
             self._journal.write(partial(record_reach, self._store, reach))
         shown = (self.alarm, reach, self._awaited and self._awaited.timestamp())
         if shown == self._shown:

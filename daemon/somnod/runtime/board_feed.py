@@ -16,6 +16,7 @@ from somnod.errors import SomnodError
 from somnod.host.clock import Clock
 from somnod.nights.origin import Origin
 from somnod.runtime.feed import TimedEpoch
+from somnod.runtime.trace import Trace
 from somnod.signal.epochs import Epocher
 from somnod.stages import EPOCH_S
 from somnod.store.live import Signal
@@ -32,6 +33,7 @@ class BoardFeed:
         versions = {"brainflow": board.library_version}
         self.origin = Origin(board.name, board.montage.name, board.sample_rate_hz, versions, played)
         self.has_ended = False
+        self.trace: Trace | None = Trace(board.sample_rate_hz, board.montage)
         self._board = board
         self._clock = clock
         self._is_live = board.file is None
@@ -111,6 +113,8 @@ class BoardFeed:
         self._timeline = Timeline(board.sample_rate_hz, board.counter, start_s, self._is_live)
 
     def _note_data(self, arrival: Arrival) -> None:
+        if self.trace:
+            self.trace.add(arrival.chunk.eeg_uv)
         if self._link_state != "streaming":
             _log.info("streaming %s from %s", self._board.montage.label, self.origin.headset)
             self._monitor, self._battery_read_s = StreamMonitor(self._board), -math.inf

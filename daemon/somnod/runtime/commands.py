@@ -1,4 +1,4 @@
-"""The `command` topic: the few things that a phone or the home may ask of the daemon."""
+"""The few things that a phone or the home may ask of the daemon, by MQTT or the page's line."""
 
 import json
 import logging
@@ -7,9 +7,11 @@ from typing import Any
 
 from somnod.alarm.machine import Alarm
 from somnod.alarm.requests import require_keys, set_alarm, snooze
+from somnod.alarm.schedule import alarm_notes
 from somnod.errors import SomnodError
 from somnod.publish.publisher import Publisher
 from somnod.runtime.alarm_ringer import AlarmRinger
+from somnod.runtime.direct_line import DirectLine
 from somnod.settings import AlarmSettings
 
 # Anyone who may write to the broker can send these, so none may erase or reveal anything.
@@ -25,22 +27,32 @@ class Commands:
         settings: AlarmSettings,
         ringer: AlarmRinger,
         end_night: Callable[[], object],
+        line: DirectLine | None = None,
     ) -> None:
         self._publisher = publisher
         self._settings = settings
         self._ringer = ringer
         self._end_night = end_night
+        self._line = line
 
     def obey(self) -> None:
         """Carry out what has arrived, in order. A bad command is logged and changes nothing."""
         for payload in self._publisher.take_commands() if self._publisher else ():
-            try:
-                name, values = _parse(payload)
-                self._carry_out(name, values)
-            except SomnodError as error:
-                _log.warning("a command was refused: %s", error)
-            else:
-                _log.info("obeyed the command %s", name)
+            self._obey(payload)
+        for command, reply in self._line.take_commands() if self._line else ():
+            refusal = self._obey(json.dumps(command).encode())
+            reply({"refusal": refusal, "alarm": alarm_notes(self._ringer.alarm)})
+
+    def _obey(self, payload: bytes) -> str | None:
+        """Returns why not, if it is refused."""
+        try:
+            name, values = _parse(payload)
+            self._carry_out(name, values)
+        except SomnodError as error:
+            _log.warning("a command was refused: %s", error)
+            return str(error)
+        _log.info("obeyed the command %s", name)
+        return None
 
     def _carry_out(self, name: str, values: dict[str, Any]) -> None:
         if name == "set_alarm":

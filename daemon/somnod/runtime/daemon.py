@@ -5,15 +5,21 @@ import math
 import sqlite3
 import threading
 from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
 from functools import partial
+from typing import Any
 
+from somnod.alarm.schedule import alarm_notes
 from somnod.host.awake import staying_awake
 from somnod.host.clock import Clock
 from somnod.host.systemd import Notifier
 from somnod.nights.mending import mend_if_damaged
 from somnod.publish.publisher import Publisher
 from somnod.runtime.alarm_ringer import AlarmRinger
+from somnod.runtime.battery_watch import BatteryWatch
 from somnod.runtime.commands import Commands
+from somnod.runtime.direct_line import DirectLine
 from somnod.runtime.event_sender import EventSender
 from somnod.runtime.feed import Feed
 from somnod.runtime.journal import Journal
@@ -53,13 +59,15 @@ def run_daemon(
     needed to continue is stored, and systemd starts it again.
     """
     publisher = Publisher(settings.mqtt, settings.device) if settings.mqtt.broker else None
+    line = DirectLine(settings.state_dir)
     # Awake between nights too: the alarm is still due after a headset's battery has run out.
-    with daemon_lock(settings.state_dir), staying_awake():
+    with daemon_lock(settings.state_dir), staying_awake(), closing(line):
         with reserve_released(settings.state_dir):
             mend_if_damaged(settings.state_dir)
             store = Store(settings.state_dir, create=True)
+            line.open()
         with store:
-            daemon = Daemon(settings, model, feed, clock, store, publisher)
+            daemon = Daemon(settings, model, feed, clock, store, publisher, line)
             try:
                 daemon.run(should_stop, should_end)
             finally:
@@ -77,6 +85,7 @@ class Daemon:
         clock: Clock,
         store: Store,
         publisher: Publisher | None,
+        line: DirectLine | None = None,
     ) -> None:
         self._feed = feed
         self._clock = clock
@@ -89,11 +98,18 @@ class Daemon:
         self._alarm = AlarmRinger(
             settings.alarm, store, journal, self._events, clock, publisher, is_replay=is_replay
         )
-        self._commands = Commands(publisher, settings.alarm, self._alarm, self._end_night)
+        self._commands = Commands(publisher, settings.alarm, self._alarm, self._end_night, line)
         self._retained = Retained(store, journal, publisher)
         self._signal = LiveSignal(store.state_dir, publisher)
         self._morning = Morning(settings, store, journal, model.identity)
+        self._battery = BatteryWatch(store, journal, feed.origin.headset)
         self._notifier = Notifier()
+        if not is_replay:
+            self._battery.forget_other_headsets()
+        if line:
+            line.answer_with(
+                {"state": self._state, "trace": lambda: feed.trace and feed.trace.drawn()}
+            )
 
     def run(self, should_stop: Callable[[], bool], should_end: Callable[[], bool]) -> None:
         def is_leaving() -> bool:
@@ -157,6 +173,15 @@ class Daemon:
                 recorder.add(timed, feed.signal())
             self._tick()
 
+    def _state(self) -> dict[str, Any]:
+        """What the page would otherwise read from the disk, where it may not have arrived."""
+        signal = self._signal.latest
+        return {
+            "signal": signal and asdict(signal),
+            "reach": self._alarm.reach,
+            "unsaved_alarm": None if self._journal.is_saved else alarm_notes(self._alarm.alarm),
+        }
+
     def _end_night(self) -> None:
         self._recorder.end(EndReason.ASKED)
 
@@ -171,7 +196,9 @@ class Daemon:
 
     def _tick(self) -> None:
         self._journal.save()
-        self._signal.show(self._feed.signal())
+        signal = self._feed.signal()
+        self._signal.show(signal)
+        self._battery.observe(signal, self._clock.steady_s())
         if self._store.has_changed_elsewhere():
             self._alarm.reload()
             self._retained.restore()

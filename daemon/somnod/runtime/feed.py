@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from somnod.nights.origin import Origin
+from somnod.runtime.trace import Trace
 from somnod.signal.epochs import Epoch
 from somnod.store.live import Signal
 
@@ -19,6 +20,8 @@ class TimedEpoch:
 class Feed(Protocol):
     origin: Origin
     has_ended: bool
+    # None for a recording, which has no present moment to show.
+    trace: Trace | None
 
     def start(self, first_index: int, first_start_s: float | None) -> None:
         """Begin at this epoch; a live board also needs to know when it was due to start."""

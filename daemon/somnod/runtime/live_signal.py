@@ -16,15 +16,15 @@ class LiveSignal:
     def __init__(self, state_dir: Path, publisher: Publisher | None) -> None:
         self._state_dir = state_dir
         self._publisher = publisher
-        self._signal: Signal | None = None
+        self.latest: Signal | None = None
         self._written_s = 0.0
         self._battery_low: Event | None = None
 
     def show(self, signal: Signal) -> None:
         now_s = time.monotonic()
-        if signal == self._signal and now_s - self._written_s < HEARTBEAT_S:
+        if signal == self.latest and now_s - self._written_s < HEARTBEAT_S:
             return
-        self._signal, self._written_s = signal, now_s
+        self.latest, self._written_s = signal, now_s
         if self._publisher:
             self._publisher.set_state("signal", signal_payload(signal))
             self._watch_battery(self._publisher, signal)

@@ -7,6 +7,7 @@ from somnod.files.recording import Recording
 from somnod.host.clock import Clock
 from somnod.nights.origin import origin_of
 from somnod.runtime.feed import TimedEpoch
+from somnod.runtime.trace import Trace
 from somnod.signal.epochs import Epoch, cut_epochs
 from somnod.stages import EPOCH_S
 from somnod.store.live import Signal
@@ -20,6 +21,7 @@ class ReplayFeed:
     def __init__(self, recording: Recording, speed: float, clock: Clock) -> None:
         self.origin = origin_of(recording)
         self.has_ended = False
+        self.trace: Trace | None = None
         self._batches = cut_epochs(recording.blocks(), recording.sample_rate_hz, recording.montage)
         self._epoch_s = EPOCH_S / speed if speed else 0.0
         self._clock = clock
