@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from somnod.signal.muse_leads import MUSE_DERIVATIONS
+
 
 @dataclass(frozen=True)
 class Counter:
@@ -39,9 +41,8 @@ class Traits:
     quirk: Quirk | None = None
 
 
-# Muse refers to Fpz, which leaves AF7 and AF8 tiny; across to the far ear is a sleep lead.
 _MUSE = Traits(
-    "AF7-TP10+AF8-TP9",
+    "+".join(MUSE_DERIVATIONS),
     (-1000, 1000),
     Counter(65536, samples=12),
     bluetooth_names=("Muse",),
