@@ -4,6 +4,7 @@ import random
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from somnod.host.clock import Clock
@@ -21,13 +22,13 @@ class Bedroom:
         self._config, self._broker, self._daemons = folder / "somnod.toml", broker, daemons
         self._zero_s = Clock().steady_s()
 
-    def start(self, speed, end_after_minutes):
+    def start(self, speed, end_after_minutes, *flags):
         self._config.write_text(
             f'state_dir = "state"\n[mqtt]\nbroker = "{self._broker.url}"\n'
             f"[night]\nend_after_minutes = {end_after_minutes}"
         )
         return self._daemons.start(
-            self._config, self._zero_s, speed, module="tests.support.flaky_board"
+            self._config, self._zero_s, speed, *flags, module="tests.support.flaky_board"
         )
 
     def wait_for_good_epochs(self, count):
@@ -50,20 +51,23 @@ def facts(epochs):
 
 def test_a_night_of_kills_link_drops_and_broker_outages(bedroom, broker):
     rng, subscriber, seen = random.Random(5), broker.subscribe(), []
+    forker = bedroom.start(60, 600, "--again")
     for fault in range(20):
-        daemon = bedroom.start(speed=60, end_after_minutes=600)
+        bedroom.down.with_name("go").touch()
         bedroom.wait_for_good_epochs(1)
         if fault % 4 == 1:
             rng.choice([broker.stop, broker.freeze])()
-        drops = daemon.log.count("no signal")
+        drops, searches = map(forker.log.count, ("no signal", "cannot reach flaky"))
         bedroom.down.touch()
-        daemon.wait_for_log("no signal", drops + 1)
+        forker.wait_for_log("no signal", drops + 1)
         if fault % 2:
-            daemon.wait_for_log("cannot reach flaky")
+            forker.wait_for_log("cannot reach flaky", searches + 1)
         bedroom.down.unlink()
         bedroom.wait_for_good_epochs(1)
         time.sleep(rng.uniform(0, 0.5))
-        daemon.crash()
+        [daemon] = psutil.Process(forker.pid).children()
+        daemon.kill()
+        daemon.wait()
         if fault % 4 == 2:
             broker.stop()
             broker.start()

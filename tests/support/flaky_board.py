@@ -1,10 +1,15 @@
 """The real daemon on a simulated headset and a fast clock: SETTINGS ZERO_S SPEED.
 
 The headset is out of range while a file called `down` lies beside the settings.
+
+With `--again` last, each file `go` there starts one daemon as a fork, which saves the imports.
 """
 
+import os
 import signal
 import sys
+import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +30,7 @@ RATE_HZ = 100
 WALL_ZERO_S = 1_800_000_000
 
 
+@cache
 def headset_signal():
     """Sample n is what the headset measures at n / RATE_HZ on the fast clock, round and round."""
     return simulate_night(3, 120)[0]
@@ -73,10 +79,25 @@ class FlakyBoard:
     close = interrupt = release
 
 
+def fork_on_request(go):
+    """Returns in each child."""
+    headset_signal()
+    while True:
+        while not go.exists():
+            time.sleep(0.02)
+        go.unlink()
+        if not (child := os.fork()):
+            return
+        os.waitpid(child, 0)
+
+
 if __name__ == "__main__":
-    start_logging()
-    stops = []
-    signal.signal(signal.SIGTERM, lambda *_: stops.append(True))
     path, clock = Path(sys.argv[1]), FastClock(float(sys.argv[2]), float(sys.argv[3]))
+    if sys.argv[-1] == "--again":
+        fork_on_request(path.with_name("go"))
+    start_logging()
+    stops, parent = [], os.getppid()
+    signal.signal(signal.SIGTERM, lambda *_: stops.append(True))
     feed = BoardFeed(FlakyBoard(clock, path.with_name("down")), clock)
-    run_daemon(load_settings(path), load_model(), feed, clock, lambda: bool(stops))
+    settings = load_settings(path)
+    run_daemon(settings, load_model(), feed, clock, lambda: bool(stops) or os.getppid() != parent)
