@@ -6,6 +6,7 @@ python -m tests.benchmarks.headsets PART [RECORDING]
 import argparse
 import logging
 import os
+import tempfile
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -18,7 +19,6 @@ from somnod.boards.board import Board
 from somnod.boards.timeline import Arrival, Timeline
 from somnod.demo.simulation import simulate_night
 from somnod.settings import MqttSettings, Settings
-from somnod.settings.template import settings_text
 from somnod.signal.epochs import Epocher
 from somnod.stages import EPOCH_S
 from somnod.staging.catalog import load_model
@@ -28,7 +28,7 @@ from tests.benchmarks.measure import show
 from tests.benchmarks.process_tree import tree_cpu_s, tree_memory_mib
 from tests.support import faults
 from tests.support.broker import Mosquitto
-from tests.support.commands import Daemons, wait_for
+from tests.support.commands import wait_for
 from tests.support.hardware.bedside import KINDS, Bedside
 
 _WATCH_S = 120
@@ -37,31 +37,25 @@ _ADDRESSES = 10_000
 
 @contextmanager
 def _daemon_with(kind, **attributes):
-    with (
-        Bedside() as bedside,
-        Mosquitto(bedside.folder / "broker").start() as broker,
-        Daemons() as daemons,
-    ):
-        headset, board = bedside.add(kind, (simulate_night(3, 20)[0], 100), **attributes)
-        state_dir, config = bedside.folder / "state", bedside.folder / "somnod.toml"
-        settings = Settings(state_dir=state_dir, board=board, mqtt=MqttSettings(broker.url))
-        config.write_text(settings_text(settings))
-        os.environ.update(bedside.environment)
-        yield faults.Night(bedside, headset, config, daemons, state_dir)
-        daemons.pop().stop()
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder, "mqtt")).start() as broker:
+        signal, settings = (simulate_night(3, 20)[0], 100), Settings(mqtt=MqttSettings(broker.url))
+        with faults.running_night(kind, signal, settings, **attributes) as night:
+            yield night
+            night.daemon.stop()
+            night.daemon.log = ""  # It would be printed among the figures.
 
 
 def _watch(name, night, work=lambda: time.sleep(_WATCH_S)):
     process = psutil.Process(night.daemon.pid)
     before_mib, before_s, started_s = tree_memory_mib(process), tree_cpu_s(process), time.time()
     work()
-    share = (tree_cpu_s(process) - before_s) / (time.time() - started_s)
+    used_s, took_s = tree_cpu_s(process) - before_s, time.time() - started_s
     memory = f"{before_mib:.1f} then {tree_memory_mib(process):.1f} MiB"
-    show(name, f"{100 * share:.2f} % of a core, {memory}")
+    show(name, f"{100 * used_s / took_s:.2f} % of a core for {took_s:.0f} s, {memory}")
 
 
-def idle(_):
-    for kind in ("muse", "cyton", "ganglion_3_dongle"):
+def idle(arguments):
+    for kind in arguments.kind or ("muse", "cyton", "ganglion_3_dongle", "muse_dongle"):
         with _daemon_with(kind, is_on=False) as night:
             night.daemon.wait_for_log("cannot reach")
             _watch(f"{kind}, off", night)
@@ -80,9 +74,9 @@ def passers_by(_):
         _watch(f"{_ADDRESSES:,} addresses pass", night, pass_by)
 
 
-def streaming(_):
+def streaming(arguments):
     """After six minutes of signal, by when BrainFlow's buffers are full."""
-    for kind in ("muse", "athena", "ganglion_3", "cyton"):
+    for kind in arguments.kind or ("muse", "athena", "ganglion_3", "cyton"):
         with _daemon_with(kind) as night:
             night.headset.speed, night.headset.sends_motion = 10, True
             wait_for(lambda: night.headset.position > 360 * night.headset.rate_hz, 600)
@@ -125,7 +119,7 @@ def _stream(board, headset, count):
     timeline, epocher = Timeline(rate_hz, board.counter), Epocher(rate_hz, board.montage)
     epochs, read_s = [], 0.0
     with closing(board):
-        board.connect_patiently()
+        board.connect()
         while len(epochs) < count:
             is_ahead = headset.position / rate_hz > EPOCH_S * (len(epochs) + 2)
             headset.speed = 0 if is_ahead else 100
@@ -143,7 +137,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("recording", nargs="?", type=Path, help="an EDF file, for lossy")
     parser.add_argument("--hours", type=float, default=4, help="how much of it")
-    parser.add_argument("--kind", action="append", choices=KINDS, help="which headsets, for lossy")
+    parser.add_argument("--kind", action="append", choices=KINDS, help="only these headsets")
     arguments = parser.parse_args()
     if arguments.part == "lossy" and not arguments.recording:
         parser.error("lossy needs a recording")

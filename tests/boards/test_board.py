@@ -47,10 +47,17 @@ def test_no_optical_stream_is_asked_for_beyond_what_the_battery_needs(name, pres
     assert Board(BoardSettings(name)).plan.parameters["other_info"] == preset
 
 
+@pytest.mark.parametrize(("text", "used"), [("fw:2", "fw:2"), ("fw2", "fw:auto"), ("", "fw:auto")])
+def test_a_ganglions_firmware_is_read_unless_it_is_given(text, used):
+    board = Board(BoardSettings("ganglion_native", other_info=text))
+    assert board.plan.parameters["other_info"] == used
+
+
 def test_the_synthetic_board_survives_reconnections():
     board = Board(BoardSettings("synthetic"))
     for _ in range(2):
         board.connect()
+        assert board.battery_percent is None  # It may have been charged in between.
         chunk = wait_for(lambda: (read := board.read(1000)).eeg_uv.size and read)
         assert chunk.package_numbers[0] == 0
         board.release()

@@ -8,12 +8,15 @@ import pytest
 
 from somnod.boards import session
 from somnod.boards.board import Board
+from somnod.boards.library import load_brainflow
+from somnod.boards.problems import LinkError, Reason
 from somnod.signal.epochs import Epocher
 from somnod.store.live import read_live
 from somnod.store.store import Store
 from tests.support.commands import wait_for
-from tests.support.hardware.bedside import KINDS
+from tests.support.faults import running_night
 from tests.support.nights import stored_epochs
+from tests.support.side_by_side import side_by_side
 
 EPOCHS = 2
 LOSS = 0.05
@@ -21,7 +24,7 @@ LOSS = 0.05
 
 def read_at_least(settings, samples):
     with closing(Board(settings)) as board:
-        board.connect_patiently()
+        board.connect()
         chunks = []
 
         def has_enough():
@@ -32,15 +35,29 @@ def read_at_least(settings, samples):
     return np.hstack(chunks)[:4, :samples], board
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_lossy_link_stores_the_signal_that_was_sent(
-    kind, bedside, night, config_for, daemons, state_dir
-):
-    headset, settings = bedside.add(kind, night, speed=8 if kind == "muse" else 20, loss=LOSS)
-    daemon = daemons.start("run", "--config", config_for(settings))
-    wait_for(lambda: len(stored_epochs(state_dir)) >= EPOCHS or daemon.poll() is not None)
+# The Muse's dongle cannot be kept in step through losses.
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        "muse athena ganglion_3_dongle",
+        "athena_8_channels ganglion_2 ganglion_2_dongle",
+        "ganglion_3 cyton",
+    ],
+)
+def test_a_lossy_link_stores_the_signal_that_was_sent(kinds, night):
+    def stream(kind):
+        with running_night(kind, night, speed=8 if kind == "muse" else 20, loss=LOSS) as running:
+            assert_stores_what_was_sent(kind, running)
+
+    load_brainflow()  # Not from several threads at once.
+    side_by_side(stream, kinds.split())
+
+
+def assert_stores_what_was_sent(kind, running):
+    headset, settings, state_dir = running.headset, running.board, running.state_dir
+    running.wait_for_epochs(lambda epochs: len(epochs) >= EPOCHS)
     live = wait_for(lambda: (now := read_live(state_dir)) and now.contact and now)
-    daemon.stop()
+    running.daemon.stop()
 
     board = Board(settings)
     arrived_uv = np.where(headset.is_lost, np.nan, headset.signal_uv)
@@ -61,7 +78,7 @@ def test_a_lossy_link_stores_the_signal_that_was_sent(
     }.get(settings.name[:4])
     assert live.battery_percent == getattr(headset, "battery_percent", None)
     assert live.rssi_dbm == (None if settings.serial_port else headset.rssi_dbm)
-    assert not bedside.bluez.is_connected(headset)
+    assert not running.bedside.bluez.is_connected(headset)
     wait_for(lambda: not headset.is_streaming)
 
 
@@ -72,6 +89,28 @@ def test_one_lost_muse_packet_leaves_no_electrode_out_of_step(bedside, night):
     sent_uv = np.where(headset.is_lost, np.nan, headset.signal_uv)[:, :600]
     np.testing.assert_allclose(eeg_uv, sent_uv, atol=headset.step_uv / 2)
     assert headset.commands == ["v1", "p21", "d"]
+
+
+def test_a_ganglion_whose_services_are_listed_late_is_connected_again(bedside, night):
+    headset, settings = bedside.add("ganglion_3", night, speed=20)
+    bedside.bluez.unlisted = [[headset.RECEIVE], headset.characteristics[-1:]]
+    _, board = read_at_least(settings, 10)
+    assert board.firmware == "3"
+    assert not bedside.bluez.unlisted
+
+
+def test_a_muse_dongle_takes_the_headset_of_that_name_and_no_other(bedside, night):
+    headset, settings = bedside.add("muse_dongle", night, speed=3, name="MuseS-0002")
+    with closing(Board(replace(settings, serial_number="MuseS-0001", timeout=2))) as board:
+        with pytest.raises(LinkError) as caught:
+            board.connect()
+        assert (caught.value.reason, headset.commands) == (Reason.HEADSET_OFF, [])
+        board.release()
+        headset.name = "MuseS-0001"
+        board.connect()
+        eeg_uv = wait_for(lambda: (read := board.read(120)).eeg_uv.size and read).eeg_uv
+    sent_uv = headset.signal_uv[:, 12 : 12 + eeg_uv.shape[1]]
+    np.testing.assert_allclose(eeg_uv, sent_uv, atol=headset.step_uv / 2)
 
 
 def test_without_bluez_brainflow_alone_finds_and_reads_a_muse(bedside, night, monkeypatch):

@@ -75,6 +75,8 @@ def test_a_program_that_uses_the_headset_keeps_it_unless_the_daemon_wants_it(
     with ExitStack() as mine, pytest.raises(LinkError, match="another program") as caught:
         found(wanted, mine, may_take_over=False)
     assert caught.value.reason is Reason.HELD
+    with pytest.raises(LinkError, match="another program"):  # Unnamed, it may be a partner's.
+        find(ANY_MUSE, stack, 0.1, may_take_over=True)
     assert bedside.bluez.is_connected(headset)
     assert found(wanted, stack).seen.rssi_dbm == -60
 
@@ -157,7 +159,9 @@ def test_a_dongle_whose_board_is_off_is_retried_by_one_process(kind, bedside, ni
         board.connect()
         assert board._session is waiting
         wait_for(lambda: board.read(100).eeg_uv.size)
-    bedside.dongle.unplug()
+        bedside.dongle.unplug()
+        with pytest.raises(LinkError, match="plug the dongle in"):
+            wait_for(lambda: board.read(10_000) is None)
     assert failure(settings).reason is Reason.NO_PORT
 
 

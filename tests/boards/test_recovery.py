@@ -13,36 +13,36 @@ from somnod.runtime.board_feed import BoardFeed
 from somnod.store.live import read_live
 from tests.support.commands import wait_for
 from tests.support.faults import (
-    Night,
     crash_the_driver,
     hang_the_driver,
     kill,
     replug,
     restart_bluetoothd,
+    running_night,
     terminate,
 )
 from tests.support.nights import stored_nights
+from tests.support.side_by_side import side_by_side
+
+FAULTS = {
+    "muse": (terminate, kill, crash_the_driver),
+    "ganglion_3": (restart_bluetoothd, hang_the_driver),
+    "cyton": (kill, replug),
+}
 
 
-@pytest.mark.parametrize(
-    ("kind", "faults"),
-    [
-        ("muse", (terminate, kill, crash_the_driver)),
-        ("ganglion_3", (restart_bluetoothd, hang_the_driver)),
-        ("cyton", (kill, replug)),
-    ],
-    ids=["muse", "ganglion", "cyton"],
-)
-def test_the_night_goes_on(kind, faults, bedside, night, config_for, daemons, state_dir):
-    headset, settings = bedside.add(kind, night, speed=6 if kind == "muse" else 20)
-    running = Night(bedside, headset, config_for(settings), daemons, state_dir)
-    for fault in faults:
-        running.wait_for_a_good_epoch()
-        running.survives(fault)
-    running.wait_for_a_good_epoch()
-    running.daemon.stop()
-    assert len(stored_nights(state_dir)) == 1
-    assert "Traceback" not in running.daemon.log
+def test_the_night_goes_on(night):
+    def go_through_faults(kind):
+        with running_night(kind, night, speed=6 if kind == "muse" else 20) as running:
+            for fault in FAULTS[kind]:
+                running.wait_for_a_good_epoch()
+                running.survives(fault)
+            running.wait_for_a_good_epoch()
+            running.daemon.stop()
+            assert len(stored_nights(running.state_dir)) == 1
+            assert "Traceback" not in running.daemon.log
+
+    side_by_side(go_through_faults, FAULTS)
 
 
 class SleepyClock(Clock):
@@ -52,10 +52,11 @@ class SleepyClock(Clock):
         return super().steady_s() + self.asleep_s
 
 
-def test_a_suspend_while_searching_or_streaming_is_ridden_out(bedside, night):
+def test_a_suspend_is_ridden_out_and_the_night_keeps_its_headset(bedside, night):
+    partners, _ = bedside.add("athena", night, address="00:55:DA:B0:00:02", is_on=False)
     headset, settings = bedside.add("athena", night, speed=20, is_on=False)
     clock = SleepyClock()
-    feed, epochs = BoardFeed(Board(settings), clock), []
+    feed, epochs = BoardFeed(Board(replace(settings, mac_address=None)), clock), []
     feed.start(0, None)
 
     def poll_until(condition):
@@ -67,11 +68,16 @@ def test_a_suspend_while_searching_or_streaming_is_ridden_out(bedside, night):
         feed.poll(False)
         headset.is_on = True
         poll_until(lambda: epochs)
+        feed.poll(True)
+        partners.is_on = True  # It is the first to be heard.
         bedside.bluez.drop(headset)
         clock.asleep_s += 600
-        poll_until(lambda: len(epochs) > 20 and epochs[-1].epoch.quality == "ok")
+        poll_until(
+            lambda: partners.commands or (len(epochs) > 20 and epochs[-1].epoch.quality == "ok")
+        )
     finally:
         feed.stop()
+    assert not partners.commands
     assert sum(each.epoch.quality == "gap" for each in epochs) in range(19, 23)
 
 

@@ -5,8 +5,8 @@ import subprocess
 from dataclasses import replace
 
 from somnod.boards.ports import holder_of
-from somnod.cli.diagnosis.headset import try_headset
-from somnod.settings import MqttSettings
+from somnod.cli.diagnosis.headset import check, try_headset
+from somnod.settings import MqttSettings, Settings
 from somnod.store.live import read_live
 from tests.support.commands import somnod, wait_for
 from tests.support.logins import login_broker
@@ -69,5 +69,10 @@ def test_a_running_daemon_is_asked_and_not_disturbed(
     assert "0 % of samples lost, strength -60 dBm" in somnod("check", "--config", config).stdout
     assert "daemon is streaming" in somnod("setup", "--config", config, "--yes").stderr
     assert try_headset(settings)[0].facts["reason"] == "held"
+    other = somnod("check", "--config", config, "--board", "cyton", status=2).stdout
+    assert "cyton needs board.serial_port" in other
     assert headset.commands == ["b"]
-    daemon.stop()
+    daemon.crash()
+    assert read_live(state_dir).link == "streaming"
+    _, board, *_ = check(Settings(state_dir=state_dir))
+    assert "no headset is set" in board.detail

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
-from somnod.boards import ports, session
+from somnod.boards import nearby, ports, session
 from somnod.cli import setup
 from somnod.settings.reader import load_settings
 from tests.support.commands import refusal, somnod
@@ -35,6 +35,7 @@ def test_a_headset_is_picked_from_a_list_and_an_athena_is_recognised(bedside, ni
     bedside.add("muse", night, address=PARTNERS, name="MuseS-0002", rssi_dbm=-88)
     bedside.add("athena", night, speed=5, rssi_dbm=-55)
     bedside.add("ganglion_3", night, rssi_dbm=-75)
+    bedside.bluez.are_names_late = True
     said = somnod("setup", "--config", config, input="4\n1\n\n\n").stderr
     assert [line.split() for line in said.splitlines()[1:4]] == [
         ["1", "MuseS-00A7", MINE, "-55", "dBm,", "strong"],
@@ -51,6 +52,7 @@ def test_a_script_gets_the_only_headset_and_never_a_guess(bedside, night, run_se
     partners, _ = bedside.add("muse", night, address=PARTNERS, name="MuseS-0002")
     bedside.add("muse", night, speed=5)
     assert "choose with --address" in run_setup("--board", "muse_s", "--yes").words
+    assert "choose with --board and --address" in run_setup("--yes").words
     assert not config.exists()
     partners.is_on = False
     assert run_setup("--yes").exit_code == 0
@@ -74,6 +76,35 @@ def test_a_dongle_is_offered_by_its_lasting_name_also_with_bluetooth_blocked(
     assert result.output.count("rfkill unblock") == result.output.count("Cyton dongle  ") == 2
     board = load_settings(config).board
     assert (board.name, board.serial_port) == ("cyton", settings.serial_port)
+
+
+@pytest.fixture
+def plug_in(monkeypatch):
+    """Lists these USB serial ports. Nothing opens them, and there is no Bluetooth."""
+
+    def plug_in(*boards_by_port):
+        found = [ports.Dongle(f"/{n}", "USB", boards) for n, boards in enumerate(boards_by_port)]
+        monkeypatch.setattr(nearby, "list_dongles", lambda: found)
+
+    monkeypatch.setattr(setup, "_try_headset", lambda *_: [])
+    return plug_in
+
+
+@pytest.mark.parametrize("flags", [["--yes"], ["--board", "cyton", "--yes"]])
+def test_a_stick_of_another_kind_is_never_taken_for_the_dongle(flags, plug_in, run_setup, config):
+    plug_in(())
+    assert run_setup(*flags).exit_code != 0
+    assert not config.exists()
+    plug_in((), ("cyton", "cyton_daisy"))
+    run_setup(*flags)
+    assert load_settings(config).board.serial_port == "/1"
+
+
+def test_picking_its_dongle_again_keeps_the_daisy(plug_in, run_setup, config):
+    plug_in(("cyton", "cyton_daisy"))
+    run_setup("--board", "cyton_daisy", "--yes")
+    assert run_setup(typed="1\n\n\n").exit_code == 0
+    assert load_settings(config).board.name == "cyton_daisy"
 
 
 def test_a_mistyped_password_can_be_corrected(tmp_path, config):

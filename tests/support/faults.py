@@ -1,18 +1,37 @@
 """A running daemon with a stand-in headset, and the mishaps that it must recover from."""
 
 import time
+from contextlib import contextmanager
+from dataclasses import replace
 
 import psutil
 
+from somnod.settings import Settings
+from somnod.settings.template import settings_text
 from somnod.store.live import read_live
-from tests.support.commands import wait_for
+from tests.support.commands import Daemons, wait_for
+from tests.support.hardware.bedside import Bedside
 from tests.support.nights import stored_epochs
+
+# Opening the database more often would take the processor from the daemon.
+_LOOK_S = 0.1
+
+
+@contextmanager
+def running_night(kind, signal, settings=None, **attributes):
+    """`somnod run` at a bedside of its own, so that several can run at once."""
+    with Bedside() as bedside, Daemons() as daemons:
+        headset, board = bedside.add(kind, signal, **attributes)
+        settings = replace(settings or Settings(), state_dir=bedside.folder / "state", board=board)
+        yield Night(bedside, headset, settings, daemons)
 
 
 class Night:
-    def __init__(self, bedside, headset, config, daemons, state_dir):
-        self.bedside, self.headset, self.state_dir = bedside, headset, state_dir
-        self._run = lambda: daemons.start("run", "--config", config)
+    def __init__(self, bedside, headset, settings, daemons):
+        self.bedside, self.headset = bedside, headset
+        self.board, self.state_dir = settings.board, settings.state_dir
+        (config := bedside.folder / "somnod.toml").write_text(settings_text(settings), "utf-8")
+        self._run = lambda: daemons.start("run", "--config", config, **bedside.environment)
         self.start()
 
     def start(self):
@@ -29,9 +48,17 @@ class Night:
         wait_for(lambda: self._connections() > connections)
         return time.monotonic() - started_s
 
+    def wait_for_epochs(self, are_enough):
+        def look():
+            time.sleep(_LOOK_S)
+            assert self.daemon.poll() is None, self.daemon.log
+            return are_enough(stored_epochs(self.state_dir))
+
+        wait_for(look)
+
     def wait_for_a_good_epoch(self):
         known = len(stored_epochs(self.state_dir))
-        wait_for(lambda: "ok" in [each.quality for each in stored_epochs(self.state_dir)[known:]])
+        self.wait_for_epochs(lambda epochs: "ok" in [each.quality for each in epochs[known:]])
 
     def _connections(self):
         return sum(command in ("d", "b") for command in self.headset.commands)

@@ -22,6 +22,10 @@ class Wanted:
     address: str | None = None
     name: str | None = None
 
+    @property
+    def named(self) -> str | None:
+        return self.address or self.name
+
     def is_of_its_kind(self, seen: Sighting) -> bool:
         return seen.name.startswith(self.name_prefixes)
 
@@ -53,7 +57,6 @@ class Hold:
         raise headset_off(str(self.seen))
 
     def require_connection(self) -> None:
-        """To BrainFlow a dropped link is only silence, but BlueZ knows at once."""
         with suppress(BluezError):  # The device is forgotten, as after a restart.
             [device] = self._bluez.call(self.seen.path, PROPERTIES, "GetAll", "s", DEVICE)
             if device["Connected"][1]:
@@ -75,7 +78,7 @@ class Hold:
             self._bluez.call(path, CHARACTERISTIC, "StartNotify")
 
     def notifications(self) -> Iterator[tuple[str, bytes]]:
-        for path, news in self._bluez.changes(CHARACTERISTIC, 0):
+        for path, news in self._bluez.changes(CHARACTERISTIC):
             if "Value" in news and path in self._uuids:
                 yield self._uuids[path], news["Value"]
 
@@ -90,11 +93,11 @@ def find(
     """Scan until the headset advertises. Raises `LinkError`, saying why it does not.
 
     A connected headset is silent, so a connection that was left behind is ended. With
-    `may_take_over`, so is one that a program other than somnod is using.
+    `may_take_over`, so is one that a program other than somnod is using, if it is the named one.
     """
-    problem = headset_off(wanted.address or wanted.name or "the headset")
-    claimed: set[str] = set()
-    with Bluez() as bluez:
+    problem = headset_off(wanted.named or "the headset")
+    claims: dict[str, ExitStack] = {}
+    with Bluez() as bluez, ExitStack() as while_scanning:
         for seen in scan(
             bluez,
             lambda it: wanted.matches(it) or wanted.is_of_its_kind(it),
@@ -106,16 +109,18 @@ def find(
                     problem = _wrong_address(wanted, seen)
                 continue
             try:
-                if seen.path not in claimed:
-                    stack.enter_context(claim(bluez.bus_id() + seen.address, str(seen)))
-                    claimed.add(seen.path)
+                if seen.path not in claims:
+                    claimed = while_scanning.enter_context(ExitStack())
+                    claimed.enter_context(claim(bluez.bus_id() + seen.address, str(seen)))
+                    claims[seen.path] = claimed
                 if seen.rssi_dbm is not None:
+                    stack.enter_context(claims[seen.path].pop_all())
                     return Hold(seen, stack)
-                if not may_take_over:
+                if not (may_take_over and wanted.named):
                     _refuse_if_in_use(bluez, seen)
                 _disconnect(bluez, seen)
             except LinkError as error:
-                if error.reason is not Reason.HELD or wanted.address or wanted.name:
+                if error.reason is not Reason.HELD or wanted.named:
                     raise
                 problem = error  # Another of its kind may yet be free.
     raise problem
@@ -157,7 +162,7 @@ def _disconnect(bluez: Bluez, seen: Sighting) -> None:
 
 def _wrong_address(wanted: Wanted, other: Sighting) -> LinkError:
     return LinkError(
-        f"{wanted.address or wanted.name} is not in range, but {other} is; "
+        f"{wanted.named} is not in range, but {other} is; "
         "if that one is yours, run `somnod setup`, and otherwise turn yours on",
         Reason.WRONG_ADDRESS,
     )

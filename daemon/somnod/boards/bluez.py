@@ -1,6 +1,5 @@
 """The little of BlueZ's D-Bus interface that somnod needs. Linux only."""
 
-import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -83,14 +82,12 @@ class Bluez:
     def watch_properties(self, path: str) -> None:
         self._watch(member="PropertiesChanged", path=path)
 
-    def changes(self, interface: str, duration_s: float) -> Iterator[tuple[str, Properties]]:
-        """Paths and new values, for this long; with 0, those that have come already."""
-        deadline_s = time.monotonic() + duration_s
-        while not duration_s or time.monotonic() < deadline_s:
+    def changes(self, interface: str) -> Iterator[tuple[str, Properties]]:
+        """The paths and new values that have come already."""
+        while True:
             with _in_plain_words():
                 try:
-                    left_s = max(0.0, deadline_s - time.monotonic())
-                    signal = self._bus.recv_until_filtered(self._signals, timeout=left_s)
+                    signal = self._bus.recv_until_filtered(self._signals, timeout=0)
                 except TimeoutError:
                     return
             fields, body = signal.header.fields, signal.body

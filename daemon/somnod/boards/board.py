@@ -4,12 +4,13 @@ import logging
 import re
 import sys
 import threading
+from dataclasses import replace
 from typing import Any
 
 from somnod.boards.board_traits import Counter, Quirk, Traits, traits_of
 from somnod.boards.chunk import Chunk
 from somnod.boards.library import find_board, load_brainflow, short_name
-from somnod.boards.problems import LinkError, Reason
+from somnod.boards.problems import LinkError, Reason, TooEarlyError
 from somnod.boards.session import Plan, Session
 from somnod.errors import SomnodError
 from somnod.settings import BoardSettings
@@ -34,6 +35,7 @@ _PATIENCE_S = 18.0
 _MAX_PATIENCE_S = 150.0
 # Drivers leak a little with each failed attempt.
 _ATTEMPTS_PER_DRIVER = 50
+_EARLY_RETRIES = 3
 _log = logging.getLogger(__name__)
 
 
@@ -48,6 +50,7 @@ class Board:
     """Checks the settings when made; touches hardware only in `connect`.
 
     With `may_take_over`, a headset is taken from any program but somnod that holds it.
+    While `must_keep_headset` is set, no other is taken in place of the last one.
     """
 
     def __init__(self, settings: BoardSettings, may_take_over: bool = True) -> None:
@@ -79,6 +82,8 @@ class Board:
         self.battery_percent: int | None = None
         self.rssi_dbm: int | None = None
         self.firmware: str | None = None
+        self.must_keep_headset = False
+        self._address: str | None = None
 
         link_traits = traits if board is master else Traits()
         parameters = self._parameters(settings, link_traits)
@@ -101,30 +106,12 @@ class Board:
 
     def connect(self) -> None:
         """Raises `LinkError`. Whether it does or not, `release` comes next."""
-        session = self._session = self._session or Session(self.plan, self._stopping)
-        self._attempts += 1
-        patience_s = min(_PATIENCE_S * 2**self._hangs, _MAX_PATIENCE_S)
-        if self.file:  # BrainFlow first indexes the whole of it.
-            patience_s = _MAX_PATIENCE_S
-        try:
-            session.connect(
-                self._may_take_over, patience_s + self.plan.parameters.get("timeout", 0)
-            )
-        except LinkError as error:
-            self._hangs = min(self._hangs + 1, 4) if error.reason is Reason.DRIVER_HUNG else 0
-            raise
-        self._hangs = 0
-        self.rssi_dbm, self.firmware = session.rssi_dbm, session.firmware
-
-    def connect_patiently(self) -> None:
-        """For callers that try only once: a driver can look before the services are all listed."""
-        try:
-            self.connect()
-        except LinkError as error:
-            if error.reason is not Reason.DRIVER_FAILED:
-                raise
-            self.release()
-            self.connect()
+        for _ in range(_EARLY_RETRIES):
+            try:
+                return self._connect_once()
+            except TooEarlyError:
+                self.close()
+        return self._connect_once()
 
     def read(self, max_samples: int) -> Chunk:
         """The oldest samples that have not been read; none is no error."""
@@ -153,6 +140,25 @@ class Board:
         if session := self._session:
             session.interrupt()
 
+    def _connect_once(self) -> None:
+        plan = self.plan
+        if self.must_keep_headset and self._address:
+            plan = replace(plan, parameters=plan.parameters | {"mac_address": self._address})
+        session = self._session = self._session or Session(plan, self._stopping)
+        self._attempts += 1
+        patience_s = min(_PATIENCE_S * 2**self._hangs, _MAX_PATIENCE_S)
+        if self.file:  # BrainFlow first indexes the whole of it.
+            patience_s = _MAX_PATIENCE_S
+        try:
+            session.connect(self._may_take_over, patience_s + plan.parameters.get("timeout", 0))
+        except LinkError as error:
+            self._hangs = min(self._hangs + 1, 4) if error.reason is Reason.DRIVER_HUNG else 0
+            raise
+        self._hangs = 0
+        self.battery_percent, self.firmware = None, session.firmware  # It may have been charged.
+        if seen := session.seen:
+            self._address, self.rssi_dbm = seen.address, seen.rssi_dbm
+
     def _first_frontal(self) -> str:
         frontal = [label for label in self.labels if label.upper().startswith(("AF", "F"))]
         return (frontal or self.labels)[0]
@@ -171,12 +177,15 @@ class Board:
             # Drivers compare it as text with the system's, which only Windows has in lower case.
             is_lower = sys.platform == "win32" and traits.bluetooth_names
             parameters["mac_address"] = address.lower() if is_lower else address
+        if traits.quirk is Quirk.GANGLION:
+            # Any other text means firmware 3, and with no address the dongle opens only so.
+            is_unaddressed = traits.needs_serial_port and not settings.mac_address
+            if is_unaddressed or settings.other_info not in ("fw:2", "fw:3"):
+                parameters["other_info"] = traits.other_info
         if not traits.needs_serial_port:
             return parameters
         if not settings.serial_port:
             raise SomnodError(f"board {self.name} needs board.serial_port, such as /dev/ttyUSB0")
-        if traits.quirk is Quirk.GANGLION and not settings.mac_address:
-            parameters["other_info"] = traits.other_info  # With any other, the port is not opened.
         if traits.quirk is Quirk.MUSE and settings.mac_address and not settings.serial_number:
             _log.warning(
                 "%s ignores board.mac_address, and takes the first Muse in range; "

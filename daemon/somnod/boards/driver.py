@@ -16,12 +16,13 @@ from contextlib import suppress
 from typing import Any
 
 from somnod.boards import driver_child
-from somnod.boards.problems import LinkError, Reason, headset_off
+from somnod.boards.problems import LinkError, Reason, TooEarlyError, headset_off
 
 _START_S = 60.0
 _LOG_PREFIX = re.compile(r"^(\[[^\]]*\] )+")
 _NOT_FOUND = re.compile(
     "Failed to find [A-Z]|Cyton is off|welcome characters|Open Ganglion Device 15"
+    r"|SYNC_TIMEOUT_ERROR:\d+ unable to prepare"
 )
 
 
@@ -113,6 +114,8 @@ class Driver:
         self._replies.put(LinkError(f"BrainFlow's driver crashed ({words})", Reason.DRIVER_CRASHED))
 
     def _failure(self, error: str) -> LinkError:
-        if any(map(_NOT_FOUND.search, self._log)):
+        if any(map(_NOT_FOUND.search, [*self._log, error])):
             return headset_off("the headset")
+        if "BOARD_NOT_CREATED" in error:
+            return TooEarlyError()
         return LinkError(f"BrainFlow says: {'; '.join([*self._log, error])}")

@@ -18,17 +18,17 @@ _BOARDS = {
 
 @dataclass(frozen=True)
 class Nearby:
-    """`address` is a Bluetooth address or a dongle's port. `board` is a guess."""
+    """`address` is a Bluetooth address or a dongle's port. `boards` has the likeliest first."""
 
     name: str
     address: str
-    board: str | None
+    boards: tuple[str, ...]
     is_dongle: bool = False
     rssi_dbm: int | None = None
 
 
 def dongles() -> list[Nearby]:
-    return [Nearby(each.name, each.port, each.board, is_dongle=True) for each in list_dongles()]
+    return [Nearby(each.name, each.port, each.boards, is_dongle=True) for each in list_dongles()]
 
 
 def bluetooth_headsets() -> list[Nearby]:
@@ -36,20 +36,23 @@ def bluetooth_headsets() -> list[Nearby]:
     if not session.HAS_BLUEZ:
         return []
     from somnod.boards.bluez import Bluez
-    from somnod.boards.scan import scan
+    from somnod.boards.scan import Sighting, heard, scan
+
+    def is_headset(seen: Sighting) -> bool:
+        return seen.name.startswith(tuple(_BOARDS))
 
     with Bluez() as bluez:
-        seen = scan(bluez, lambda each: each.name.startswith(tuple(_BOARDS)), session.SCAN_S)
+        seen = [*scan(bluez, is_headset, session.SCAN_S), *filter(is_headset, heard(bluez))]
         latest = {each.address: each for each in seen}.values()
     return [
-        Nearby(each.name, each.address, _board_of(each.name), rssi_dbm=each.rssi_dbm)
+        Nearby(each.name, each.address, (_board_of(each.name),), rssi_dbm=each.rssi_dbm)
         for each in sorted(latest, key=lambda each: -(each.rssi_dbm or 0))
     ]
 
 
-def identify(headset: Nearby) -> str | None:
+def identify(headset: Nearby) -> str:
     """Its board. An Athena is named like a Muse S, so telling them apart takes a connection."""
-    if headset.board == "muse_s":
+    if "muse_s" in headset.boards:
         from somnod.boards.bluetooth import Wanted, find, uuids_of
 
         with suppress(LinkError), ExitStack() as stack:
@@ -58,7 +61,7 @@ def identify(headset: Nearby) -> str | None:
                 find(wanted, stack, session.SCAN_S, may_take_over=False).connect()
             if muse.ATHENA_DATA_UUID in uuids_of(headset.address):
                 return "muse_s_athena"
-    return headset.board
+    return headset.boards[0]
 
 
 def _board_of(name: str) -> str:

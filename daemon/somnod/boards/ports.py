@@ -8,10 +8,13 @@ from pathlib import Path
 
 from somnod.boards.problems import LinkError, Reason
 
-# By USB vendor and product: what the dongle is, and the board that it most likely serves.
+# By USB vendor and product: what the dongle is, and the boards that it serves, likeliest first.
 _DONGLES = {
-    (0x0403, 0x6015): ("OpenBCI Cyton dongle", "cyton"),
-    (0x2458, 0x0001): ("Ganglion or BLED112 dongle", "ganglion"),
+    (0x0403, 0x6015): ("OpenBCI Cyton dongle", ("cyton", "cyton_daisy")),
+    (0x2458, 0x0001): (
+        "Ganglion or BLED112 dongle",
+        ("ganglion", "muse_s_bled", "muse_2_bled", "muse_2016_bled", "brainbit_bled"),
+    ),
 }
 _STABLE_NAMES = Path("/dev/serial/by-id")
 
@@ -20,7 +23,7 @@ _STABLE_NAMES = Path("/dev/serial/by-id")
 class Dongle:
     port: str
     name: str
-    board: str | None
+    boards: tuple[str, ...]
 
 
 def list_dongles() -> list[Dongle]:
@@ -31,11 +34,15 @@ def list_dongles() -> list[Dongle]:
     return [
         Dongle(
             stable.get(port.device, port.device),
-            *_DONGLES.get((port.vid, port.pid), (port.description, None)),
+            *_DONGLES.get((port.vid, port.pid), (port.description, ())),
         )
         for port in sorted(comports())
         if port.vid is not None
     ]
+
+
+def has_known_dongle(board: str) -> bool:
+    return any(board in boards for _, boards in _DONGLES.values())
 
 
 def require_port(port: str) -> None:

@@ -28,6 +28,19 @@ class LinkError(Exception):
         self.reason = reason
 
 
+class TooEarlyError(LinkError):
+    """BrainFlow's Bluetooth library can report a connection before it has heard of the services.
+
+    A Ganglion's driver looks at them at once, and reports success even if some are not there.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the headset connects, but BrainFlow does not find all of its services; "
+            "check board.name, and for a Ganglion try `fw:2` or `fw:3` as board.other_info"
+        )
+
+
 def headset_off(headset: str) -> LinkError:
     """A headset that a phone holds stops advertising, so it looks the same as one that is off."""
     return LinkError(

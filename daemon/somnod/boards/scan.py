@@ -10,7 +10,9 @@ from somnod.boards.bluez import ADAPTER, DEVICE, PROPERTIES, Bluez, BluezError, 
 from somnod.boards.problems import LinkError, Reason
 
 _RFKILL = Path("/sys/class/rfkill")
-_SLICE_S = 1.0
+# Waking for each passing address would cost more than reading it.
+_BATCH_S = 0.25
+_CATCH_UP_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,22 @@ def scan(
             yield _sighting(path, device)
     _start_discovery(bluez, adapter)
     deadline_s = time.monotonic() + duration_s
-    while (left_s := deadline_s - time.monotonic()) > 0 and not should_stop():
-        for path, news in bluez.changes(DEVICE, min(left_s, _SLICE_S)):
+    while time.monotonic() < deadline_s and not should_stop():
+        time.sleep(_BATCH_S)
+        for path, news in bluez.changes(DEVICE):
             if consider(path, news) and "RSSI" in news:
                 yield _sighting(path, wanted[path] | news)
+            if time.monotonic() > deadline_s + _CATCH_UP_S or should_stop():
+                return
+
+
+def heard(bluez: Bluez) -> list[Sighting]:
+    """All that a scan in progress has heard, also those whose name came after their address."""
+    return [
+        _sighting(path, interfaces[DEVICE])
+        for path, interfaces in bluez.objects().items()
+        if "RSSI" in interfaces.get(DEVICE, {})
+    ]
 
 
 def _sighting(path: str, device: Properties) -> Sighting:

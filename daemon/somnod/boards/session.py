@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from somnod.arrays import Floats
 from somnod.boards import athena, muse
 from somnod.boards.board_traits import Quirk, Traits
 from somnod.boards.chunk import Chunk
@@ -17,10 +18,11 @@ from somnod.boards.claim import claim
 from somnod.boards.driver import Driver
 from somnod.boards.ganglion import DifferenceRepair
 from somnod.boards.ports import require_port
-from somnod.boards.problems import LinkError, Reason
+from somnod.boards.problems import LinkError, Reason, TooEarlyError
 
 if TYPE_CHECKING:
     from somnod.boards.bluetooth import Hold
+    from somnod.boards.scan import Sighting
 
 HAS_BLUEZ = sys.platform == "linux"
 SCAN_S = 5
@@ -47,7 +49,6 @@ class Session:
 
     def __init__(self, plan: Plan, stopping: threading.Event) -> None:
         self.battery_percent: float | None = None
-        self.rssi_dbm: int | None = None
         self.firmware: str | None = None
         self._plan = plan
         self._stopping = stopping
@@ -66,6 +67,11 @@ class Session:
         is_waiting = self._driver is not None and self._driver.is_alive and not self._is_prepared
         return is_waiting and self._hold is None
 
+    @property
+    def seen(self) -> "Sighting | None":
+        """The headset, if BlueZ found it."""
+        return self._hold.seen if self._hold else None
+
     def connect(self, may_take_over: bool, patience_s: float) -> None:
         plan = self._plan
         if plan.traits.needs_serial_port:
@@ -79,6 +85,8 @@ class Session:
             driver.call("config_board", "old_timestamps", timeout_s=patience_s)
         if plan.traits.quirk is Quirk.GANGLION:
             self.firmware = driver.call("config_board", "get_firmware_version", timeout_s=_READ_S)
+            if self.firmware == "0":  # Unknown, and the driver would discard every packet.
+                raise TooEarlyError
             if self.firmware == "2":
                 self._repair = DifferenceRepair(len(plan.layout["eeg_channels"]))
         if self._hold and plan.traits.quirk in (Quirk.MUSE, Quirk.ATHENA):
@@ -89,18 +97,7 @@ class Session:
         assert self._driver is not None
         layout = self._plan.layout
         data = self._driver.call("get_board_data", max_samples, timeout_s=_READ_S)
-        if self._hold and not data.size:
-            self._hold.require_connection()
-        if self._plan.battery_at:
-            preset, row = self._plan.battery_at
-            other = data
-            if preset:
-                other = self._driver.call("get_board_data", None, preset, timeout_s=_READ_S)
-            if other.size and other[row, -1] > 0:  # It reads 0 until it is first reported.
-                level = other[row, -1]
-                self.battery_percent = (
-                    self._battery_scale.percent(level) if self._is_athena else level
-                )
+        self._read_battery(self._driver, data)
         row_of_numbers = layout.get("package_num_channel")
         eeg = data[layout["eeg_channels"]]
         chunk = Chunk(
@@ -116,7 +113,9 @@ class Session:
                     break
             self.battery_percent = self._joiner.battery_percent
             if self._joiner.has_heard:
-                return self._joiner.take(chunk.stamps_s[-1] if data.size else time.time())
+                chunk = self._joiner.take(chunk.stamps_s[-1] if data.size else time.time())
+        if not chunk.eeg_uv.size:  # Any sooner, BlueZ's answer would queue behind the packets.
+            self._require_link()
         return self._repair.add(chunk) if self._repair else chunk
 
     def interrupt(self) -> None:
@@ -125,6 +124,22 @@ class Session:
 
     def close(self) -> None:
         self._stack.close()
+
+    def _require_link(self) -> None:
+        """To BrainFlow, a dropped connection or an unplugged dongle is only silence."""
+        if self._hold:
+            self._hold.require_connection()
+        elif self._plan.traits.needs_serial_port:
+            require_port(self._plan.parameters["serial_port"])
+
+    def _read_battery(self, driver: Driver, data: Floats) -> None:
+        if self._plan.battery_at is None:
+            return
+        preset, row = self._plan.battery_at
+        if preset:
+            data = driver.call("get_board_data", None, preset, timeout_s=_READ_S)
+        if data.size and (level := data[row, -1]) > 0:  # It reads 0 until it is first reported.
+            self.battery_percent = self._battery_scale.percent(level) if self._is_athena else level
 
     def _start_driver(self, may_take_over: bool) -> Driver:
         plan = self._plan
@@ -142,7 +157,6 @@ class Session:
             )
             duration_s = max(1, parameters.get("timeout") or SCAN_S)
             self._hold = find(wanted, self._stack, duration_s, may_take_over, self._stopping.is_set)
-            self.rssi_dbm = self._hold.seen.rssi_dbm
             parameters = parameters | {"mac_address": self._hold.seen.address}
         # Releasing a Bluetooth headset takes seconds, and a disconnection does as well.
         self._driver = Driver(plan.board_id, parameters, not plan.traits.bluetooth_names)

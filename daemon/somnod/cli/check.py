@@ -40,6 +40,7 @@ def command(
     def check() -> Iterator[Finding]:
         try:
             settings = settings_from(config, state_dir, model)
+            stored = settings.board.name
             settings = replace(
                 settings,
                 board=overridden(settings.board, name=board, channel=channel),
@@ -51,7 +52,7 @@ def command(
         yield Finding(
             "settings", "ok", str(config or find_settings_file() or "no file, so the defaults")
         )
-        yield from diagnose(settings)
+        yield from diagnose(settings, is_daemons_board=stored in (None, settings.board.name))
 
     findings = []
     for finding in check():

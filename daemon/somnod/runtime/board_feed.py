@@ -56,6 +56,7 @@ class BoardFeed:
 
     def poll(self, is_night_open: bool) -> list[TimedEpoch]:
         assert self._link is not None
+        self._board.must_keep_headset = is_night_open  # Never a partner's, in the same night.
         pieces: list[Piece] = []
         try:
             item = self._link.arrivals.get(timeout=self._clock.real_s(1.5 * POLL_S))

@@ -10,12 +10,13 @@ import numpy as np
 from somnod.demo.playback import resampled
 from somnod.settings import BoardSettings
 from tests.support.hardware.bluez import Bluez, Bus
-from tests.support.hardware.dongles import CytonDongle, GanglionDongle
+from tests.support.hardware.dongles import CytonDongle, GanglionDongle, MuseDongle
 from tests.support.hardware.headsets import Athena, Cyton, Ganglion, Muse
 
 # For each kind: the board's name, the headset, and its dongle if it has one.
 KINDS = {
     "muse": ("muse_s", Muse, None),
+    "muse_dongle": ("muse_s_bled", Muse, MuseDongle),
     "athena": ("muse_s_athena", Athena, None),
     "athena_8_channels": ("muse_s_athena", partial(Athena, block_samples=2), None),
     "ganglion_2": ("ganglion_native", partial(Ganglion, firmware=2), None),

@@ -28,6 +28,8 @@ CHARACTERISTIC = "org.bluez.GattCharacteristic1"
 _PROPERTIES = "org.freedesktop.DBus.Properties"
 _OBJECTS = DBusAddress("/", interface="org.freedesktop.DBus.ObjectManager")
 _ADVERTISE_S = 0.2
+# Connect is answered first, and the services are resolved over the air after that.
+_RESOLVE_S = 0.2
 _CONFIGURATION = """<busconfig>
   <listen>unix:path={socket}</listen>
   <policy context="default">
@@ -42,6 +44,7 @@ class Bus:
         self._process = subprocess.Popen(
             ["dbus-daemon", "--nofork", "--print-address", f"--config-file={folder}/bus.conf"],
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
             text=True,
         )
         self.address = self._process.stdout.readline().strip()
@@ -67,6 +70,10 @@ class Bluez:
         self.block_error = "Blocked"  # Older versions say only Failed.
         # These methods are never answered.
         self.ignored = set()
+        # For each coming connection, the characteristics that are not listed in time.
+        self.unlisted = []
+        # Whether a headset is first heard with no name, as when its scan response is lost.
+        self.are_names_late = False
         self.calls = []
         self._lock = threading.RLock()
         self._thread = None
@@ -83,6 +90,7 @@ class Bluez:
             }
         self._clients = defaultdict(set)  # Who scans with, or listens to, each path.
         self._templates = {}
+        self._resolving = {}
         self._connection = open_dbus_connection(self.bus_address, auth_timeout=30)
         self._connection.bus_proxy.AddMatch(MatchRule(member="NameOwnerChanged"))
         self._connection.bus_proxy.RequestName("org.bluez")
@@ -121,6 +129,7 @@ class Bluez:
             if self.is_connected(headset):
                 path = _path_of(headset.address)
                 headset.stop()
+                self._resolving.pop(path, None)
                 self._set(path, DEVICE, ServicesResolved=("b", False))
                 for child in sorted(self._objects, reverse=True):
                     if child.startswith(f"{path}/"):
@@ -142,6 +151,10 @@ class Bluez:
                 with suppress(TimeoutError):
                     while True:
                         self._handle(self._connection.receive(timeout=0))
+                for path, due_s in list(self._resolving.items()):
+                    if time.monotonic() > due_s:
+                        del self._resolving[path]
+                        self._set(path, DEVICE, ServicesResolved=("b", True))
                 if is_due := time.monotonic() - advertised_s > _ADVERTISE_S:
                     advertised_s = time.monotonic()
                 for headset in self.headsets:
@@ -232,7 +245,8 @@ class Bluez:
         self._set(path, DEVICE, Connected=("b", True))
         service = {"UUID": ("s", "0000fe8d-0000-1000-8000-00805f9b34fb")}
         self._add(f"{path}/service000c", {"org.bluez.GattService1": service})
-        for uuid in headset.characteristics:
+        unlisted = self.unlisted.pop(0) if self.unlisted else ()
+        for uuid in (each for each in headset.characteristics if each not in unlisted):
             properties = {
                 "UUID": ("s", uuid),
                 "Flags": ("as", ["notify", "read", "write", "write-without-response"]),
@@ -241,14 +255,17 @@ class Bluez:
                 "Value": ("ay", b""),
             }
             self._add(_characteristic_path(headset, uuid), {CHARACTERISTIC: properties})
-        self._set(path, DEVICE, ServicesResolved=("b", True))
+        self._resolving[path] = time.monotonic() + _RESOLVE_S
 
     def _advertise(self, headset):
         path = _path_of(headset.address)
         if path in self._objects:
+            if "Name" not in self._objects[path][DEVICE]:
+                self._set(path, DEVICE, Name=("s", headset.name))
             self._set(path, DEVICE, RSSI=("n", headset.rssi_dbm))
         else:
-            self._add(path, _device(headset.address, headset.name, headset.rssi_dbm))
+            name = None if self.are_names_late else headset.name
+            self._add(path, _device(headset.address, name, headset.rssi_dbm))
 
     def _notify(self, headset):
         messages = []

@@ -57,13 +57,13 @@ class Dongle:
                     time.sleep(0.02)
                     continue
             if not self._unsent:
-                self._unsent = b"".join(self._wrap(data) for _, data in self.headset.due())
+                self._unsent = b"".join(self._wrap(*each) for each in self.headset.due())
             with suppress(OSError):
                 self._unsent = self._unsent[os.write(self._master, self._unsent) :]
 
 
 class CytonDongle(Dongle):
-    def _wrap(self, packet):
+    def _wrap(self, _, packet):
         return packet
 
     def _receive(self, data):
@@ -80,13 +80,20 @@ class CytonDongle(Dongle):
                 self._unsent += b"updating channel settings to default$$$"
 
 
-class GanglionDongle(Dongle):
-    """A BLED112, which speaks Bluegiga's BGAPI: a length, a class and an id, then the payload."""
+class Bled112(Dongle):
+    """It speaks Bluegiga's BGAPI: a length, a class and an id, then the payload.
 
-    _RECEIVE, _CONFIGURE, _SEND = 25, 26, 28  # Attribute handles.
+    Each of the headset's characteristics has an odd handle, and its configuration the next.
+    """
 
-    def _wrap(self, packet):
-        return _event(4, 5, struct.pack("<BHBB", 0, self._RECEIVE, 1, len(packet)) + packet)
+    service: int
+
+    def _handle_of(self, characteristic):
+        return 17 + 2 * self.headset.characteristics.index(characteristic)
+
+    def _wrap(self, characteristic, packet):
+        header = struct.pack("<BHBB", 0, self._handle_of(characteristic), 1, len(packet))
+        return _event(4, 5, header + packet)
 
     def _receive(self, data):
         self._unread += data
@@ -102,29 +109,49 @@ class GanglionDongle(Dongle):
     def _answer(self, command, payload):
         address = bytes.fromhex(self.headset.address.replace(":", ""))[::-1]
         completed = _event(4, 1, bytes(5))
-        if command == (6, 2):  # Discover. The driver reads the firmware from the name.
-            name = b"Ganglion v.3.0-0001" if self.headset.firmware == 3 else b"Ganglion-0001"
+        if command == (6, 2):  # Discover.
+            name = self._name().encode()
             data = bytes([len(name) + 1, 9]) + name
             return _event(6, 0, struct.pack("<bB6sBBB", -60, 0, address, 1, 255, len(data)) + data)
         if command == (6, 3):  # Connect.
             return _event(3, 0, struct.pack("<BB6sBHHHB", 0, 5, address, 1, 10, 100, 0, 255))
         if command == (4, 1):  # List the services.
-            return _event(4, 2, struct.pack("<BHHBH", 0, 23, 30, 2, 0xFE84)) + completed
+            return _event(4, 2, struct.pack("<BHHBH", 0, 16, 99, 2, self.service)) + completed
         if command == (4, 3):  # List the attributes.
-            attributes = {
-                self._RECEIVE: uuid.UUID(self.headset.RECEIVE).bytes[::-1],
-                self._CONFIGURE: b"\x02\x29",
-                self._SEND: uuid.UUID(self.headset.SEND).bytes[::-1],
-            }
             return b"".join(
                 _event(4, 4, struct.pack("<BHB", 0, handle, len(kind)) + kind)
-                for handle, kind in attributes.items()
+                for handle, kind in self._attributes()
             )
-        if command == (4, 5):  # Write.
-            if payload[1] == self._SEND:
+        if command in ((4, 5), (4, 6)):  # Write, with an answer or without.
+            if payload[1] == self._handle_of(self.headset.characteristics[0]):
                 self.headset.write(payload[4:])
-            return completed
+            return completed if command == (4, 5) else b""
         return b""
+
+    def _name(self):
+        return self.headset.name
+
+    def _attributes(self):
+        for each in self.headset.characteristics:
+            yield self._handle_of(each), uuid.UUID(each).bytes[::-1]
+            yield self._handle_of(each) + 1, b"\x02\x29"
+
+
+class MuseDongle(Bled112):
+    service = 0xFE8D
+
+
+class GanglionDongle(Bled112):
+    service = 0xFE84
+
+    def _name(self):
+        """The driver reads the firmware from it."""
+        return "Ganglion v.3.0-0001" if self.headset.firmware == 3 else "Ganglion-0001"
+
+    def _attributes(self):
+        """The driver takes the only configuration that it expects."""
+        send, _, receive, configure, *_ = super()._attributes()
+        return receive, configure, send
 
 
 def _event(kind, number, payload):

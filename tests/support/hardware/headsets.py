@@ -15,7 +15,8 @@ class Headset:
     """Sends `signal_uv` `[channels, samples]` round and round, at `speed` times real speed.
 
     Each connection carries on from the last one's sample, and numbers its packets afresh.
-    A packet is lost with chance `loss`, or if its count is in `lose`; `is_lost` marks its samples.
+    A packet is lost with chance `loss`, or if its count is in `lose`; `is_lost` marks its samples,
+    the first time round.
     """
 
     address = "00:55:DA:B0:00:01"
@@ -64,7 +65,8 @@ class Headset:
     def _survives(self, at, rows=slice(None)):
         self._count += 1
         if self._random.random() < self.loss or self._count in self.lose:
-            self.is_lost[rows, at] = True
+            if self.position <= self.signal_uv.shape[1]:
+                self.is_lost[rows, at] = True
             return False
         return True
 
@@ -87,7 +89,8 @@ class Muse(Headset):
     name, rate_hz, step_uv, battery_percent = "MuseS-0001", 256, 125 / 256, 90
     sends_motion = False  # It matters only to what streaming costs.
     # Control, TP9, AF7, AF8, TP10, the spare input, gyroscope, accelerometer and telemetry.
-    characteristics = tuple(map(_muse_uuid, (1, 3, 4, 5, 6, 7, 9, 10, 11)))
+    # Then those that stay silent here, which the dongle's driver counts all the same.
+    characteristics = tuple(map(_muse_uuid, (1, 3, 4, 5, 6, 7, 9, 10, 11, 2, 8, 15, 16, 17)))
 
     def write(self, data):
         self.commands.append(command := data[1:-1].decode())

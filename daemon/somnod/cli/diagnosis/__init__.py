@@ -1,21 +1,16 @@
 """Trying each part that a night depends on, and saying how to mend it. One check to a file."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 
 from somnod.cli.diagnosis import alarm, broker, disk, headset, model, system
 from somnod.cli.diagnosis.finding import Finding
 from somnod.settings import Settings
 
-CHECKS: tuple[Callable[[Settings], Iterable[Finding]], ...] = (
-    system.check,
-    model.check,
-    headset.check,
-    broker.check,
-    alarm.check,
-    disk.check,
-)
 
-
-def diagnose(settings: Settings) -> Iterator[Finding]:
-    for check in CHECKS:
-        yield from check(settings)
+def diagnose(settings: Settings, is_daemons_board: bool) -> Iterator[Finding]:
+    yield from system.check(settings)
+    yield from model.check(settings)
+    yield from headset.check(settings, is_daemons_board)
+    yield from broker.check(settings)
+    yield from alarm.check(settings)
+    yield from disk.check(settings)

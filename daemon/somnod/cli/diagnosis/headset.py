@@ -22,6 +22,7 @@ from somnod.signal.quality import units_complaint
 from somnod.signal.repair import MAX_LOST_SHARE
 from somnod.stages import Quality
 from somnod.store.live import Signal, read_live
+from somnod.store.lock import is_daemon_running
 
 _LISTEN_S = 3 * CONTACT_S
 _POLL_S = 0.25
@@ -31,12 +32,12 @@ _LOSS_ADVICE = "Bring the receiver nearer the bed, and away from Wi-Fi routers a
 _PORT_REASONS = (Reason.HEADSET_OFF, Reason.SILENT, Reason.DRIVER_FAILED)
 
 
-def check(settings: Settings) -> Iterator[Finding]:
+def check(settings: Settings, may_ask_daemon: bool = True) -> Iterator[Finding]:
     library = attempt("brainflow", lambda: f"version {load_brainflow().BoardShim.get_version()}")
     yield library
     if library.status == "failed":
         yield from _skipped("needs BrainFlow", "board")
-    elif live := _ask_daemon(settings.state_dir):  # It has the headset, so nothing else can.
+    elif may_ask_daemon and (live := _ask_daemon(settings.state_dir)):  # It has the headset.
         yield from _as_daemon_sees_it(live, settings.board)
     else:
         yield from try_headset(settings.board)
@@ -69,7 +70,7 @@ def try_headset(settings: BoardSettings) -> list[Finding]:
 def _listen(board: Board) -> tuple[Signal, float]:
     monitor = StreamMonitor(board)
     timeline = Timeline(board.sample_rate_hz, board.counter, real_time=board.file is None)
-    board.connect_patiently()
+    board.connect()
     deadline_s = time.monotonic() + _LISTEN_S
     while monitor.contact is None:
         if time.monotonic() > deadline_s:
@@ -92,11 +93,12 @@ def _listen(board: Board) -> tuple[Signal, float]:
 def _ask_daemon(state_dir: Path) -> Signal | None:
     """One that has only just started, or connected, has nothing to say yet."""
     deadline_s = time.monotonic() + _LISTEN_S
-    while (live := read_live(state_dir)) and time.monotonic() < deadline_s:
-        if live.contact or live.reason:
-            break
+    # What a daemon last wrote outlasts it, if it was killed.
+    while (live := read_live(state_dir)) and is_daemon_running(state_dir):
+        if live.contact or live.reason or time.monotonic() > deadline_s:
+            return live
         time.sleep(_POLL_S)
-    return live
+    return None
 
 
 def _as_daemon_sees_it(live: Signal, settings: BoardSettings) -> list[Finding]:

@@ -23,7 +23,6 @@ from somnod.host.process import is_root_in_folder_of
 from somnod.settings import Settings
 from somnod.settings.reader import find_settings_file, load_settings
 from somnod.settings.template import settings_text
-from somnod.store.live import read_live
 
 _PASSWORD_FILE = "mqtt-password"
 # Poor contact only means that the headset is not being worn yet, nor is it in its place.
@@ -99,11 +98,9 @@ def command(
 
 
 def _try_headset(settings: Settings, old: Settings) -> list[Finding]:
-    live = read_live(old.state_dir)
     is_same = replace(settings.board, channel=None) == replace(old.board, channel=None)
-    if live and is_same:  # The running daemon holds it.
-        return [each for each in headset_check.check(old) if each.part != "brainflow"]
-    return headset_check.try_headset(settings.board)
+    findings = headset_check.check(replace(settings, state_dir=old.state_dir), is_same)
+    return [each for each in findings if each.part != "brainflow"]
 
 
 def _try_broker(settings: Settings, password: str | None) -> list[Finding]:

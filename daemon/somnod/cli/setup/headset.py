@@ -10,6 +10,7 @@ from somnod.boards.board import Board, mac_address
 from somnod.boards.board_traits import Quirk, Traits, traits_of
 from somnod.boards.library import find_board, short_name
 from somnod.boards.nearby import Nearby
+from somnod.boards.ports import has_known_dongle
 from somnod.boards.problems import LinkError
 from somnod.cli.setup.asker import NONE, Asker, is_none
 from somnod.errors import SomnodError
@@ -58,26 +59,41 @@ class HeadsetQuestions:
             found, question = self._found or [], f"Board ({_COMMON_BOARDS}, ...)"
             if found:
                 question = f"Your headset's number, or `{_AGAIN}`, or a board ({_COMMON_BOARDS})"
-                default = self._old.name or ("1" if len(found) == 1 else None)
+                default = self._old.name or self._only_known_number()
             elif self._found is not None:
                 question = f"Turn it on and type `{_AGAIN}`, or name its board ({_COMMON_BOARDS})"
+            if name is None and default is None and not self._asker.is_asking:
+                raise SomnodError("no headset was found; turn it on, or give --board and --address")
             if answer := self._asker.answer(question, name, default, self._read_board):
                 return answer
             self._scan()
+
+    def _only_known_number(self) -> str | None:
+        """A serial port of an unknown kind, such as a Zigbee stick, is never a default."""
+        known = [str(number) for number, each in enumerate(self._found or [], 1) if each.boards]
+        if len(known) > 1 and not self._asker.is_asking:
+            raise SomnodError(
+                f"{len(known)} of these could be yours; choose with --board and --address"
+            )
+        return known[0] if len(known) == 1 else None
 
     def _read_board(self, text: str) -> tuple[str, str | None] | None:
         if text.lower() == _AGAIN and self._found is not None:
             return None
         if picked := _pick(text, self._found or []):
-            if board := nearby.identify(picked):
-                click.echo(f"{picked.name} is set up as {board}.", err=True)
-                return board, picked.address
-            raise SomnodError(f"{picked.name} could serve any board; type its board's name first")
+            if not picked.boards:
+                raise SomnodError(f"{picked.name} could serve any board; type the board's name")
+            board = self._old_name()
+            if not (board and picked.is_dongle and board in picked.boards):
+                board = nearby.identify(picked)
+            click.echo(f"{picked.name} is set up as {board}.", err=True)
+            return board, picked.address
         return short_name(find_board(text).name), None
 
     def _ask_address(
         self, board: BoardSettings, traits: Traits, address: str | None
     ) -> BoardSettings:
+        last_resort: str | None
         if traits.needs_serial_port:
             question, default, last_resort = "Its dongle's port", board.serial_port, "/dev/ttyUSB0"
         else:
@@ -85,7 +101,7 @@ class HeadsetQuestions:
             network = board.ip_address and f"{board.ip_address}:{board.ip_port or ''}".rstrip(":")
             default = board.mac_address or board.serial_number or network or board.serial_port
         if address is None and default is None:
-            default = self._only_one(traits)
+            default = self._only_one(short_name(find_board(board.name or "").name), traits)
         if self._found:
             question += ", or its number"
 
@@ -93,6 +109,8 @@ class HeadsetQuestions:
             picked = _pick(text, self._found or [])
             return _with_address(board, traits, picked.address if picked else text)
 
+        if traits.needs_serial_port and any(each.is_dongle for each in self._found or []):
+            last_resort = None  # That port is likely to be one of these, and something else's.
         board = self._asker.answer(question, address, default or last_resort, read)
         if traits.needs_serial_port and traits.quirk is Quirk.MUSE:  # It ignores an address.
             question, default = "The headset's name, such as MuseS-1234", board.serial_number
@@ -100,7 +118,7 @@ class HeadsetQuestions:
             board = replace(board, serial_number=None if is_none(name) else name)
         return board
 
-    def _only_one(self, traits: Traits) -> str | None:
+    def _only_one(self, name: str, traits: Traits) -> str | None:
         """The address of the one headset or dongle that fits, if there is just one."""
         if self._found is None and (traits.needs_serial_port or traits.bluetooth_names):
             self._scan(with_bluetooth=not traits.needs_serial_port)
@@ -108,7 +126,7 @@ class HeadsetQuestions:
             each
             for each in self._found or []
             if (
-                each.is_dongle
+                each.is_dongle and (name in each.boards or not has_known_dongle(name))
                 if traits.needs_serial_port
                 else each.name.startswith(traits.bluetooth_names) and not each.is_dongle
             )
