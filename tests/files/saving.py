@@ -20,6 +20,7 @@ PACKINGS = {
     "plain": bytes,
     "gzip": lambda data: gzip.compress(data, 1),
     "zip": lambda data: zipped({"night/": b"", "night/a.csv": data, "__MACOSX/._a.csv": b"\0"}),
+    "gzip in zip": lambda data: zipped({"a.csv.gz": gzip.compress(data, 1)}),
 }
 EDITS = {
     "none": lambda line: line,

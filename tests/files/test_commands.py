@@ -42,21 +42,27 @@ def hourly(tmp_path):
 
 def test_consecutive_files_stage_as_the_whole_would(somnod, hourly):
     *parts, whole = hourly
-    out, err = somnod("stage", *parts)
+    out, err = somnod("stage", *parts, "--join")
     rows = [line.rpartition(",") for line in out.splitlines()]
     assert [row[0] for row in rows] == somnod("stage", whole)[0].splitlines()
     assert "".join(row[2][-1] for row in rows[1:]) == "aaabbbbcc"
     assert (
         err.count("as one night: CSV, 100 Hz, using Fp1, from 2024-03-14 23:59:30, 4 min 30") == 1
     )
-    results = json.loads(somnod("stage", *parts, "--json")[0])
-    assert [len(result["epochs"]) for result in results] == [3, 4, 2]
-    assert somnod("stage", *parts, "--separate")[0].count("\n0,0,") == 3
+    (night,) = json.loads(somnod("stage", *parts, "--join", "--json")[0])
+    assert len(night["epochs"]) == 9
+
+
+def test_without_join_each_file_gives_what_it_gives_alone(somnod, hourly):
+    parts = hourly[:3]
+    out, err = somnod("stage", *parts, "--json")
+    assert json.loads(out) == [json.loads(somnod("stage", each, "--json")[0]) for each in parts]
+    assert f"{parts[1]}: other files continue it; give --join" in err
 
 
 def test_consecutive_files_import_as_one_night(somnod, hourly, state_dir):
     *parts, whole = hourly
-    out, _ = somnod("import", *parts, "--state-dir", state_dir)
+    out, _ = somnod("import", *parts, "--join", "--state-dir", state_dir)
     assert out == somnod("import", whole, "--state-dir", state_dir)[0] == "20240314-235930\n"
     assert len(stored_nights(state_dir)) == 1
 
@@ -64,9 +70,10 @@ def test_consecutive_files_import_as_one_night(somnod, hourly, state_dir):
 def test_files_stored_one_by_one_are_not_stored_again(somnod, hourly, state_dir):
     parts, state = hourly[:3], ("--state-dir", state_dir)
     somnod("import", parts[0], *state)
-    assert "or give --separate" in somnod("import", *parts, *state, status=2)[1]
-    ids, _ = somnod("import", *parts, *state, "--separate")
-    again, err = somnod("import", *parts, *state)
+    assert "or leave out --join" in somnod("import", *parts, *state, "--join", status=2)[1]
+    ids, _ = somnod("import", *parts, *state)
+    assert ids.split() == ["20240315-000110", "20240314-235930", "20240315-000250"]
+    again, err = somnod("import", *parts, *state, "--join")
     assert (sorted(again.split()), len(stored_nights(state_dir))) == (sorted(ids.split()), 3)
     assert "already stored, file by file" in err
 

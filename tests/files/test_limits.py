@@ -40,6 +40,7 @@ def with_a_password():
 RECORDINGS = {
     "200 times its size": lambda: zipped({"a.csv": bytes(70_000_000)}),
     "unpacks to over": lambda: gzip.compress(start()) + 90 * gzip.compress(bytes(1_000_000)),
+    "which no recording": lambda: zipped({"a.gz": RECORDINGS["unpacks to over"]()}),
     "holds 300 files": lambda: zipped({str(at): b"" for at in range(300)}),
     "lists too many files": lambda: zipped({f"{at:0>60000}": b"" for at in range(40)}),
     "packed unusually": lambda: zipped({"a.csv": start()}, zipfile.ZIP_BZIP2),

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from somnod.cli.options import PATH, model_option, settings_from, state_options
-from somnod.cli.reading_options import recording_options, separate_option
+from somnod.cli.reading_options import join_option, recording_options
 from somnod.errors import SomnodError
 from somnod.files.fingerprint import fingerprint
 from somnod.files.recording import ReadOptions, Recording
@@ -29,22 +29,19 @@ _log = logging.getLogger(__name__)
 @state_options
 @model_option
 @recording_options
-@separate_option
+@join_option
 def command(
     files: tuple[Path, ...],
     config: Path | None,
     state_dir: Path | None,
     model: str | None,
     reading: ReadOptions,
-    separate: bool,
+    join: bool,
 ) -> None:
-    """Stage recordings and keep each as a night, without adapting. Prints the nights' ids.
-
-    Files that follow one another become one night.
-    """
+    """Stage recordings and keep each as a night, without adapting. Prints the nights' ids."""
     settings = settings_from(config, state_dir, model)
     loaded = load_model(settings.model)
-    recordings = open_nights(files, reading, separate)
+    recordings = open_nights(files, reading, join)
     # This reads every file to its end, so a bad one is found before anything is stored.
     origins = [origin_of(recording) for recording in recordings]
     with Store(settings.state_dir, create=True) as store:
@@ -70,14 +67,14 @@ def _stored_otherwise(
         return []
     is_paired = reading.channel is None and len(recording.montage.derivations[0].rows) > 1
     ways = {name: replace(reading, channel=name) for name in recording.labels if is_paired}
-    if len(recording.parts) > 1:
-        ways[recording.montage.name] = reading
     paths = list(dict.fromkeys(part.path for part in recording.parts))
+    if len(paths) > 1:
+        ways[recording.montage.name] = reading
     for montage, options in ways.items():
         if not store.nights.latest(montage=montage, headset=origin.headset):
             continue
         try:
-            marks = [fingerprint(each) for each in open_nights(paths, options, separate=True)]
+            marks = [fingerprint(each) for each in open_nights(paths, options)]
         except SomnodError:
             continue
         nights = [stored_night_of(store, mark, model) for mark in marks]
@@ -85,7 +82,7 @@ def _stored_otherwise(
             if len(stored) < len(nights):
                 raise SomnodError(
                     f"part of the night that begins with {recording.path} is already stored, as "
-                    f"{stored[0].id}; `somnod forget` that first, or give --separate"
+                    f"{stored[0].id}; `somnod forget` that first, or leave out --join"
                 )
             _log.warning(
                 "%s is already stored, %s; to import it afresh, `somnod forget` that first",

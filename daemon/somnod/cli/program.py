@@ -1,5 +1,7 @@
 """A command group that starts fast and turns a user's mistakes into one line."""
 
+import atexit
+import gc
 import io
 import keyword
 import logging
@@ -70,6 +72,8 @@ def start_logging() -> None:
 def run_program(program: Program) -> NoReturn:
     """Run a command line and exit: 0 for success, 2 for a mistake the user can mend."""
     start_logging()
+    # Searching the libraries' objects for garbage as the process ends is time for nothing.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
         # Windows gives a pipe or a file a code page, which lacks most letters of names and notes.
         sys.stdout.reconfigure(errors="backslashreplace")

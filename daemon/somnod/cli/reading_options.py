@@ -14,8 +14,8 @@ channel_option = click.option(
     metavar="NAME",
     help="A channel, or a difference such as AF7-TP10. A+B combines two; in A,B, B stands in.",
 )
-separate_option = click.option(
-    "--separate", is_flag=True, help="Do not join files that follow one another into one night."
+join_option = click.option(
+    "--join", is_flag=True, help="Take files that follow one another as one night."
 )
 _recording_flags = together(
     channel_option,

@@ -16,7 +16,7 @@ import numpy as np
 
 from somnod.arrays import Ints
 from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
-from somnod.cli.reading_options import hypnogram_options, recording_options, separate_option
+from somnod.cli.reading_options import hypnogram_options, join_option, recording_options
 from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions, Recording, ScoringOptions
 from somnod.files.recordings import open_nights
@@ -40,7 +40,7 @@ _log = logging.getLogger(__name__)
 @state_options
 @model_option
 @recording_options
-@separate_option
+@join_option
 @click.option("--truth", type=PATH, metavar="HYPNOGRAM", help="Report agreement with this scoring.")
 @hypnogram_options
 @json_option
@@ -50,7 +50,7 @@ def command(
     state_dir: Path | None,
     model: str | None,
     reading: ReadOptions,
-    separate: bool,
+    join: bool,
     truth: Path | None,
     scoring: ScoringOptions,
     as_json: bool,
@@ -58,13 +58,12 @@ def command(
     """Stage recordings and print the stages as CSV. The recording is not stored.
 
     The shipped head is used, or the wearer's when --state-dir is given; their four-class model,
-    if they have one, adds columns. With several files, a last column names each row's file,
-    and files that follow one another are staged as one night.
+    if they have one, adds columns. With several files, a last column names each row's file.
     """
     if state_dir and not state_dir.is_dir():
         raise SomnodError(f"--state-dir {state_dir} is not a folder")
     loaded = load_model(settings_from(config, state_dir, model).model)
-    recordings = open_nights(files, reading, separate)
+    recordings = open_nights(files, reading, join or truth is not None)
     if truth and len(recordings) > 1:
         raise SomnodError("--truth goes with one recording at a time")
     extras = [extra_columns(state_dir, each) if state_dir else None for each in recordings]
@@ -76,8 +75,7 @@ def command(
         staged = _stage(recording, loaded, state_dir, extra, title)
         expert = _read_truth(staged, truth, scoring) if truth else None
         if as_json:
-            whole = staged.as_json(expert)
-            results += [whole] if truth or not is_many else staged.by_file(whole)
+            results.append(staged.as_json(expert))
             continue
         write_stage_table(sys.stdout, staged.table(columns), columns, header=number == 0)
         if expert is not None:
@@ -103,13 +101,6 @@ class _Staged:
         """The file that holds the middle of an epoch."""
         parts = self.recording.parts
         return parts[bisect_right(parts, (epoch + 0.5) * EPOCH_S, key=lambda p: p.onset_s) - 1].path
-
-    def by_file(self, whole: dict[str, Any]) -> list[dict[str, Any]]:
-        """The night's JSON as one result for each file."""
-        epochs: dict[Path, list[object]] = {part.path: [] for part in self.recording.parts}
-        for epoch in whole["epochs"]:
-            epochs[self.file_of(epoch["epoch"])].append(epoch)
-        return [whole | {"file": str(path), "epochs": own} for path, own in epochs.items()]
 
     def agreement_text(self, expert: Ints) -> str:
         text = self.agreement(expert).as_text()

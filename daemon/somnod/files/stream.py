@@ -1,4 +1,4 @@
-"""The bytes of a file: plain, gzipped or in a zip archive."""
+"""The bytes of a file: plain, gzipped, in a zip archive, or both."""
 
 import gzip
 import io
@@ -6,7 +6,7 @@ import logging
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -79,15 +79,14 @@ class InputFile:
     @contextmanager
     def opened(self) -> Iterator[Any]:
         """A stream of the unpacked bytes, for `fill`."""
-        opener = io.FileIO if self.member is None else _ZipSource
-        with self._plain_errors(), opener(self.path) as source:
-            if self.member is not None:
-                with zipfile.ZipFile(source) as zip_, zip_.open(self.member) as member:
-                    yield member
+        with self._plain_errors(), ExitStack() as stack:
+            if self.member is None:
+                stream: Any = stack.enter_context(self.path.open("rb"))
             else:
-                is_plain = self.size_bytes is not None
-                with io.BufferedReader(source) if is_plain else gzip.open(source) as stream:
-                    yield stream
+                archive = zipfile.ZipFile(stack.enter_context(_ZipSource(self.path)))
+                stream = stack.enter_context(archive.open(self.member))
+            is_gzip = stream.peek(2).startswith(_GZIP_MAGIC)
+            yield stack.enter_context(gzip.open(stream)) if is_gzip else stream
 
     def fill(self, stream: Any, size: int) -> bytes:
         """The next `size` bytes, or as many as there are."""
@@ -99,7 +98,8 @@ class InputFile:
         except EOFError:
             self.warn("the compressed file is cut short; reading all that is whole")
         if isinstance(stream, gzip.GzipFile):
-            self._check_packing(stream.tell(), stream.fileobj.tell())  # type: ignore[union-attr]
+            packed_bytes = stream.fileobj.tell()  # type: ignore[union-attr]
+            self._check_packing(stream.tell(), min(packed_bytes, self._stored_bytes))
         return b"".join(pieces)
 
     def warn(self, problem: str, kind: str | None = None) -> None:

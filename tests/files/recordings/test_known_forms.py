@@ -91,11 +91,27 @@ def parts(folder, name, *spans):
 @pytest.mark.parametrize("name", ["mind monitor", "muse-lsl", "openmuse", "edf"])
 def test_consecutive_files_are_one_night(tmp_path, name):
     paths = parts(tmp_path, name, (30, 44), (0, 10), (10, 22), (20, 25))
-    (night,) = open_nights(paths)
+    (night,) = open_nights(paths, join=True)
     samples = np.concatenate(list(night.blocks()), axis=1)
     np.testing.assert_array_equal(samples, expected(PROGRAMS[name], np.r_[:6400, 7680:11_264]))
     assert [part.path for part in night.parts] == [*paths[1:], paths[0]]
     assert [round(part.onset_s) for part in night.parts] == [0, 10, 20, 30]
+
+
+@pytest.mark.parametrize("name", ["mind monitor", "brainflow", "day numbers", "edf"])
+@pytest.mark.parametrize("kept_lines", [0, 1, 2, 3])
+def test_a_last_part_that_was_only_begun_does_not_cost_the_night(tmp_path, name, kept_lines):
+    program = PROGRAMS[name]
+    rows = np.arange(32 * program.rate_hz)
+    last = program.write(len(rows) + rows[:256])[: kept_lines * (200 if name == "edf" else 1)]
+    (paths := [tmp_path / "a", tmp_path / "b"])[0].write_bytes(saved(program.write(rows)))
+    paths[1].write_bytes(saved(last))
+    (night,) = open_nights(paths, join=True)
+    samples = np.concatenate(list(night.blocks()), axis=1)
+    assert samples.shape[1] - len(rows) <= kept_lines
+    np.testing.assert_array_equal(samples[:, rows], expected(program, rows))
+    with pytest.raises(SomnodError):
+        open_nights(paths[1:], join=True)
 
 
 def test_files_of_other_nights_or_people_stay_apart(tmp_path):
@@ -105,12 +121,12 @@ def test_files_of_other_nights_or_people_stay_apart(tmp_path):
         (tmp_path / name).write_bytes(data)
         return tmp_path / name
 
-    def counts(*paths, **options):
-        return [len(night.parts) for night in open_nights(paths, **options)]
+    def counts(*paths, join=True):
+        return [len(night.parts) for night in open_nights(paths, join=join)]
 
     first, second = edf("a", b"23.00.00"), edf("bb", b"23.29.00")
     assert counts(first, second) == [2]
-    assert counts(first, second, separate=True) == [1, 1]
+    assert counts(first, second, join=False) == [1, 1]
     assert counts(first, edf("c", b"23.32.00")) == [1, 1]
     assert counts(first, edf("c", b"23.00.00")) == [1, 1]
     assert counts(first, edf("c", b"23.00.40", wearer=b"Y")) == [1, 1]

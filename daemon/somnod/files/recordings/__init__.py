@@ -1,7 +1,8 @@
 """Recordings in the forms that people have, recognised by content and read in blocks."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,8 @@ __all__ = ["channel_labels", "open_nights", "open_recording"]
 
 # A file's time may be that of its last sample, by a clock that is a little out.
 _SAVED_EARLY_S = 3600
+# What a recorder leaves of a file that it had only just begun.
+_SCRAP_BYTES = 32_000
 _NOTES = re.compile(r"(^|/)(readme|licen[cs]e|notes)[^/]*$|\.(md|json|pdf|png|jpe?g|html)$", re.I)
 
 
@@ -33,16 +36,44 @@ def open_recording(path: Path, options: ReadOptions | None = None) -> Recording:
 
 
 def open_nights(
-    paths: Sequence[Path], options: ReadOptions | None = None, separate: bool = False
+    paths: Sequence[Path], options: ReadOptions | None = None, join: bool = False
 ) -> list[Recording]:
-    """One recording for each night: files that follow one another are joined, unless `separate`."""
+    """One recording for each path, in order; with `join`, one for files that follow one another.
+
+    The files in one archive are always joined.
+    """
     options = options or ReadOptions()
     if options.rate_hz is not None and not MIN_RATE_HZ <= options.rate_hz <= MAX_RATE_HZ:
         raise SomnodError(f"--rate is {options.rate_hz:g}; give {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    files = [file for path in paths for file in _recordings_in(path)]
-    pieces = [Piece(file, _open_signals(file, options)) for file in files]
-    nights = [[piece] for piece in pieces] if separate else into_nights(pieces)
-    return [_recording(night, options) for night in nights]
+    recordings, every_piece = [], []
+    for group in [paths] if join else [[path] for path in paths]:
+        files, pieces = [file for path in group for file in _recordings_in(path)], []
+        for file in files:
+            with _unless_a_scrap(file, files):
+                pieces.append(Piece(file, _open_signals(file, options)))
+        for night in into_nights(pieces):
+            with _unless_a_scrap(max((each.file for each in night), key=_size_bytes), files):
+                recordings.append(_recording(night, options))
+        every_piece += pieces
+    if not join and len(paths) > 1 and len(nights := into_nights(every_piece)) < len(recordings):
+        first = max(nights, key=len)[0].file
+        first.warn("other files continue it; give --join to take them as one night")
+    return recordings
+
+
+@contextmanager
+def _unless_a_scrap(file: InputFile, files: list[InputFile]) -> Iterator[None]:
+    """A part that is too small to be read does not cost the night."""
+    try:
+        yield
+    except SomnodError as refusal:
+        if not _size_bytes(file) < _SCRAP_BYTES == max(map(_size_bytes, files)):
+            raise
+        file.warn(f"left out, being next to empty ({refusal})")
+
+
+def _size_bytes(file: InputFile) -> int:
+    return len(file.read(_SCRAP_BYTES))
 
 
 def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:

@@ -21,77 +21,45 @@ def summarised(
     recording: Recording, files: Sequence[InputFile], unit_is_assumed: bool
 ) -> Recording:
     """The recording, made to log its line when first read to its end, where its gaps are known."""
-    is_told = False
+    rate_hz, is_told = recording.sample_rate_hz, False
 
     def blocks() -> Iterator[Floats]:
         nonlocal is_told
-        gaps = _Gaps(recording.sample_rate_hz)
+        gaps: list[int] = []
+        count = missing = unfinished = 0
         for block in recording.blocks():
-            gaps.add(block)
+            count += block.shape[1]
+            if unfinished or np.isnan(block[0]).any():
+                known = np.flatnonzero(~np.isnan(block).all(axis=0))
+                runs = np.diff(np.r_[-1 - unfinished, known, block.shape[1]]) - 1
+                gaps += runs[:-1][runs[:-1] > _BRIEF_LOSS_S * rate_hz].tolist()
+                missing, unfinished = missing + block.shape[1] - len(known), int(runs[-1])
             yield block
         if not is_told:
             is_told = True
-            _tell(recording, files, unit_is_assumed, gaps)
+            gaps += [unfinished] * (unfinished > _BRIEF_LOSS_S * rate_hz)
+            tell(count, gaps, missing - sum(gaps))
+
+    def tell(count: int, gaps: list[int], lost_briefly: int) -> None:
+        total = length_text(sum(gaps) / rate_hz)
+        start = f"from {recording.start:%Y-%m-%d %H:%M:%S}" if recording.start else "no start time"
+        facts = [
+            recording.format_name,
+            f"{rate_hz:g} Hz",
+            f"using {recording.montage.label}"
+            + " (no unit stated, so µV; see --unit)" * unit_is_assumed,
+            start + " (the file has no date, so that is assumed)" * recording.date_is_assumed,
+            f"{length_text(count / rate_hz)} long",
+            {0: "no gaps", 1: f"1 gap of {total}"}.get(
+                len(gaps), f"{len(gaps)} gaps, {total} in all"
+            )
+            + f" ({lost_briefly:,} samples lost briefly)" * bool(lost_briefly),
+        ]
+        name = " + ".join(map(str, files)) + ", as one night" * (len(files) > 1)
+        logger.info("%s: %s", name, ", ".join(facts))
+        if (longest_s := max(gaps, default=0) / rate_hz) > _LONG_GAP_S:
+            is_edf = recording.format_name.startswith(("EDF", "BDF"))
+            remedy = "" if is_edf else "; if only its clock did, see --ignore-times"
+            files[0].warn(f"it jumps forward by {length_text(longest_s)}, kept as a gap{remedy}")
 
     return replace(recording, blocks=blocks)
-
-
-class _Gaps:
-    """Counts runs of samples that every row lacks. Brief ones are counted apart."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._rate_hz = rate_hz
-        self._open = self._count = self._in_gaps = self._missing = 0
-        self.samples = self.longest = 0
-
-    def add(self, block: Floats) -> None:
-        self.samples += block.shape[1]
-        if not self._open and not np.isnan(block[0]).any():
-            return
-        known = np.flatnonzero(~np.isnan(block).all(axis=0))
-        self._missing += block.shape[1] - len(known)
-        runs = np.diff(np.r_[-1 - self._open, known, block.shape[1]]) - 1
-        self._open = int(runs[-1])
-        self._close(runs[:-1])
-
-    def finish(self) -> str:
-        self._close(np.array([self._open]))
-        text = "no gaps"
-        if self._count:
-            total = length_text(self._in_gaps / self._rate_hz)
-            text = (
-                f"1 gap of {total}" if self._count == 1 else f"{self._count} gaps, {total} in all"
-            )
-        if brief := self._missing - self._in_gaps:
-            text += f" ({brief:,} samples lost briefly)"
-        return text
-
-    def _close(self, runs: np.ndarray) -> None:
-        gaps = runs[runs > _BRIEF_LOSS_S * self._rate_hz]
-        self._count += len(gaps)
-        self._in_gaps += int(gaps.sum())
-        self.longest = max(self.longest, int(gaps.max(initial=0)))
-
-
-def _tell(
-    recording: Recording, files: Sequence[InputFile], unit_is_assumed: bool, gaps: _Gaps
-) -> None:
-    rate_hz = recording.sample_rate_hz
-    start = f"from {recording.start:%Y-%m-%d %H:%M:%S}" if recording.start else "no start time"
-    facts = [
-        recording.format_name,
-        f"{rate_hz:g} Hz",
-        f"using {recording.montage.label}"
-        + " (no unit stated, so µV; see --unit)" * unit_is_assumed,
-        start + " (the file has no date, so that is assumed)" * recording.date_is_assumed,
-        f"{length_text(gaps.samples / rate_hz)} long",
-        gaps.finish(),
-    ]
-    name = " + ".join(map(str, files)) + ", as one night" * (len(files) > 1)
-    logger.info("%s: %s", name, ", ".join(facts))
-    if gaps.longest > _LONG_GAP_S * rate_hz:
-        is_edf = recording.format_name.startswith(("EDF", "BDF"))
-        remedy = "" if is_edf else "; if only its clock did, see --ignore-times"
-        files[0].warn(
-            f"it jumps forward by {length_text(gaps.longest / rate_hz)}, kept as a gap{remedy}"
-        )

@@ -34,6 +34,9 @@ _POOL = pa.system_memory_pool()
 
 # Otherwise Arrow swaps the daemon's own handlers for its own at each chunk.
 pa.enable_signal_handlers(False)
+# Once glibc has freed a block this large, it keeps each chunk's memory for the next. Fresh pages
+# for every chunk cost a tenth of the whole run.
+np.empty(8 << 20, np.uint8)
 
 
 class RowParser:
@@ -157,7 +160,10 @@ class RowParser:
                 column_names=list(map(str, range(max(width, max(self._columns) + 1)))),
             ),
             csv.ParseOptions(
-                delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=put_aside
+                delimiter=delimiter,
+                quote_char=b'"' in chunk and '"',
+                ignore_empty_lines=False,
+                invalid_row_handler=put_aside,
             ),
             csv.ConvertOptions(
                 column_types=types,
