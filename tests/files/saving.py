@@ -26,7 +26,7 @@ EDITS = {
     "none": lambda line: line,
     "semicolons": lambda line: line.replace(",", ";"),
     "padded": lambda line: line + ("\t\t" if "\t" in line else ",,"),
-    "quoted": lambda line: re.sub(r'([^,;\t "][^,;\t"]*)', r'"\1"', line),
+    "quoted": lambda line: re.sub(r'[^,;\t "][^,;\t"]*', lambda cell: f'"{cell[0]}"', line),
     "upper": str.upper,
 }
 WAYS = st.fixed_dictionaries(

@@ -49,7 +49,7 @@ RECORDINGS = {
     r"\(inner.zip\) is a zip archive": lambda: zipped({"inner.zip": zipped({"a.csv": start()})}),
     "lines in a row that are no samples": lambda: start() + b"x\n" * 2_000_000,
     "a line of over": lambda: start() + b"1," * 5_000_000,
-    "columns and the limit": lambda: (b"1," * 20_000 + b"\n") * 100,
+    "over 1,024 columns": lambda: (b"1," * 20_000 + b"\n") * 100,
     "a chunk claims": lambda: xdf_with(struct.pack("<BQH", 8, 2**60, 3)),
     "samples that it claims": lambda: xdf_with(programs.xdf_chunk(3, b"\4\xff\xff\xff\x7f", 3)),
     "XML entities": lambda: xdf_with(programs.xdf_chunk(2, f"{DOCTYPE}<a>&e9;</a>".encode(), 9)),

@@ -24,11 +24,10 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Dialect:
-    """`delimiter` is None for runs of spaces. `grouped` numbers have thousands separators."""
+    """`delimiter` is None for runs of spaces."""
 
     delimiter: str | None
     decimal_mark: str = "."
-    grouped: bool = False
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, unquoted but not trimmed."""
@@ -89,9 +88,7 @@ def sniff_dialect(lines: Sequence[str], delimiter: str | None) -> Dialect:
     dot, comma = _only(".", ",", cells), _only(",", ".", cells)
     # Where every number reads both ways, as 1,234 does, the mark is taken as the decimal one.
     has_commas = any("," in cell and is_number(cell) for cell in cells)
-    mark, other = ",." if comma > dot or (has_commas and not dot) else ".,"
-    grouped = any(other in cell and _NUMBERS[mark].fullmatch(cell) for cell in cells)
-    return Dialect(delimiter, mark, grouped)
+    return Dialect(delimiter, "," if comma > dot or (has_commas and not dot) else ".")
 
 
 def common_delimiter(lines: Sequence[str], delimiters: Iterable[str] = "\t;|,") -> str | None:

@@ -20,12 +20,12 @@ _TIME_OF_DAY = re.compile(r"(\d{1,3}):(\d\d)(?::00)?\s*(?:([ap])\.?m\.?)?", re.I
 _MINUTES_SECONDS = re.compile(r"(\d{1,5}):(\d\d[.,]\d+)")
 # Alone, 22.35.00 could be a date. After a date, or before a fraction, it is a time.
 _DOTTED = re.compile(r"(^|\d[ T]+)([012]?\d)\.([0-5]\d)\.([0-5]\d)([.,]\d+)?( ?[AaPp][Mm])?$")
-_ELAPSED_NAME = re.compile(r"elapsed|relative|since|from ?start|stopwatch", re.IGNORECASE)
+ELAPSED_NAME = "elapsed|relative|since|from ?start|stopwatch"
 # What spreadsheets and MNE write before a time that has no date. No clock can place these days.
-_DAY_ZERO_TIME = re.compile(
-    r"(?:[^:]*\b(?:1899|1900|1904|1970)\b[^:]*?|0?1[-/.]0?1[-/.]70)[ T]+"
-    r"(\d+:[\d:.,]+(?: ?[AP]M)?)(?:Z|\+00:?00)?"
-)
+_DAY_ZERO_DATE = re.compile(r"[^:]*\b(1899|1900|1904|1969|1970)\b|0?1[-/.]0?1[-/.]70\b")
+_TIME_IN_CELL = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]\.?m)?", re.IGNORECASE)
+_UTC_OFFSET = re.compile(r":\d\d[\d.,]* ?(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?$")
+_LENGTH = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 # Spreadsheets count days from here. These numbers are the years 1982 to 2119.
 _DAY_ZERO = datetime(1899, 12, 30)
 _DAY_NUMBERS = (30_000, 80_000)
@@ -51,26 +51,33 @@ def has_date(cell: str) -> bool:
     return len(cell) <= 48 and _DATE.search(undotted(cell)) is not None
 
 
-def undotted(cell: str, even_alone: bool = False) -> str:
+def undotted(cell: str) -> str:
     """`22.35.00` written with colons, where it is known to be a time."""
-    if ":" in cell or not (dotted := _DOTTED.search(cell)):
-        return cell
-    if not (even_alone or dotted[1] or dotted[5] or dotted[6]):
+    dotted = ":" not in cell and _DOTTED.search(cell)
+    if not dotted or not (dotted[1] or dotted[5] or dotted[6]):
         return cell
     return cell[: dotted.start()] + dotted.expand(r"\1\2:\3:\4\5\6")
 
 
-def without_day_zero(cell: str) -> str:
-    """`1970-01-01 00:05:00` as `00:05:00`."""
-    return found[1] if (found := _DAY_ZERO_TIME.fullmatch(cell[:48])) else cell
+def time_alone(cell: str) -> str:
+    """A cell's time, without its date and zone."""
+    return found[0] if (found := _TIME_IN_CELL.search(undotted(cell))) else ""
+
+
+def utc_offset_s(cell: str) -> int:
+    zone = _UTC_OFFSET.search(cell)
+    return int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
+
+
+def length_s(cell: str) -> float | None:
+    """`1:05:30` or `05:30` as a length of time."""
+    if not (parts := _LENGTH.fullmatch(cell)):
+        return None
+    return _HOUR_S * int(parts[1] or 0) + 60 * int(parts[2]) + float(parts[3].replace(",", "."))
 
 
 def lacks_hours(cell: str) -> bool:
     return _MINUTES_SECONDS.fullmatch(cell) is not None
-
-
-def names_elapsed_time(column_name: str) -> bool:
-    return _ELAPSED_NAME.search(column_name) is not None
 
 
 def day_number_s(days: float) -> float | None:
@@ -140,7 +147,8 @@ class Clock:
     def _resolve(self, minute: str) -> float:
         if minute.isdecimal():
             return self._nearest(60 * int(minute), _HOUR_S) if len(minute) <= 5 else math.nan
-        if clock := _TIME_OF_DAY.fullmatch(without_day_zero(minute)):
+        undated = time_alone(minute) if _DAY_ZERO_DATE.match(minute) else minute
+        if clock := _TIME_OF_DAY.fullmatch(undated):
             hour = int(clock[1])
             if clock[3]:
                 hour = hour % 12 + 12 * (clock[3] in "pP")
@@ -170,7 +178,7 @@ def _split_seconds(cell: str) -> tuple[str, float]:
 @lru_cache(maxsize=64)
 def _readings(text: str) -> tuple[float, ...]:
     """Every Unix time that a date and time can stand for."""
-    if not has_date(text) or without_day_zero(text) != text:
+    if not has_date(text) or _DAY_ZERO_DATE.match(text):
         return ()
     if re.match(r"\d{4}", text):
         day_first = [False]

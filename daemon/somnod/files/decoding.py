@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from somnod.errors import SomnodError
@@ -64,6 +65,14 @@ def plain_text(text: str) -> str:
     if "\r" not in text:
         return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_xml_entities(text: str, path: object) -> None:
+    """A document type with more than a name could declare entities, or fetch them."""
+    if re.search(r"<!DOCTYPE(?!\s+[\w:.-]+\s*>)", text):
+        raise SomnodError(
+            f"{path} has a DOCTYPE that can declare XML entities, which somnod does not expand"
+        )
 
 
 def detect_encoding(head: bytes, path: object) -> str:

@@ -1,8 +1,7 @@
 """The known forms of file, and recognising them. The readers, messages and docs use this table."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from somnod.errors import SomnodError
 from somnod.files.decoding import detect_encoding, plain_text
@@ -34,22 +33,36 @@ class Form:
 
 @dataclass(frozen=True, kw_only=True)
 class RecordingForm(Form):
-    """`rates_hz` are likeliest first. `labels` name the signal columns, where the file does not."""
+    """`rates_hz` are likeliest first. `labels` name the signal columns, where the file does not.
+
+    `signals` matches the names of those columns, and its group is the label.
+    """
 
     headset: str | None = None
     rates_hz: tuple[float, ...] = ()
+    signals: str | None = None
     labels: tuple[str, ...] = ()
+    has_events: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScoringForm(Form):
-    """`columns` gives roles to columns, by number or by a pattern for the plain name."""
+    """`columns` gives roles to columns, as `--column` does."""
 
-    columns: Mapping[str, int | str] = field(default_factory=dict)
+    columns: str | None = None
     coding: str | None = None
     counts_from_recording: bool = False
 
 
+MUSE_PLAYER = RecordingForm(
+    name="MusePlayer CSV",
+    signature=r"^(\d[\d.,:/ t-]{0,40}[ ,])?(/muse\w*|person\d)/[\w/ ]{1,40}?[ ,]-?\d",
+    headset="muse",
+    rates_hz=(*MUSE_RATES_HZ, 500.0),
+    labels=_MUSE_LABELS,
+    known_by="A time and a path such as `/muse/eeg` on each row",
+    notes="Only the `/muse/eeg` rows are read.",
+)
 BRAINFLOW = RecordingForm(
     name="BrainFlow",
     known_by="No header, and Unix time in the last column but one",
@@ -85,7 +98,8 @@ RECORDING_FORMS = (
     ),
     RecordingForm(
         name="Mind Monitor CSV",
-        rules="mind_monitor",
+        signals=r"(?:raw[ _-]+|(?=aux[ _-]))([\w -]*\w)",
+        has_events=True,
         header=r"(^|[ ,])raw[ -]af7\b",
         headset="muse",
         rates_hz=MUSE_RATES_HZ,
@@ -110,23 +124,14 @@ RECORDING_FORMS = (
     ),
     RecordingForm(
         name="Petal Metrics CSV",
-        rules="last_columns",
+        signals=r"(ch\d)$",
         header=r"^(?=.*\blsl ts\b)(?=.*\bunix ts\b)(?=.*\bch1\b)(?=.*\bch4\b)(?!.*\bch6\b)",
         headset="muse",
         rates_hz=MUSE_RATES_HZ,
         labels=_MUSE_LABELS,
         known_by="`id,lsl_ts,unix_ts,ch1,…`",
     ),
-    RecordingForm(
-        name="MusePlayer CSV",
-        rules="last_columns",
-        signature=r"^(\d[\d.,:/ t-]{0,40}[ ,])?(/muse\w*|person\d)/[\w/ ]{1,40}?[ ,]-?\d",
-        headset="muse",
-        rates_hz=(*MUSE_RATES_HZ, 500.0),
-        labels=_MUSE_LABELS,
-        known_by="A time and a path such as `/muse/eeg` on each row",
-        notes="Only the `/muse/eeg` rows are read.",
-    ),
+    MUSE_PLAYER,
     RecordingForm(
         name="OpenBCI text",
         rules="openbci",
@@ -176,20 +181,20 @@ SCORING_FORMS = (
     ScoringForm(
         name="RemLogic export",
         header=r"(^|,)(time|heure) ?\[hh:mm:ss[^,\n]*,(event|[eé]v[eéè]nement)\b",
-        columns={"stage": "event|evenement", "clock": "(time|heure)hhmmss.*"},
+        columns="stage=event|evenement,clock=time|heure",
         known_by="`Time [hh:mm:ss]` and `Event`",
         notes="The `SLEEP-` events are the stages. Times may have dots.",
     ),
     ScoringForm(
         name="DOMINO profile",
         signature=r"^signal id:.*(schlaf|sleep ?)profil",
-        columns={"clock": 1},
+        columns="clock=1",
         known_by="`Signal ID: SchlafProfil`",
     ),
     ScoringForm(
         name="Visbrain hypnogram",
         signature=r"^\*(duration sec|datafile)\b",
-        columns={"stage": 1, "end": 2},
+        columns="stage=1,end=2",
         counts_from_recording=True,
         known_by="`*Duration_sec` or `*Datafile`",
         notes="Each time is the **end** of its stage.",

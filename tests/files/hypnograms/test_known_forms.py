@@ -1,5 +1,5 @@
 import logging
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from itertools import groupby
 
 import edfio
@@ -128,10 +128,22 @@ def mne(labels):
     return ["onset,duration,description", *rows]
 
 
-def minutes_and_durations(labels):
+def mne_text(labels):
+    """Onsets count from `orig_time`, which here is two minutes before the recording."""
+    rows = [f"{o + 120}.0,{d}.0,Sleep stage {'W123R'[s]}" for o, d, s in runs(labels)]
+    titles = ["# MNE-Annotations", f"# orig_time : {at(-120, '%F %T')}"]
+    return [*titles, "# onset, duration, description", *rows]
+
+
+def in_1970(hours):
+    start = datetime.fromtimestamp(0, timezone(timedelta(hours=hours)))
+    return each_epoch(["onset,stage"], lambda o: start + timedelta(seconds=o))
+
+
+def minutes_and_durations(labels, pattern="%H:%M", later_s=0):
     return [
         "Start,Duration,Stage",
-        *(f"{at(o, '%H:%M')},{d},{NAMES[s]}" for o, d, s in runs(labels)),
+        *(f"{at(o + later_s, pattern)},{d},{NAMES[s]}" for o, d, s in runs(labels)),
     ]
 
 
@@ -163,6 +175,13 @@ WRITERS = {
     "named ends": (OTHER, ends(["stage\tend"])),
     "unnamed ends": (OTHER, ends([])),
     "mne": (OTHER, mne),
+    "mne text": (OTHER, mne_text),
+    "1970 in the east": (OTHER, in_1970(1)),
+    "1970 in the west": (OTHER, in_1970(-5)),
+    "1970, zone added": (OTHER, each_epoch(["onset,stage"], lambda o: since(o, "%FT%X+01:00"))),
+    "rounded": (OTHER, each_epoch(["Time,Stage"], lambda o: at(o + 30, "%H:%M"))),
+    "rounded minutes": (OTHER, each_epoch(["Onset (min),Stage"], lambda o: (o + 30) // 60)),
+    "rounded changes": (OTHER, lambda labels: minutes_and_durations(labels, "%H:%M", 30)),
     "elapsed": (OTHER, each_epoch(["Elapsed,Stage"], since)),
     "stopwatch": (OTHER, each_epoch(["Time,Stage"], since)),
     "timedelta": (OTHER, each_epoch(["time,stage"], lambda o: since(o, "0 days %X"))),
@@ -211,7 +230,7 @@ def test_each_program_is_recognised_and_laid_in_place(read, caplog, name, late):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@seeded(12)
+@seeded(10)
 @given(
     stretches=st.lists(st.tuples(st.integers(0, 4), st.integers(1, 9)), min_size=6, max_size=12),
     late=st.integers(0, 9),
@@ -246,6 +265,28 @@ def test_times_without_seconds_fall_on_the_recordings_epochs(read):
             *(f"{at(o, '%F %H:%M', start)},{NAMES[s]}" for o, s in epochs(NIGHT)),
         ]
         assert read(lines, start).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("name", "offsets"),
+    [("rounded", "300 or --offset 330"), ("1970 in the east", "300 or --offset 3900")],
+)
+def test_two_possible_places_are_asked_about(read, name, offsets):
+    labels = [-1] * 10 + NIGHT[10:]
+    lines = WRITERS[name][1](labels)
+    with pytest.raises(SomnodError, match=f"give --offset {offsets}$"):
+        read(lines, count=900)
+    assert read(lines, count=900, offset_s=300).labels.tolist() == labels
+
+
+@pytest.mark.parametrize("start", [START, START - timedelta(hours=1)], ids=["utc", "local"])
+def test_mnes_origin_may_be_utc_or_local(read, local_zone, start):
+    local_zone("CET-1")
+    assert read(mne_text(NIGHT), start.astimezone()).labels.tolist() == NIGHT
+
+
+def test_rounded_changes_that_still_show_seconds_get_theirs_back(read):
+    assert read(minutes_and_durations(NIGHT, "%H:%M:00", 30)).labels.tolist() == NIGHT
 
 
 def test_an_assumed_date_is_not_held_against_a_scoring(read, caplog):
@@ -311,7 +352,6 @@ ODD_TIMES = [f"{at(o, '%Hh%Mm%S')},{NAMES[s]}" for o, s in epochs(NIGHT)]
         (["Time,Stage", *ODD_TIMES], "'23h40m00' in column Time.*ignore=Time", "ignore=Time"),
         (ODD_TIMES, "in column 1.*ignore=1", "ignore=1"),
         (ends([])(NIGHT), "onset or its end; give --column 'end=2'", "end=2"),
-        (ends(["Stage\tTime"])(NIGHT), "'end=Time'", "stage=Stage,end=Time"),
     ],
 )
 def test_times_that_are_not_understood_name_the_option_that_settles_it(
@@ -342,6 +382,24 @@ def test_times_that_are_not_understood_name_the_option_that_settles_it(
 def test_refusals(read, lines, message):
     with pytest.raises(SomnodError, match=message):
         read(lines)
+
+
+def test_a_named_time_after_its_stage_is_an_onset_with_a_warning(read, caplog):
+    late = [-1] * 10 + NIGHT[10:]
+    hypnogram = read(["stage,time", *(f"{NAMES[s]},{o}" for o, _, s in runs(late))], count=200)
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (late, True)
+    assert "could be ends; see --column 'end=time'" in caplog.text
+    lines = ends(["stage\ttime"])(NIGHT)
+    assert read(lines, count=200, column="stage=Stage,end=time").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "count"), [([], 96), ([], 200), *((["stage,time"], n) for n in (95, 96, 200, None))]
+)
+def test_a_late_list_with_its_times_last_gives_onsets(read, header, count):
+    late = [-1] * 10 + NIGHT[10:]
+    lines = [*header, *(f"{NAMES[s]},{o}" for o, s in epochs(late))]
+    assert read(lines, count=count).labels.tolist() == late
 
 
 def test_times_that_could_be_either_say_which_was_taken(read, caplog):

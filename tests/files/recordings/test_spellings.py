@@ -21,8 +21,8 @@ STAMPS = UNIX_START + np.arange(31 * 256) / 256
 SIGNAL = eeg(31, 100)
 
 
-def assert_is_a_muses(path):
-    recording, samples = read(path)
+def assert_is_a_muses(path, **options):
+    recording, samples = read(path, **options)
     assert recording.montage.label == "AF7-TP10+AF8-TP9"
     np.testing.assert_allclose(samples[0] - samples[1], MUSE["AF7"] - MUSE["TP10"])
 
@@ -59,6 +59,31 @@ def test_a_muses_paths_are_known_wherever_they_stand(tmp_path, layout):
     assert_is_a_muses(write(tmp_path / "a", lines))
 
 
+@pytest.mark.parametrize("layout", ["{0},/eeg,{1}", "{0},{1},EEG"])
+def test_a_stream_of_unnamed_electrodes_is_asked_about(tmp_path, layout):
+    path = write(tmp_path / "a", map(layout.format, STAMPS, table(*MUSE.values())))
+    with pytest.raises(SomnodError, match=r"--channel 'Column \d', or give --board muse"):
+        read(path)
+    assert_is_a_muses(path, board="muse")
+
+
+@pytest.mark.parametrize("time", ["timestamps", "time"])
+def test_a_streams_name_may_be_the_last_column(tmp_path, time):
+    rows = table(STAMPS, *MUSE.values(), ["eeg"] * len(STAMPS))
+    rows = [each for row in rows for each in (row, row.split(",")[0] + ",0.1,0.2,0.9,0,acc")]
+    assert_is_a_muses(write(tmp_path / "a", [f"{time},TP9,AF7,AF8,TP10,stream", *rows]))
+
+
+def test_a_brainflow_file_may_lack_its_markers(tmp_path, caplog):
+    count = np.arange(len(STAMPS))
+    lines = table(count // 12, *MUSE.values(), 0 * count, STAMPS)
+    assert_is_a_muses(write(tmp_path / "a", [f"{line}," for line in lines]))
+    path = write(tmp_path / "a", lines)
+    read(path)
+    assert "--board if BrainFlow wrote it" in caplog.text
+    assert_is_a_muses(path, board="muse_2")
+
+
 @pytest.mark.parametrize(
     ("top", "delimiter", "step"),
     [
@@ -81,10 +106,11 @@ def test_names_that_spaces_cut_apart_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("zone", ["UTC", "CET-1"])
-def test_times_in_1970_give_a_rate_and_no_start(tmp_path, local_zone, zone):
+@pytest.mark.parametrize("offset", ["", "+02:00"])
+def test_times_in_1970_give_a_rate_and_no_start(tmp_path, local_zone, zone, offset):
     local_zone(zone)
-    times = [f"1970-01-01 00:59:{45 + at / 100:06.3f}" for at in range(1500)]
-    times += [f"1970-01-01 01:00:{at / 100:06.3f}" for at in range(1600)]
+    times = [f"1970-01-01 00:59:{45 + at / 100:06.3f}{offset}" for at in range(1500)]
+    times += [f"1970-01-01 01:00:{at / 100:06.3f}{offset}" for at in range(1600)]
     recording, samples = read(write(tmp_path / "a", ["time,Fp1", *table(times, SIGNAL)]))
     assert (recording.start, recording.sample_rate_hz) == (None, 100)
     np.testing.assert_allclose(samples[0], SIGNAL)

@@ -1,6 +1,7 @@
 import gzip
 import re
 from contextlib import suppress
+from random import Random
 
 import numpy as np
 import pytest
@@ -169,6 +170,7 @@ def test_day_and_month_order_comes_from_midnight_or_is_stated(path, caplog):
 
 
 CLEAN = ["time,Fp1,Fp2", *table(SECONDS[:8000], SIGNAL[:8000] + 1000, ZEROS[:8000])]
+QUOTED = re.sub("([^,\n]+)", r'"\1"', "\n".join(CLEAN))
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=40)
@@ -178,13 +180,13 @@ CLEAN = ["time,Fp1,Fp2", *table(SECONDS[:8000], SIGNAL[:8000] + 1000, ZEROS[:800
     marks=st.sampled_from([",.", ";,", ";.", "\t,", "\t.", " .", " ,", "|."]),
     title=st.sampled_from([[], ["Nuit d'été, µV"], ["sep=;"], ["Export 2024", "", ";;"]]),
     quoted=st.booleans(),
-    pack=st.sampled_from([bytes, gzip.compress]),
+    pack=st.sampled_from([bytes, lambda data: gzip.compress(data, 1)]),
 )
 def test_any_way_of_saving_gives_the_same(
     tmp_path_factory, encoding, newline, marks, title, quoted, pack
 ):
-    lines = [re.sub("([^,]+)", r'"\1"', line) for line in CLEAN] if quoted else CLEAN
-    lines = [line.translate(str.maketrans(",.", marks)) for line in lines]
+    text = (QUOTED if quoted else "\n".join(CLEAN)).translate(str.maketrans(",.", marks))
+    lines = text.split("\n")
     path = tmp_path_factory.getbasetemp() / "saved.csv"
     path.write_bytes(pack(newline.join(title + lines).encode(encoding)))
     recording, samples = read(path)
@@ -281,19 +283,21 @@ def test_labels_need_no_rate(path):
     assert channel_labels(write(path, ["Fp1 (uV),Fp2", *table(SIGNAL, SIGNAL)])) == ["Fp1", "Fp2"]
 
 
-CELLS = st.sampled_from(
-    ["", "0", "1", "-2.5", "1e308", "1e999", "1.7e9", "nan", "x", '"', "time", "Fp1", "RAW_AF7"]
-) | st.sampled_from(
-    ["12:00:01", "99:99", "2024-02-30 10:00:00", "1/2/24 0:00:00.5", "%OpenBCI", "#", "\0", "²"]
+JUNK = ["", "0", "1", "-2.5", "1e308", "1e999", "1.7e9", "nan", "x", '"', "time", "Fp1", "RAW_AF7"]
+JUNK += ["12:00:01", "99:99", "2024-02-30 10:00:00", "1/2/24 0:00:00.5", "%OpenBCI", "#", "\0", "²"]
+JUNK += ["/eeg", "1970-01-01 00:00:00+01:00"]
+
+
+@pytest.mark.parametrize(
+    ("at", "length", "count"), [(0, 0, 90), (1, 1, 60), *((at, 621, 20) for at in (0, 1, 400, 620))]
 )
-LINES = st.lists(st.lists(CELLS, max_size=8).map(",".join), max_size=12)
-
-
-@settings(derandomize=True, database=None, deadline=None, max_examples=250)
-@given(junk=LINES, at=st.sampled_from([0, 1, 400, 700]), rows=st.sampled_from([0, 700]))
-def test_junk_is_read_or_refused(tmp_path_factory, junk, at, rows):
-    lines = ["time,Fp1", *table(np.arange(rows) / 20, SIGNAL[:rows])]
-    path = write(tmp_path_factory.getbasetemp() / "junk.csv", lines[:at] + junk + lines[at:])
-    with suppress(SomnodError):
-        recording = open_recording(path)
-        assert sum(block.shape[1] for block in recording.blocks()) >= 30 * recording.sample_rate_hz
+def test_junk_is_read_or_refused(path, at, length, count):
+    lines, random = ["time,Fp1", *table(np.arange(620) / 20, SIGNAL[:620])][:length], Random(at)
+    for _ in range(count):
+        widths = random.choices(range(9), k=random.randint(1, 12))
+        junk = [",".join(random.choices(JUNK, k=width)) for width in widths]
+        with suppress(SomnodError):
+            recording = open_recording(write(path, lines[:at] + junk + lines[at:]))
+            assert (
+                sum(each.shape[1] for each in recording.blocks()) >= 30 * recording.sample_rate_hz
+            )

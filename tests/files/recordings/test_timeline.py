@@ -14,6 +14,13 @@ PLACES = np.arange(len(SIGNAL))
 SECONDS = PLACES / RATE_HZ
 
 
+def channels(signal):
+    return np.array([f",{x:.2f},{x + 1:.2f},{x + 2:.2f}" for x in signal.tolist()], object)
+
+
+CELLS = channels(SIGNAL)
+
+
 def in_bursts(seconds, burst_s):
     """When each sample arrives: at the end of its burst, and a little late."""
     burst = np.floor(seconds / burst_s + 1e-9).astype(int)
@@ -22,8 +29,9 @@ def in_bursts(seconds, burst_s):
 
 
 def plain(folder, stamps_s, rows=PLACES, signal=SIGNAL):
-    columns = (np.round(UNIX_START + stamps_s, 4), signal, signal + 1, signal + 2)
-    return write(folder / "night.csv", ["time,Fp1,O1,O2", *table(*(c[rows] for c in columns))])
+    cells = CELLS if signal is SIGNAL else channels(signal)
+    stamps = (f"{each:.4f}" for each in (UNIX_START + stamps_s[rows]).tolist())
+    return write(folder / "night.csv", ["time,Fp1,O1,O2", *map(str.__add__, stamps, cells[rows])])
 
 
 def cyton(folder, stamps_s, rows):
@@ -46,14 +54,27 @@ def test_bursts_are_not_gaps(tmp_path, burst_s):
     np.testing.assert_array_equal(samples, [SIGNAL])
 
 
+def even_bursts(folder, size, spacing_s, rows):
+    stamps_s = rows // size * size / RATE_HZ + rows % size * spacing_s
+    columns = (np.round(UNIX_START + stamps_s, 6), SIGNAL[rows])
+    return write(folder / "night.csv", ["time,Fp1", *table(*columns)])
+
+
 @pytest.mark.parametrize("spacing_s", [1e-5, 1e-3, 2e-3, 3e-3])
-def test_bursts_with_evenly_spaced_stamps_keep_their_rate_and_holes(tmp_path, spacing_s):
-    rows = np.r_[:12_000, 16_800:36_000]
-    stamps_s = PLACES // 120 * 0.48 + PLACES % 120 * spacing_s
-    columns = (np.round(UNIX_START + stamps_s, 6)[rows], SIGNAL[rows])
-    recording, samples = read(write(tmp_path / "night.csv", ["time,Fp1", *table(*columns)]))
+@pytest.mark.parametrize(("size", "lost"), [(120, 30), (500, 1), (1250, 0)])
+def test_even_bursts_keep_their_rate_and_holes(tmp_path, size, lost, spacing_s):
+    rows = np.r_[: 5 * size, (5 + lost) * size : 15_000]
+    recording, samples = read(even_bursts(tmp_path, size, spacing_s, rows))
     assert recording.sample_rate_hz == RATE_HZ
     np.testing.assert_array_equal(samples, only(rows))
+
+
+@pytest.mark.parametrize("other_hz", [256, 400])
+def test_even_bursts_that_fit_another_rate_are_asked_about(tmp_path, other_hz):
+    path = even_bursts(tmp_path, 500, 1 / other_hz, PLACES[:10_000])
+    with pytest.raises(SomnodError, match=f"--rate 250 if .* bursts, or --rate {other_hz} if"):
+        read(path)
+    np.testing.assert_array_equal(read(path, rate_hz=250)[1], [SIGNAL[:10_000]])
 
 
 def test_a_jump_forward_is_named_and_a_wild_one_refused(tmp_path, caplog):

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import islice
+from itertools import islice, starmap
 from pathlib import Path
 from statistics import median_low
 
@@ -12,6 +12,7 @@ import numpy as np
 from somnod.arrays import Ints
 from somnod.durations import length_text
 from somnod.errors import SomnodError
+from somnod.files.clock import local_time
 from somnod.files.decoding import MAX_TEXT_BYTES, decode_text
 from somnod.files.forms import ScoringForm, recognise, scoring_form
 from somnod.files.hypnograms import grid
@@ -20,7 +21,7 @@ from somnod.files.hypnograms.placing import Placement, better_shift, place
 from somnod.files.hypnograms.scoring import Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.steps import infer_step_s
 from somnod.files.hypnograms.text import parse_text
-from somnod.files.hypnograms.vocabulary import is_code, label_named, plain_name
+from somnod.files.hypnograms.vocabulary import is_code, label_named, plain_name, stage_named
 from somnod.files.hypnograms.xml import parse_xml
 from somnod.files.limits import MAX_DURATION_S, MAX_SCORING_LINES, check_duration
 from somnod.files.recordings.edf import read_annotations
@@ -84,29 +85,34 @@ def read_hypnogram(
     if offset_s is not None and not abs(offset_s) <= MAX_DURATION_S:
         raise SomnodError(f"--offset is {offset_s:g}; give the seconds to the first stage")
     given = parse_coding(coding) if coding is not None else None
-    file, night = _scoring_in(path), Night(recording_start, recording_epochs, date_is_assumed)
+    file = _scoring_in(path)
+    night = Night(recording_start, EPOCH_S * (recording_epochs or 0), date_is_assumed)
     form = scoring_form(file)
     scoring = _read_scoring(file, form, given or {}, column, night)
     stated = given or scoring.coding or (parse_coding(form.coding) if form.coding else None)
     labels = _labels(scoring, stated, file)
     stretches, step = _stretches(scoring, labels, step_s or scoring.step_s, recording_epochs, file)
-    first_s = min(each.onset_s for each in stretches)
+    first_s = stretches[0].onset_s
     length_s = max(each.onset_s + each.duration_s for each in stretches) - first_s
     placement = Placement(offset_s or 0, "by --offset")
     if offset_s is None:
         placement = place(scoring.zero, first_s, length_s, form.counts_from_recording, night, file)
     moved_s = placement.onset_s - first_s
     epochs = grid.epoch_labels([s._replace(onset_s=s.onset_s + moved_s) for s in stretches], file)
-    if (epochs == NO_LABEL).all():
+    if not len(scored := np.flatnonzero(epochs != NO_LABEL)):
         raise SomnodError(f"{file} scores no whole epoch of the recording; check its times")
-    others = [entry for entry, label in zip(scoring.entries, labels, strict=True) if label is None]
-    _warn_of_unknown_stages(others, moved_s, epochs, file)
-    _warn_of_mismatch(epochs, recording_epochs, file)
-    _tell(file, form, scoring, labels, step, placement, epochs)
-    cut_onsets_s = [each.onset + moved_s for each in others if plain_name(each.text) == "cut"]
-    cuts = {round(onset_s / EPOCH_S) for onset_s in cut_onsets_s}
-    inner_cuts = tuple(sorted(cut for cut in cuts if 0 <= cut < len(epochs)))
-    return Hypnogram(epochs, inner_cuts, scoring.column, scoring.by_machine, placement)
+    cuts = _other_events(
+        [e for e in scoring.entries if e.text not in labels], moved_s, epochs, file
+    )
+    if recording_epochs is not None and not scored[-1] <= recording_epochs <= len(epochs) + 1:
+        file.warn(
+            f"it covers {scored[-1] + 1} epochs and the recording has {recording_epochs}; "
+            "only those in both are used"
+        )
+    facts = [form.name, scoring.column and f"column {scoring.column}", _coding_text(labels), step]
+    facts += [f"{len(scored)} epochs scored", str(placement)]
+    logger.info("%s: %s", file, printable(", ".join(filter(None, facts))))
+    return Hypnogram(epochs, cuts, scoring.column, scoring.by_machine, placement)
 
 
 def _scoring_in(path: Path) -> InputFile:
@@ -131,97 +137,73 @@ def _read_scoring(
         return parse_text(text, file, form, coding, column, night)
     header = read_header(file)
     notes = read_annotations(file, header) if header.annotation_bytes else iter(())
-    entries = [
-        Entry(n.text[:200], n.onset_s, n.duration_s) for n in islice(notes, MAX_SCORING_LINES)
-    ]
+    entries = list(starmap(Entry, islice(notes, MAX_SCORING_LINES)))
     if next(notes, None):
         raise SomnodError(f"{file} has over {MAX_SCORING_LINES:,} annotations; is it a scoring?")
-    return Scoring(entries, Zero(header.start, header.time_of_day_s))
+    clock, at_s = header.start or (None, None)
+    return Scoring(entries, Zero(local_time(at_s or 0)) if clock == "date" else Zero(None, at_s))
 
 
-def _tell(
-    file: InputFile,
-    form: ScoringForm,
-    scoring: Scoring,
-    labels: list[int | None],
-    step: str,
-    placement: Placement,
-    epochs: Ints,
-) -> None:
-    pairs = {(plain_name(e.text), label) for e, label in zip(scoring.entries, labels, strict=True)}
-    codes = sorted(
-        (int(name), label) for name, label in pairs if is_code(name) and label is not None
-    )
+def _coding_text(labels: dict[str, int]) -> str:
     names = [*(stage.value for stage in SCORED_STAGES), "unscored"]
-    coding = ",".join(f"{code}={names[label]}" for code, label in codes)
-    side = "before" if placement.onset_s < 0 else "after"
-    where = f"{length_text(abs(placement.onset_s))} {side}" if round(placement.onset_s) else "at"
-    facts = [
-        form.name,
-        *([f"column {scoring.column}"] if scoring.column else []),
-        f"coding {coding}" if coding else "stages by name",
-        step,
-        f"{np.count_nonzero(epochs != NO_LABEL)} epochs scored",
-        f"laid {where} the recording's start, {placement.reason}",
-    ]
-    logger.info("%s: %s", file, printable(", ".join(facts)))
+    codes = {
+        int(name): label for text, label in labels.items() if is_code(name := plain_name(text))
+    }
+    coding = ",".join(f"{code}={names[codes[code]]}" for code in sorted(codes))
+    return f"coding {coding}" if coding else "stages by name"
 
 
-def _labels(scoring: Scoring, coding: Coding | None, file: InputFile) -> list[int | None]:
-    """Each entry's label, or None where it is some other event."""
-    texts = {entry.text for entry in scoring.entries}
-    names = {text: plain_name(text) for text in texts}
-    labels = {text: label_named(text) for text in texts}
-    stages = set(labels.values()) - {None, NO_LABEL}
+def _labels(scoring: Scoring, coding: Coding | None, file: InputFile) -> dict[str, int]:
+    """The label for each text that is a stage, and not some other event."""
+    names = {entry.text: plain_name(entry.text) for entry in scoring.entries}
+    stages = set(map(stage_named, names)) - {None}
     # Beside N1, N2 or N3, numbers in a list of events are triggers.
     numbers_are_events = not scoring.counts_steps and bool(stages & {1, 2, 3})
     if coding is None and not numbers_are_events:
         coding = infer_coding([names[each.text] for each in scoring.entries], bool(stages), file)
-    labels = {text: (coding or {}).get(names[text], labels[text]) for text in texts}
-    for entry in scoring.entries:
-        is_needed = scoring.counts_steps or (is_code(names[entry.text]) and not numbers_are_events)
-        if labels[entry.text] is None and is_needed and entry.text:
+    known = {text: (coding or {}).get(name, label_named(text)) for text, name in names.items()}
+    labels = {text: label for text, label in known.items() if label is not None} | {"": NO_LABEL}
+    for entry in (each for each in scoring.entries if each.text not in labels):
+        if scoring.counts_steps or (is_code(names[entry.text]) and not numbers_are_events):
             place = f" line {entry.line}" if entry.line else ""
             raise SomnodError(
                 f"{file}{place} has {entry.text[:40]!r}, which is no stage; "
                 "use W, N1, N2, N3, REM or ?, or map it with --coding"
             )
-    labels[""] = NO_LABEL
-    if not set(labels.values()) - {None, NO_LABEL}:
+    if set(labels.values()) == {NO_LABEL}:
         raise SomnodError(f"{file} holds no sleep stages; is it the hypnogram?")
-    return [labels[entry.text] for entry in scoring.entries]
+    return labels
 
 
 def _stretches(
     scoring: Scoring,
-    labels: list[int | None],
+    labels: dict[str, int],
     step_s: float | None,
     recording_epochs: int | None,
     file: InputFile,
 ) -> tuple[list[grid.Stretch], str]:
-    """The scored stretches, and in words how they got their lengths."""
-    pairs = zip(scoring.entries, labels, strict=True)
-    scored = [(entry, label) for entry, label in pairs if label is not None]
+    """The scored stretches in order, and in words how they got their lengths."""
     check_duration(max(abs(entry.onset) for entry in scoring.entries), file)
-    if backwards := next((entry for entry, _ in scored if (entry.duration or 0) < 0), None):
+    entries = [entry for entry in scoring.entries if entry.text in labels]
+    if backwards := next((entry for entry in entries if entry.duration < 0), None):
         raise SomnodError(f"{file} line {backwards.line or 1} ends before it starts")
-    spans = [(each.onset, each.duration, label) for each, label in scored if label != NO_LABEL]
-    if (count := len({span[:2] for span in spans})) < min(len(set(spans)), 0.75 * len(spans)):
+    stretches = [grid.Stretch(each.onset, each.duration, labels[each.text]) for each in entries]
+    scored = [each for each in stretches if each.label != NO_LABEL]
+    if (count := len({each[:2] for each in scored})) < min(len(set(scored)), 0.75 * len(scored)):
         raise SomnodError(
-            f"{file} has {len(spans):,} stages for {count:,} times, and they differ; "
+            f"{file} has {len(scored):,} stages for {count:,} times, and they differ; "
             "keep the rows of one scorer and one night"
         )
-    if not scoring.counts_steps:
-        stretches = [grid.Stretch(each.onset, each.duration or 0, label) for each, label in scored]
-        stretches = grid.fill_durations(stretches, step_s)
-        lengths_s = [round(each.duration_s, 2) for each in stretches]
-        _check_unit(lengths_s, recording_epochs, file)
-        is_even = len(set(lengths_s)) == 1
-        return stretches, f"steps of {lengths_s[0]:g} s" if is_even else "steps of varying length"
-    steps = max(entry.onset for entry, _ in scored) + 1
-    step_s = step_s or infer_step_s([label for _, label in scored], steps, recording_epochs, file)
-    stretches = sorted(grid.Stretch(entry.onset * step_s, step_s, label) for entry, label in scored)
-    return stretches, f"steps of {step_s:g} s"
+    if scoring.counts_steps:
+        steps = max(stretches).onset_s + 1
+        step_s = step_s or infer_step_s([s.label for s in stretches], steps, recording_epochs, file)
+        stretches = sorted(grid.Stretch(at * step_s, step_s, label) for at, _, label in stretches)
+        return stretches, f"steps of {step_s:g} s"
+    stretches = grid.fill_durations(stretches, step_s)
+    lengths_s = [round(each.duration_s, 2) for each in stretches]
+    _check_unit(lengths_s, recording_epochs, file)
+    is_even = len(set(lengths_s)) == 1
+    return stretches, f"steps of {lengths_s[0]:g} s" if is_even else "steps of varying length"
 
 
 def _check_unit(lengths_s: list[float], recording_epochs: int | None, file: InputFile) -> None:
@@ -239,28 +221,19 @@ def _check_unit(lengths_s: list[float], recording_epochs: int | None, file: Inpu
         )
 
 
-def _warn_of_unknown_stages(
-    others: list[Entry], offset_s: float, epochs: Ints, file: InputFile
-) -> None:
-    """Other events lie on top of stages; one that fills a hole between them is probably a stage."""
-    unknown = set()
-    for entry in others:
-        epoch = int((entry.onset + offset_s + EPOCH_S / 2) // EPOCH_S)
-        is_hole = epoch == len(epochs) or (0 <= epoch < len(epochs) and epochs[epoch] == NO_LABEL)
-        is_long = entry.duration >= EPOCH_S / 2 if entry.duration else entry.line is not None
-        if is_hole and is_long and plain_name(entry.text) != "cut":
-            unknown.add(repr(entry.text[:40]))
-    if unknown:
-        names = ", ".join(sorted(unknown)[:5])
-        file.warn(
-            f"left unscored, being no stage that is known: {names}; --coding can map such names"
-        )
-
-
-def _warn_of_mismatch(epochs: Ints, recording_epochs: int | None, file: InputFile) -> None:
-    scored_end = int(np.flatnonzero(epochs != NO_LABEL)[-1]) + 1
-    if recording_epochs is not None and not scored_end - 1 <= recording_epochs <= len(epochs) + 1:
-        file.warn(
-            f"it covers {scored_end} epochs and the recording has {recording_epochs}; "
-            "only those in both are used"
-        )
+def _other_events(
+    events: list[Entry], moved_s: float, epochs: Ints, file: InputFile
+) -> tuple[int, ...]:
+    """The cuts among them. One that fills a hole between stages is probably a stage: a warning."""
+    cuts, unknown = set(), set()
+    for event in events:
+        epoch = int((event.onset + moved_s + EPOCH_S / 2) // EPOCH_S)
+        is_inside = 0 <= epoch < len(epochs)
+        is_long = event.duration >= EPOCH_S / 2 if event.duration else event.line is not None
+        if plain_name(event.text) == "cut":
+            cuts |= {epoch} if is_inside else set()
+        elif is_long and (epoch == len(epochs) or (is_inside and epochs[epoch] == NO_LABEL)):
+            unknown.add(repr(event.text[:40]))
+    if names := ", ".join(sorted(unknown)[:5]):
+        file.warn(f"left unscored, being no known stage: {names}; --coding can map such names")
+    return tuple(sorted(cuts))

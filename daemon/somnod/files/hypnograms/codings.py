@@ -26,6 +26,12 @@ _LEGEND_ENTRY = re.compile(
 Coding = dict[str, int]
 
 
+def is_stage(cell: str, coding: Coding) -> bool:
+    """Whether a cell is a stage's name, or could be its number."""
+    name = plain_name(cell)
+    return name in coding or label_named(cell) is not None or (is_code(name) and len(name) < 3)
+
+
 def parse_coding(coding: str) -> Coding:
     """A named coding, or a map such as `0=W,1=REM`."""
     spelled = CODINGS.get(plain_name(coding), coding)

@@ -1,7 +1,8 @@
-"""Which rows of a text hypnogram are data, and what each column is for."""
+"""The rows of a text hypnogram that are data, as columns under their names."""
 
+import math
 import re
-from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
@@ -9,17 +10,21 @@ from typing import NamedTuple
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
-from somnod.files.forms import SCORING_FORMS, ScoringForm, names_of
-from somnod.files.hypnograms.codings import Coding
-from somnod.files.hypnograms.roles import ONSET_ROLES, ROLES, given_roles, kind_of, role_named
-from somnod.files.hypnograms.stage_column import Candidate, is_stage, stage_column
-from somnod.files.hypnograms.vocabulary import label_named, plain_name
+from somnod.files.forms import SCORING_FORMS, names_of
+from somnod.files.hypnograms.codings import Coding, is_stage
+from somnod.files.hypnograms.headings import is_list_header, role_named
+from somnod.files.hypnograms.vocabulary import label_named, stage_named
+from somnod.files.limits import MAX_CHANNELS, MAX_SCORING_CELLS
 from somnod.files.stream import InputFile
-from somnod.stages import EPOCH_S, NO_LABEL
+from somnod.stages import NO_LABEL
 
-_LIST_HEADER = re.compile(r"(sleep)?(stages?|labels?|scores?)|epochlist")
-_SAMPLED_ROWS = 2000
-_SAMPLED_CELLS = 100_000
+_SAMPLED_CELLS = 20_000
+# Times without colons, and how many values their last part must take not to be a number.
+_BARE_TIMES = (
+    (re.compile(r"([012]?\d)\.([0-5]\d)\.([0-5]\d)"), 1),
+    (re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)"), 2),
+    (re.compile(r"([01]\d|2[0-3])\.([0-5]\d)"), 60),
+)
 
 
 class Row(NamedTuple):
@@ -30,42 +35,55 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
-class Columns:
-    """`rows` are those below the titles and header. `roles` has a role or None for each column."""
+class Column:
+    """`title` is the column as `--column` takes it. `sample` has a cell from every few rows."""
 
-    rows: list[Row]
-    roles: list[str | None]
-    names: list[str]
+    def __init__(self, at: int, name: str, rows: list[Row], dialect: Dialect, every: int = 1):
+        self.at, self.name, self.title = at, name, name[:40] or str(at + 1)
+        self.role = role_named(name)
+        self.rows, self._dialect = rows, dialect
+        self.cells = _with_colons([row.cell(at) for row in rows])
+        self.sample = self.cells[::every]
+        self.filled = [cell for cell in self.sample if cell and label_named(cell) != NO_LABEL]
+        self.stages = [stage for cell in self.sample if (stage := stage_named(cell)) is not None]
+        first = self.filled[:20]
+        timing = sum(is_number(c.removesuffix("s").strip()) or clock.is_time(c) for c in first)
+        self.is_timing = 2 * timing > len(first)
+        self.is_clock = any(":" in clock.undotted(cell) for cell in first[:1])
 
-    def all(self, *roles: str) -> list[int]:
-        return [at for role in roles for at, each in enumerate(self.roles) if each == role]
+    @cached_property
+    def is_stopwatch(self) -> bool:
+        """`05:30` is minutes and seconds if all fall on epochs, or the first part is no hour."""
+        parts = [re.fullmatch(r"(\d{1,4}):(\d\d)", cell) for cell in self.cells]
+        pairs = [(int(each[1]), int(each[2])) for each in parts if each]
+        on_epochs = {last for _, last in pairs} <= {0, 20, 30, 40} and len(set(pairs)) > 2
+        return len(pairs) == len(parts) and (on_epochs or max(pairs)[0] > 24)
 
-    def first(self, *roles: str) -> int | None:
-        return next(iter(self.all(*roles)), None)
+    @cached_property
+    def values(self) -> list[float]:
+        """Numbers, or times of day in seconds, whatever their dates. NaN for anything else."""
+        if self.is_stopwatch:
+            return [clock.length_s(cell) or 0 for cell in self.cells]
+        if self.is_clock:
+            reader = clock.Clock()
+            return [reader.seconds(clock.time_alone(cell)) for cell in self.cells]
+        dialect = self._dialect
+        for before, cell in pairwise(self.cells):
+            # 1,020 is a thousand and twenty where it follows 990.
+            if len(cell) == 5 and re.fullmatch(r"\d{3} \d[.,]\d{3}", f"{before} {cell}"):
+                dialect = Dialect(dialect.delimiter, "," if "." in cell else ".")
+        numbers = (dialect.number(re.sub(r"(?<=\d) ?s(ec)?$", "", cell)) for cell in self.cells)
+        return [each if each is not None and math.isfinite(each) else math.nan for each in numbers]
 
-    def name(self, column: int) -> str:
-        return Row(0, self.names).cell(column)
 
-    def title(self, column: int) -> str:
-        """The column as `--column` takes it."""
-        return self.name(column)[:40] or str(column + 1)
-
-
-def is_list_header(line: str) -> bool:
-    return _LIST_HEADER.fullmatch(plain_name(line)) is not None
+def steps_between(values: list[float]) -> list[float]:
+    return [after - before for before, after in pairwise(values)]
 
 
 def find_columns(
-    rows: list[Row],
-    header: Row | None,
-    dialect: Dialect,
-    coding: Coding,
-    form: ScoringForm,
-    chosen: str | None,
-    file: InputFile,
-) -> Columns:
-    """`header` is the form's own, if it has one, and `chosen` is `--column`."""
+    rows: list[Row], header: Row | None, dialect: Dialect, coding: Coding, file: InputFile
+) -> list[Column]:
+    """`header` is the form's own, if it has one."""
     rows = [row for row in rows if header is None or row.line > header.line]
     width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
     first = next((at for at, row in enumerate(rows) if _is_data(row, width, coding)), None)
@@ -75,89 +93,37 @@ def find_columns(
             f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
     if width == 1 and not header:
-        first = _first_label(rows, first, file)
-        columns = Columns(rows[first:], ["stage"], rows[first - 1].cells[:1] if first else [])
-        if stray := next(
-            (row for row in columns.rows if len(row.cells) > 1 and _has_two(row)), None
-        ):
-            raise SomnodError(
-                f"{file} line {stray.line} has two stages, where other lines have one"
-            )
-        if chosen:
-            given_roles(chosen, form, columns.names, 1, file)
-        return columns
-    names = header.cells if header else _names(rows[:first], width, rows[first:])
+        return [_list(rows, _first_label(rows, first, file), dialect, file)]
+    names = Row(0, header.cells if header else _names(rows[:first], width, rows[first:]))
     # A header comes again where files were joined, or pages printed.
-    titles = [*(row.cells for row in rows[:first][-5:]), names]
+    titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
-    width = max(width, len(names))
-    sample = rows[:: max(1, len(rows) // _SAMPLED_ROWS, len(rows) * width // _SAMPLED_CELLS)]
-    given = given_roles(chosen, form, names, width, file)
-    roles = [given.get(at) or role_named(Row(0, names).cell(at)) for at in range(width)]
-    stage = next((at for at, role in given.items() if role == "stage"), None)
-    if stage is None:
-        candidates = [
-            Candidate(at, Row(0, names).cell(at), [row.cell(at) for row in sample], role == "stage")
-            for at, role in enumerate(roles)
-            if at not in given and (role in (None, "stage") or not _is_timing(sample, at))
-        ]
-        stage = stage_column(candidates, coding, file)
-    for at, role in enumerate(roles):
-        is_overruled = at not in given and kind_of(role) in set(map(kind_of, given.values())) - {
-            None
-        }
-        if at == stage or role == "stage" or is_overruled or _is_blank(sample, at):
-            roles[at] = "stage" if at == stage else "ignore"
-    columns = Columns(rows, roles, names)
-    for at in columns.all("end"):
-        # An offset is an end only beside an onset. Alone, it is from the recording's start.
-        is_alone = at not in given and columns.first(*ONSET_ROLES) is None
-        if is_alone and plain_name(columns.name(at)).startswith("offset"):
-            roles[at] = "time"
-    _settle_times(columns, sample, dialect, file)
-    return columns
+    width = max(width, len(names.cells))
+    if not rows:
+        raise SomnodError(f"{file} holds no sleep stages below its header")
+    if width > MAX_CHANNELS or width * len(rows) > 2 * MAX_SCORING_CELLS:
+        raise SomnodError(f"{file} has over {MAX_CHANNELS:,} columns, or too many cells")
+    every = max(1, len(rows) * width // _SAMPLED_CELLS)
+    return [Column(at, names.cell(at), rows, dialect, every) for at in range(width)]
 
 
-def _settle_times(columns: Columns, sample: list[Row], dialect: Dialect, file: InputFile) -> None:
-    """Give roles to unnamed columns of times. Refuse times that are there but cannot be read."""
-    roles, unread = columns.roles, []
-    for at, role in enumerate(roles):
-        if role in ("stage", "ignore") or _is_timing(sample, at):
-            continue
-        cells = [row.cell(at) for row in sample if row.cell(at)]
-        is_date = clock.has_date(cells[0]) and len(set(cells)) < min(4, len(cells))
-        looks_timed = all(re.match(r"\W*\d+\D+\d", cell) or clock.has_date(cell) for cell in cells)
-        counts = looks_timed and len(set(cells)) > 0.9 * len(cells)
-        if not is_date and (role is not None or (counts and len(cells) > 1)):
-            unread.append((at, role, cells[0]))
-        roles[at] = "ignore"
-    if columns.first(*ONSET_ROLES, "epoch", "end") is None or not any(columns.names):
-        unnamed = [at for at, role in enumerate(roles) if role is None]
-        for role, at in _guess_roles(
-            columns.rows[:_SAMPLED_ROWS], unnamed, dialect, columns
-        ).items():
-            roles[at] = role
-    elif columns.first(*ONSET_ROLES) is None:
-        # Epoch numbers may count from the scoring's start, so times beside them say more.
-        for at in (at for at, role in enumerate(roles) if role is None):
-            cells, reader = [row.cell(at) for row in columns.rows[:9]], clock.Clock()
-            times_s = [reader.seconds(c) if ":" in c else dialect.number(c) or 0 for c in cells]
-            # Without seconds, every other step is a minute.
-            if {b - a for a, b in pairwise(times_s)} in ({EPOCH_S}, {0, 60}):
-                roles[at] = "onset"
-    for at, role, cell in unread:
-        if columns.first(*ONSET_ROLES) is None or (
-            role in ("end", "duration") and columns.first("end", "duration") is None
-        ):
-            title = columns.title(at)
-            raise SomnodError(
-                f"{file} has {cell[:40]!r} in column {title}, which is no time that somnod reads; "
-                f"write seconds or 22:35:00, or leave it out with --column 'ignore={title}'"
-            )
-    for at in columns.all(*ONSET_ROLES):
-        # "Epoch start" is a time, but "start epoch" is a count.
-        if plain_name(columns.name(at)).endswith(("epoch", "epochs")):
-            raise SomnodError(f"{file} gives onsets in epochs; give them in seconds")
+def _list(rows: list[Row], first: int, dialect: Dialect, file: InputFile) -> Column:
+    for row in rows[first:]:
+        if sum(label_named(cell) is not None for cell in row.cells) > 1:
+            raise SomnodError(f"{file} line {row.line} has two stages, where other lines have one")
+    column = Column(0, rows[first - 1].cells[0] if first else "", rows[first:], dialect)
+    column.role = "stage"
+    return column
+
+
+def _with_colons(cells: list[str]) -> list[str]:
+    """A column of 22.35.00, 223500 or 22.35, unless it seldom changes, as a date does."""
+    some = set(cells[:2000]) - {""}
+    for pattern, least in _BARE_TIMES if len(some) > min(2, len(cells) - 1) else ():
+        found = [parts for cell in some if (parts := pattern.fullmatch(cell))]
+        if len(found) > 0.9 * len(some) and len({each.groups()[-1] for each in found}) >= least:
+            return [":".join(m.groups()) if (m := pattern.fullmatch(c)) else c for c in cells]
+    return cells
 
 
 def _is_data(row: Row, width: int, coding: Coding) -> bool:
@@ -165,20 +131,17 @@ def _is_data(row: Row, width: int, coding: Coding) -> bool:
         return len(row.cells) == 1 and is_stage(row.cells[0], coding)
     if len(row.cells) < max(2, width - 1) or row.cells[0].endswith(":"):
         return False
-    values = [cell for cell in row.cells if is_number(cell) or clock.is_time(cell)]
-    stages = [cell for cell in row.cells if is_stage(cell, coding)]
-    # A stage is data even beside a time that cannot be read, unless the row is a header.
-    named = [cell for cell in stages if label_named(cell) not in (None, NO_LABEL)]
-    is_named = bool(named) and not any(role_named(c) for c in row.cells if c not in named)
-    is_setting = re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I)
-    is_data = (values and (stages or len(values) > 1)) or (is_named and len(row.cells) >= width)
-    return bool(is_data or len(stages) == len(row.cells)) and bool(
-        not is_setting or (named and values)
-    )
-
-
-def _has_two(row: Row) -> bool:
-    return sum(label_named(cell) is not None for cell in row.cells) > 1
+    values = sum(is_number(cell) or clock.is_time(cell) for cell in row.cells)
+    named = [cell for cell in row.cells if stage_named(cell) is not None]
+    if named and values:
+        return True
+    if re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I):
+        return False
+    stages = sum(is_stage(cell, coding) for cell in row.cells)
+    if named and len(row.cells) >= width:
+        # A stage is data even beside a time that cannot be read, unless the row is a header.
+        return not any(role_named(cell) for cell in row.cells if cell not in named)
+    return values + bool(stages) > 1 or stages == len(row.cells)
 
 
 def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
@@ -189,7 +152,7 @@ def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
             # What lies between is a unit, a rule, a setting or a label.
             below = range(at + 1, first_known)
             return next((n for n in below if not re.search(r"^[-=(\[]|: ", titles[n])), first_known)
-    if titles and " " not in titles[-1] and role_named(titles[-1]) != "stage":
+    if titles and " " not in titles[-1] and role_named(titles[-1]) != "label":
         if titles.count(titles[-1]) > 1:
             return titles.index(titles[-1])
         file.warn(f"taking {titles[-1][:40]!r} as a title, not a stage")
@@ -198,71 +161,15 @@ def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
 
 def _names(titles: list[Row], width: int, rows: list[Row]) -> list[str]:
     """The header, joined to a row of units below it."""
-    headers = [row.cells for row in titles[-50:] if len(row.cells) >= width - 1]
-    named = [at for at, cells in enumerate(headers) if _is_header(cells, width)]
-    if not named:
-        is_words = headers and len(headers[-1]) >= width and not any(map(is_number, headers[-1]))
-        return headers[-1] if is_words else []
-    names, *below = headers[named[-1] :]
-    units = Row(0, below[0] if below else [])
-    names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(names)]
-    # R writes no name above its row numbers.
-    is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], 1))
-    return (
-        ["", *names]
-        if len(names) < width and is_counted and role_named(names[0]) != "epoch"
-        else names
-    )
-
-
-def _is_header(cells: list[str], width: int) -> bool:
-    roles = sum(role_named(cell) is not None for cell in cells)
-    return roles > 1 or (roles == 1 and len(cells) >= width)
-
-
-def _is_missing(cell: str) -> bool:
-    return not cell or label_named(cell) == NO_LABEL
-
-
-def _is_blank(rows: list[Row], column: int) -> bool:
-    """Whether a column is empty, or says only `n/a`."""
-    return all(_is_missing(row.cell(column)) for row in rows)
-
-
-def _is_timing(rows: list[Row], column: int) -> bool:
-    cells = [cell for row in rows if not _is_missing(cell := row.cell(column))][:20]
-    timing = sum(is_number(cell.removesuffix("s").strip()) or clock.is_time(cell) for cell in cells)
-    return 2 * timing > len(cells)
-
-
-def _guess_roles(
-    rows: list[Row], unnamed: list[int], dialect: Dialect, columns: Columns
-) -> dict[str, int]:
-    """Without names: a rising column is a time, and the next its duration or its end."""
-    named = {role: at for role in ROLES if (at := columns.first(role)) is not None}
-    onset = columns.first(*ONSET_ROLES)
-    found: dict[str, int] = {}
-    for at in unnamed:
-        values = [dialect.number(row.cell(at)) or 0 for row in rows]
-        steps = [after - before for before, after in pairwise(values)]
-        rises = sum(step >= 0 for step in steps) >= 0.9 * len(steps) and values[-1] > values[0]
-        has_length = bool((found.keys() | named.keys()) & {"end", "duration"})
-        if onset is None and (clock.is_time(rows[0].cell(at)) or rises or len(rows) == 1):
-            if rises and median_low(steps) == 1:
-                found.setdefault("epoch", at)
-            else:
-                found["time"] = onset = at
-        elif has_length:
-            continue
-        elif onset is not None and clock.is_time(rows[0].cell(at)):
-            later = {row.cell(onset) for row in rows[1:]}
-            is_end = rows[0].cell(at) != rows[-1].cell(at) and rows[0].cell(at) in later
-            found["end" if is_end else "duration"] = at
-        elif onset is not None and min(values) >= 0:
-            onsets = [dialect.number(row.cell(onset)) or 0 for row in rows]
-            ends = all(value > each for value, each in zip(values, onsets, strict=True))
-            tiles = values[:-1] == [after - before for before, after in pairwise(onsets)]
-            found["end" if rises and ends and not tiles else "duration"] = at
-        elif "epoch" not in found and min(values) > 1:
-            found["duration"] = at
-    return found
+    units = Row(0, [])
+    headers = [row for row in titles[-50:] if len(row.cells) >= width - 1]
+    for header in reversed(headers):
+        if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
+            names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]
+            # R writes no name above its row numbers.
+            is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], 1))
+            is_from_r = len(names) < width and is_counted and role_named(names[0]) != "epoch"
+            return [""] * is_from_r + names
+        units = header
+    last = headers[-1].cells if headers else []
+    return last if len(last) >= width and not any(map(is_number, last)) else []

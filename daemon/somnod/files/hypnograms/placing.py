@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from somnod.arrays import Ints
+from somnod.durations import length_text
+from somnod.errors import SomnodError
 from somnod.files.clock import time_of_day_s
 from somnod.files.hypnograms.scoring import Night, Zero
 from somnod.files.limits import DAY_S
@@ -31,6 +33,11 @@ class Placement(NamedTuple):
     reason: str
     is_guessed: bool = False
 
+    def __str__(self) -> str:
+        side = "before" if self.onset_s < 0 else "after"
+        where = f"{length_text(abs(self.onset_s))} {side}" if round(self.onset_s) else "at"
+        return f"laid {where} the recording's start, {self.reason}"
+
 
 class Shift(NamedTuple):
     """A move of the scoring, and its share of agreeing epochs before and after."""
@@ -44,10 +51,31 @@ def place(
     zero: Zero, first_s: float, length_s: float, is_relative: bool, night: Night, file: InputFile
 ) -> Placement:
     """`first_s` is the first stage's onset. An `is_relative` form counts from the recording."""
-    night_s = night.epochs * EPOCH_S if night.epochs else None
+    placement = _by_times(zero, first_s, length_s, is_relative, night, file)
+    onsets_s, fault = [placement.onset_s], ""
+    if zero.or_later_s:
+        onsets_s, fault = [onsets_s[0], onsets_s[0] + zero.or_later_s], "in 1970 with a time zone"
+    elif zero.lost_seconds:
+        # They were those of the recording's epochs. Rounding makes them one later than cutting.
+        cut_s = EPOCH_S * math.ceil(placement.onset_s / EPOCH_S - 1e-6)
+        either_s, fault = [cut_s - EPOCH_S, cut_s], "without seconds, either cut or rounded"
+        flush_s = [each for each in either_s if each == 0 or 0 < each == night.length_s - length_s]
+        onsets_s = [*(flush_s or either_s)]
+        if onsets_s == either_s[:1]:
+            file.warn("taking its times as rounded to the minute; --offset can change that")
+    if len(onsets_s) > 1:
+        raise SomnodError(
+            f"{file} has times {fault}, so it may begin at either of two moments; give "
+            f"--offset {onsets_s[0]:.0f} or --offset {onsets_s[1]:.0f}"
+        )
+    return Placement(onsets_s[0], placement.reason, placement.is_guessed or zero.is_doubtful)
 
+
+def _by_times(
+    zero: Zero, first_s: float, length_s: float, is_relative: bool, night: Night, file: InputFile
+) -> Placement:
     def inside_s(onset_s: float, otherwise_s: float = DAY_S) -> float:
-        return max(0, min(onset_s + length_s, night_s or otherwise_s) - max(onset_s, 0))
+        return max(0, min(onset_s + length_s, night.length_s or otherwise_s) - max(onset_s, 0))
 
     together = Placement(0, "as if both started together", is_guessed=True)
     elapsed = together
@@ -56,27 +84,20 @@ def place(
     is_either = zero.clock_s is not None and zero.clock_s == zero.elapsed_s
     if is_either and not inside_s(elapsed.onset_s, _USUAL_LENGTH_S):
         elapsed, is_either = together, False
-    clock_s = zero.clock_s if zero.moment is None else time_of_day_s(zero.moment)
-    if clock_s is None:
+    if (clock_s := zero.time_of_day_s) is None:
         return elapsed
     if night.start is None:
         if is_either and elapsed.onset_s:
             file.warn(f"taking its times as elapsed; {_HOW_TO_SAY}")
         return elapsed._replace(is_guessed=not is_relative)
-
-    def on_grid(onset_s: float) -> float:
-        """Times that lost their seconds were those of the recording's own epochs."""
-        later_s = EPOCH_S * math.ceil(onset_s / EPOCH_S - 1e-6)
-        return later_s if later_s - onset_s < zero.slack_s else onset_s
-
     is_dated = zero.moment is not None and not night.date_is_assumed
     if zero.moment is not None and is_dated:
-        onset_s = on_grid(zero.moment.timestamp() + first_s - night.start.timestamp())
+        onset_s = zero.moment.timestamp() + first_s - night.start.timestamp()
         if inside_s(onset_s):
             return Placement(onset_s, "by its date and time")
     half_s = zero.period_s / 2
     onset_s = (clock_s + first_s - time_of_day_s(night.start) + half_s) % zero.period_s - half_s
-    by_clock = Placement(on_grid(onset_s), "by its times of day", is_dated or zero.period_s < DAY_S)
+    by_clock = Placement(onset_s, "by its times of day", is_dated or zero.period_s < DAY_S)
     clock_inside_s, elapsed_inside_s = inside_s(by_clock.onset_s), inside_s(elapsed.onset_s)
     if is_either and abs(by_clock.onset_s) >= EPOCH_S:
         # 00:00:00 is far more often the start of a stopwatch than midnight.

@@ -1,89 +1,108 @@
-"""What a column of a scoring is for: by `--column`, by its form, or by its name."""
+"""What each column of a scoring is for: by `--column`, its form, its name or its values."""
 
 import re
-from collections.abc import Mapping
+from statistics import median_low
 
 from somnod.errors import SomnodError
-from somnod.files.forms import ScoringForm
-from somnod.files.hypnograms.stage_column import names_a_scorer
+from somnod.files import clock
+from somnod.files.hypnograms.codings import Coding
+from somnod.files.hypnograms.columns import Column, steps_between
+from somnod.files.hypnograms.headings import bare_name
+from somnod.files.hypnograms.stage_column import stage_column
 from somnod.files.hypnograms.vocabulary import plain_name
 from somnod.files.stream import InputFile
+from somnod.stages import EPOCH_S
 
-# `clock` and `elapsed` are onsets that say what they count from. `time` says only that it is one.
+# `clock` and `elapsed` are onsets that say what they count from.
 ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "epoch", "ignore")
-ONSET_ROLES = ("clock", "elapsed", "onset", "time")
-# Tried in this order on a column's plain name.
-_ROLE_NAMES = {
-    "duration": re.compile(r"^dur|duration|dauer|length"),
-    "end": re.compile(r"^(end|stop|offset|until|fin$)|(end|stop)(time|s|sec)?$|defin$"),
-    "elapsed": re.compile(r"elapsed|relative|since|fromstart|stopwatch"),
-    "clock": re.compile(r"clock|timeofday|uhrzeit"),
-    "onset": re.compile(r"onset|start|begin|debut|inicio"),
-    "time": re.compile(r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$"),
-    "stage": re.compile(r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type"),
-    "epoch": re.compile(r"epo(ch|que)|index|^(nr?|no|page)$"),
-}
+ONSETS = ("clock", "elapsed", "onset", "time")
+LENGTHS = ("end", "duration")
 
 
-def role_named(name: str) -> str | None:
-    plain = plain_name(re.sub(r"[(\[].*", "", name))
-    role = next((role for role, pattern in _ROLE_NAMES.items() if pattern.search(plain)), None)
-    return role or ("stage" if names_a_scorer(name) else None)
+def with_role(columns: list[Column], *roles: str | None) -> list[Column]:
+    return [column for role in roles for column in columns if column.role == role]
 
 
-def given_roles(
-    chosen: str | None, form: ScoringForm, names: list[str], width: int, file: InputFile
-) -> dict[int, str]:
-    """The roles that `--column` gives, and those of the form that it leaves."""
-    given = _assigned(_parse_chosen(chosen, names), names, width, file)
-    by_form = _assigned(form.columns, names, width, file)
-    taken = {kind_of(role) or role for role in given.values()}
-    return {
-        at: role for at, role in by_form.items() if (kind_of(role) or role) not in taken
-    } | given
+def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: InputFile) -> None:
+    """Each of `chosen` is spelled as `--column` is, and overrules those before it."""
+    for column in with_role(columns, "end"):
+        # An offset is an end only beside an onset. Alone, it is from the recording's start.
+        if bare_name(column.name).startswith("offset") and not with_role(columns, *ONSETS):
+            column.role = "time"
+    for each in chosen:
+        _give(each, columns, file)
+    if not with_role(columns, "stage"):
+        others = [c for c in columns if not c.is_timing and c.role != "ignore"]
+        candidates = [c for c in columns if c.role in (None, "label") or c in others]
+        stage_column(candidates, coding, file).role = "stage"
+    unread = [(column, column.role) for column in columns if _is_unread_time(column)]
+    for column in columns:
+        if column.role != "stage" and not column.is_timing:
+            column.role = "ignore"
+    for column in with_role(columns, None):
+        column.role = _role_shown(column, columns)
+    for column, role in unread:
+        lacks_length = role in LENGTHS and not with_role(columns, *LENGTHS)
+        if lacks_length or not with_role(columns, *ONSETS):
+            raise SomnodError(
+                f"{file} has {column.filled[0][:40]!r} in column {column.title}, which is no time "
+                "that somnod reads; write seconds or 22:35:00, or leave it out with "
+                f"--column 'ignore={column.title}'"
+            )
+    # "Epoch start" is a time, but "start epoch" is a count.
+    if any(plain_name(c.name).endswith(("epoch", "epochs")) for c in with_role(columns, *ONSETS)):
+        raise SomnodError(f"{file} gives onsets in epochs; give them in seconds")
 
 
-def kind_of(role: str | None) -> str | None:
-    """Giving one column a role of such a kind takes it from the others."""
-    return "onset" if role in ONSET_ROLES else "length" if role in ("end", "duration") else None
-
-
-def _parse_chosen(chosen: str | None, names: list[str]) -> dict[str, int | str]:
-    """`--column manual` or `--column stage=3,end=2`, as a form gives its columns."""
-    if chosen is None:
-        return {}
-    parts = [chosen] if chosen in names or "=" not in chosen else chosen.split(",")
-    parsed: dict[str, int | str] = {}
-    for number, part in enumerate(parts):
+def _give(chosen: str, columns: list[Column], file: InputFile) -> None:
+    """As `manual` or `stage=3,end=2`. A role is taken from the other columns of its kind."""
+    names = [column.name for column in columns]
+    for part in [chosen] if chosen in names or "=" not in chosen else chosen.split(","):
         role, _, name = ("", "", part) if part in names else part.rpartition("=")
         role = role.strip().casefold() or "stage"
         if role not in ROLES:
             raise SomnodError(f"--column has the role {role!r}; choose from {', '.join(ROLES)}")
-        role += " " * number * (role == "ignore")
-        is_number_given = name.strip().isdecimal() and len(name) < 9 and name not in names
-        parsed[role] = int(name) if is_number_given else re.escape(plain_name(name))
-    return parsed
-
-
-def _assigned(
-    wanted: Mapping[str, int | str], names: list[str], width: int, file: InputFile
-) -> dict[int, str]:
-    roles = {}
-    for role, column in wanted.items():
-        if isinstance(column, int):
-            found = [column - 1] * (1 <= column <= width)
-        else:
-            bare = [re.sub(r"[(\[].*", "", name) for name in names]
-            found = [
-                at % len(names)
-                for at, name in enumerate([*names, *bare])
-                if re.fullmatch(column, plain_name(name))
-            ]
+        wanted = set(map(plain_name, [name, *name.split("|")]))
+        found = [c for c in columns if plain_name(c.name) in wanted]
+        found += [c for c in columns if {bare_name(c.name), str(c.at + 1)} & wanted]
         if not found:
             choices = ", ".join(name[:40] for name in names[:30] if name)
             raise SomnodError(
-                f"{file} has no column {column!r}; give --column as "
-                f"{f'one of {choices}, or ' if choices else ''}a number from 1 to {width}"
+                f"{file} has no column {name!r}; give --column as "
+                f"{f'one of {choices}, or ' if choices else ''}a number from 1 to {len(columns)}"
             )
-        roles[found[0]] = role.strip()
-    return roles
+        kind = next((each for each in (ONSETS, LENGTHS) if role in each), (role,))
+        for other in with_role(columns, *kind):
+            other.role = "ignore"
+        found[0].role = role
+
+
+def _is_unread_time(column: Column) -> bool:
+    cells = column.filled
+    if column.role in ("stage", "label", "ignore") or column.is_timing or not cells:
+        return False
+    if clock.has_date(cells[0]) and len(set(cells)) < min(4, len(cells)):
+        return False
+    looks_timed = all(re.match(r"\W*\d+\D+\d", cell) or clock.has_date(cell) for cell in cells)
+    return column.role is not None or (looks_timed and len(set(cells)) > max(1, 0.9 * len(cells)))
+
+
+def _role_shown(column: Column, columns: list[Column]) -> str | None:
+    """Without a name: a rising column is a time, and the next its duration or its end."""
+    values, onsets = column.values, with_role(columns, *ONSETS)
+    steps = steps_between(values)
+    if any(each.name for each in with_role(columns, *ONSETS, "epoch", "end")):
+        # Epoch numbers may count from the scoring's start, so times beside them say more.
+        # Without seconds, every other step is a minute.
+        return "onset" if not onsets and set(steps[:8]) in ({EPOCH_S}, {0, 60}) else None
+    rises = sum(not step < 0 for step in steps) >= 0.9 * len(steps) and values[-1] > values[0]
+    if not onsets and (column.is_clock or rises or not steps):
+        return "epoch" if rises and median_low(steps) == 1 else "time"
+    if with_role(columns, *LENGTHS) or min(values) < 0 or max(values) <= 1:
+        return None
+    if not onsets:
+        return "duration" if min(values) > 1 and not with_role(columns, "epoch") else None
+    follows = column.cells[0] in onsets[0].cells and column.is_clock
+    follows |= not any(end <= at for end, at in zip(values, onsets[0].values, strict=True))
+    tiles = values[:-1] == steps_between(onsets[0].values)
+    return "end" if rises and follows and not tiles else "duration"

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from somnod.files.clock import time_of_day_s
+
 
 class Entry(NamedTuple):
-    """`line` counts from 1, and is None in an EDF+ or XML file."""
+    """`duration` is 0 if not stated. `line` counts from 1, and is None in an EDF+ or XML file."""
 
     text: str
     onset: float
-    duration: float | None = None
+    duration: float = 0
     line: int | None = None
 
 
@@ -18,14 +20,21 @@ class Zero(NamedTuple):
     """Every reading that the file allows of when its onsets start counting.
 
     `clock_s` is a time of day, or of the hour where `period_s` is an hour. `elapsed_s` counts
-    from the start of the recording. `slack_s` is how much later a time without seconds may be.
+    from the start of the recording. An `or_later_s` is a second reading of that, this much later.
+    Times that `lost_seconds` were cut or rounded to the minute.
     """
 
     moment: datetime | None = None
     clock_s: float | None = None
     elapsed_s: float | None = 0.0
     period_s: int = 86_400
-    slack_s: float = 0
+    or_later_s: float = 0
+    lost_seconds: bool = False
+    is_doubtful: bool = False
+
+    @property
+    def time_of_day_s(self) -> float | None:
+        return time_of_day_s(self.moment) if self.moment else self.clock_s
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,8 @@ class Scoring:
 
 
 class Night(NamedTuple):
-    """What is known of the recording that was scored."""
+    """What is known of the recording that was scored. `length_s` is 0 if that is not."""
 
     start: datetime | None = None
-    epochs: int | None = None
+    length_s: float = 0
     date_is_assumed: bool = False

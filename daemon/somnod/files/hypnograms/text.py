@@ -1,19 +1,18 @@
 """Hypnograms saved as text: one label a line, or a table."""
 
-import math
 import re
 from dataclasses import replace
-from itertools import pairwise
-from statistics import median_low
+from datetime import UTC
 
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
 from somnod.files.forms import SCORING_FORMS, ScoringForm, header_line, names_of
-from somnod.files.hypnograms.codings import Coding, coding_in_legend
-from somnod.files.hypnograms.columns import Row, find_columns, is_list_header
+from somnod.files.hypnograms.codings import Coding, coding_in_legend, is_stage
+from somnod.files.hypnograms.columns import Column, Row, find_columns
+from somnod.files.hypnograms.headings import MACHINE, is_list_header, scorer_named
+from somnod.files.hypnograms.roles import give_roles, with_role
 from somnod.files.hypnograms.scoring import Night, Scoring, Zero
-from somnod.files.hypnograms.stage_column import is_stage, names_a_machine
 from somnod.files.hypnograms.times import Times
 from somnod.files.hypnograms.vocabulary import label_named
 from somnod.files.limits import (
@@ -26,15 +25,13 @@ from somnod.files.stream import InputFile
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
-_SIX_DIGITS = re.compile(r"([01]\d|2[0-3])([0-5]\d)([0-5]\d)")
-_DOTTED_MINUTE = re.compile(r"([01]\d|2[0-3])\.([0-5]\d)")
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
     re.IGNORECASE | re.MULTILINE,
 )
 _STATED_START = re.compile(
-    r"^\W{0,3}start(?:[ _]?(?:date|time))*[\s:=,;\"]+([^\n,;\"\t]+)", re.I | re.M
+    r"^\W{0,3}(?:start(?:[ _]?(?:date|time))*|(orig_time))[\s:=,;\"]+([^\n,;\"\t]+)", re.I | re.M
 )
 
 
@@ -59,28 +56,26 @@ def parse_text(
         _check_lengths(body, file)
         dialect = _dialect(body)
         rows = _rows(lines, dialect, file)
-        _mend_times(rows)
-        dialect = _with_grouping(dialect, rows)
     header = next((row for row in rows if row.line - 1 == header_at), None)
-    columns = find_columns(rows, header, dialect, coding, form, chosen, file)
-    if not columns.rows:
-        raise SomnodError(f"{file} holds no sleep stages below its header")
-    first_line = columns.rows[0].line
+    columns = find_columns(rows, header, dialect, coding, file)
+    give_roles(columns, [each for each in (form.columns, chosen) if each], coding, file)
+    stage, times = with_role(columns, "stage")[0], Times(file, columns, coding, night)
+    first_line = stage.rows[0].line
     titles = "\n".join(comments + [line for at, line in lines if at < first_line])[:4096]
-    scoring = Times(file, dialect, columns, coding, night).scoring()
-    if scoring.counts_steps and columns.first("epoch") is None:
-        _warn_of_blank_lines(every_line[first_line : columns.rows[-1].line], first_line, file)
+    scoring = times.scoring()
+    if scoring.counts_steps and not with_role(columns, "epoch"):
+        _warn_of_blank_lines(every_line[first_line : stage.rows[-1].line], first_line, file)
     claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)
     if claimed and int(claimed[1]) != (count := len(scoring.entries)):
         file.warn(f"it has {count} labels, though its header says {claimed[1]}")
-    stated, stage = _STATED_STEP.search(titles), columns.all("stage")[0]
+    stated = _STATED_STEP.search(titles)
     return replace(
         scoring,
-        zero=_stated_zero(titles, night) if scoring.zero == Zero() else scoring.zero,
+        zero=_with_stated_start(scoring.zero, titles, times),
         step_s=float(stated[1].replace(",", ".")) if stated else None,
         coding=coding_in_legend(titles),
-        column=columns.title(stage) if len(columns.roles) > 1 else None,
-        by_machine=names_a_machine(columns.name(stage)),
+        column=stage.title if len(columns) > 1 else None,
+        by_machine=scorer_named(stage.name) == MACHINE,
     )
 
 
@@ -118,44 +113,18 @@ def _rows(lines: list[tuple[int, str]], dialect: Dialect, file: InputFile) -> li
     return rows
 
 
-def _mend_times(rows: list[Row]) -> None:
-    """Give colons to columns of 22.35.00, 223500 or 22.35, unless they seldom change."""
-    late = rows[len(rows) // 2 :][:50]
-    for at in range(median_low([len(row.cells) for row in late] or [0])):
-        cells = {row.cell(at) for row in late}
-        is_dotted = sum(clock.undotted(c, even_alone=True) != c for c in cells) > min(
-            2, len(late) - 1
-        )
-        has_seconds = len(cells) > 2 and not all(cell.endswith("00") for cell in cells)
-        # No decimal fraction passes from .59 to .00.
-        minutes = [_DOTTED_MINUTE.fullmatch(row.cell(at)) for row in rows[len(rows) // 10 :]]
-        is_minutes = all(minutes) and len({each[2] for each in minutes if each}) == 60
-        if is_dotted or is_minutes or (has_seconds and all(map(_SIX_DIGITS.fullmatch, cells))):
-            for row in (row for row in rows if at < len(row.cells)):
-                digits = (_DOTTED_MINUTE if is_minutes else _SIX_DIGITS).fullmatch(
-                    cell := row.cells[at]
-                )
-                row.cells[at] = ":".join(digits.groups()) if digits else clock.undotted(cell, True)
-
-
-def _with_grouping(dialect: Dialect, rows: list[Row]) -> Dialect:
-    """1,020 is a thousand and twenty where it follows 990."""
-    for above, below in pairwise(rows):
-        for before, cell in zip(above.cells, below.cells, strict=False):
-            if len(cell) == 5 and re.fullmatch(r"\d{3} \d[.,]\d{3}", f"{before} {cell}"):
-                return Dialect(dialect.delimiter, "," if "." in cell else ".", grouped=True)
-    return dialect
-
-
-def _stated_zero(titles: str, night: Night) -> Zero:
+def _with_stated_start(zero: Zero, titles: str, times: Times) -> Zero:
     """A title such as `Start time: 22:35:00` says when a list, or its seconds, begin."""
-    for stated in _STATED_START.findall(titles):
-        if not clock.is_time(cell := clock.undotted(stated.strip(), even_alone=True)):
-            continue
-        near_s = night.start.timestamp() if night.start and clock.has_date(cell) else None
-        if not math.isnan(seconds := clock.Clock(near_s).seconds(cell)):
-            return Zero(clock.local_time(seconds)) if clock.has_date(cell) else Zero(None, seconds)
-    return Zero()
+    for is_mnes, cell in _STATED_START.findall(titles) if zero[:3] == Zero()[:3] else ():
+        column = Column(0, "", [Row(1, [cell.strip()])], Dialect(None))
+        if clock.is_time(column.cells[0]):
+            moment, clock_s, *_ = times.read_clock(column)[1]
+            if is_mnes and moment and (start := times.night.start):
+                # MNE writes UTC, but has taken an EDF's local time for that.
+                moments = (moment, moment.replace(tzinfo=UTC).astimezone())
+                moment = min(moments, key=lambda each: abs(each - start))
+            return zero._replace(moment=moment, clock_s=clock_s)
+    return zero
 
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:

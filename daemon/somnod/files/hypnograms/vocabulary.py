@@ -51,3 +51,8 @@ def label_named(text: str) -> int | None:
         return None
     bare = bare.removesuffix("sleep")
     return _LABELS.get(bare, _NUMBERED.get(bare) if name.startswith(("s", "f", "e")) else None)
+
+
+def stage_named(text: str) -> int | None:
+    """As `label_named`, but None for what is unscored too."""
+    return None if (label := label_named(text)) == NO_LABEL else label

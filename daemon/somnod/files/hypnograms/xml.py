@@ -1,10 +1,12 @@
 """Scorings in XML: the NSRR's list of events, and Compumedics' list of epochs."""
 
-import math
 import re
-from xml.parsers import expat
+from collections.abc import Iterator
+from io import StringIO
+from xml.etree.ElementTree import Element, ParseError, iterparse
 
 from somnod.errors import SomnodError
+from somnod.files.decoding import refuse_xml_entities
 from somnod.files.hypnograms.scoring import Entry, Scoring
 from somnod.files.limits import MAX_SCORING_LINES, MAX_XML_CHARACTERS
 from somnod.files.stream import InputFile
@@ -15,79 +17,46 @@ _ONTOLOGY = re.compile(r"(?:SDO|SRO):(?:NonRapidEyeMovementSleep-(N\d)|(Wake)Sta
 
 
 def parse_xml(text: str, file: InputFile) -> Scoring:
-    """No tree is built, and a document type, which could declare entities, is refused."""
+    def seconds(value: str | None, name: str) -> float:
+        if not re.fullmatch(r"\s*-?\d+([.,]\d*)?([eE][+-]?\d)?\s*", value := (value or "")[:40]):
+            raise SomnodError(f"{file} has {value!r} for a {name}, where seconds belong")
+        return float(value.replace(",", "."))
+
+    epochs: list[Entry] = []
+    events, step_s = [], None
+    for tag, element in _elements(text, file):
+        if tag == "SleepStage":
+            epochs.append(Entry((element.text or "").strip()[:200], len(epochs), 1))
+        elif tag == "EpochLength" and not 1 <= (step_s := seconds(element.text, tag)) <= 300:
+            raise SomnodError(f"{file} has an EpochLength of {step_s:g}; give 1 to 300 s")
+        elif tag == "ScoredEvent":
+            concept = element.findtext("{*}EventConcept", "").strip()[:200]
+            kind = element.findtext("{*}EventType", "").strip().casefold() or "stage"
+            if term := _ONTOLOGY.fullmatch(concept):
+                concept = term[1] or term[2] or "REM"
+            if concept not in ("", "Recording Start Time") and "stag" in kind:
+                span = (seconds(element.findtext("{*}" + n), n) for n in ("Start", "Duration"))
+                events.append(Entry(concept, next(span), next(span)))
+            element.clear()
+    return Scoring(epochs or events, counts_steps=bool(epochs), step_s=step_s)
+
+
+def _elements(text: str, file: InputFile) -> Iterator[tuple[str, Element]]:
+    """Each element as it ends, with its tag outside any namespace."""
     if len(text) > MAX_XML_CHARACTERS:
         raise SomnodError(f"{file} is over {MAX_XML_CHARACTERS // 10**6} MB; is it a scoring?")
-    reader, parser = _Reader(file), expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = reader.text.append, reader.doctype
+    refuse_xml_entities(text, file)
+    depth = 0
     try:
-        parser.Parse(text.strip(), True)
-    except (expat.ExpatError, ValueError) as error:
+        events = iterparse(StringIO(text.strip()), ("start", "end"))
+        for count, (event, element) in enumerate(events):
+            depth += 1 if event == "start" else -1
+            if depth > _MAX_DEPTH or count > 2 * MAX_SCORING_LINES:
+                raise SomnodError(
+                    f"{file} has over {MAX_SCORING_LINES:,} elements, or is nested over "
+                    f"{_MAX_DEPTH} deep; is it a scoring?"
+                )
+            if event == "end":
+                yield element.tag.rpartition("}")[2], element
+    except (ParseError, ValueError) as error:
         raise SomnodError(f"{file} is damaged XML: {error}; export it again") from error
-    if reader.epochs:
-        entries = [Entry(stage, at, 1) for at, stage in enumerate(reader.epochs)]
-        return Scoring(entries, counts_steps=True, step_s=reader.epoch_s)
-    return Scoring(reader.events, step_s=reader.epoch_s)
-
-
-class _Reader:
-    def __init__(self, file: InputFile) -> None:
-        self._file = file
-        self._depth = self._count = 0
-        self._fields: dict[str, str] = {}
-        self.text: list[str] = []
-        self.epochs: list[str] = []
-        self.events: list[Entry] = []
-        self.epoch_s: float | None = None
-
-    def doctype(self, name: str, system: str | None, public: str | None, has_subset: int) -> None:
-        if has_subset or system or public:
-            raise SomnodError(
-                f"{self._file} has a DOCTYPE that can declare XML entities, which somnod does not "
-                "expand; remove it"
-            )
-
-    def start(self, name: str, attributes: object) -> None:
-        self._depth, self._count = self._depth + 1, self._count + 1
-        if self._depth > _MAX_DEPTH or self._count > MAX_SCORING_LINES:
-            raise SomnodError(
-                f"{self._file} has over {MAX_SCORING_LINES:,} elements, or is nested over "
-                f"{_MAX_DEPTH} deep; is it a scoring?"
-            )
-        self.text.clear()
-        if name == "ScoredEvent":
-            self._fields = {}
-
-    def end(self, name: str) -> None:
-        self._depth -= 1
-        self._fields[name] = value = "".join(self.text).strip()[:200]
-        self.text.clear()
-        if name == "SleepStage":
-            self.epochs.append(value)
-        elif name == "EpochLength" and not 1 <= (epoch_s := self._seconds(name)) <= 300:
-            raise SomnodError(f"{self._file} has an EpochLength of {value!r}; give 1 to 300 s")
-        elif name == "EpochLength":
-            self.epoch_s = epoch_s
-        elif name == "ScoredEvent":
-            self._add_event()
-
-    def _add_event(self) -> None:
-        concept = self._fields.get("EventConcept", "")
-        kind = self._fields.get("EventType", "").casefold()
-        if not concept or concept == "Recording Start Time" or (kind and "stag" not in kind):
-            return
-        if term := _ONTOLOGY.fullmatch(concept):
-            concept = term[1] or term[2] or "REM"
-        self.events.append(Entry(concept, self._seconds("Start"), self._seconds("Duration")))
-
-    def _seconds(self, name: str) -> float:
-        try:
-            value = float(self._fields.get(name, "").replace(",", "."))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            found = self._fields.get(name, "")[:40]
-            raise SomnodError(f"{self._file} has {found!r} for a {name}, where seconds belong")
-        return value

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from somnod.errors import SomnodError
+from somnod.files.clock import local_time
 from somnod.files.forms import recognise, recording_form
 from somnod.files.recording import Part, ReadOptions, Recording
 from somnod.files.recordings.choice import choose, read_microvolts
@@ -81,9 +82,9 @@ def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:
     file, options = _recordings_in(path)[0], options or ReadOptions()
     if (form := recording_form(file)).rules in ("edf", "xdf", "sd_card"):
         return _open_signals(file, options).labels
-    from somnod.files.recordings.text.reader import TextRecording
+    from somnod.files.recordings.text.reader import text_labels
 
-    return [signal.label for signal in TextRecording(file, form, options).layout.signals]
+    return text_labels(file, form, options)
 
 
 def _recordings_in(path: Path) -> list[InputFile]:
@@ -120,9 +121,9 @@ def _open_signals(file: InputFile, options: ReadOptions) -> Signals:
         from somnod.files.recordings.text.sd_card import open_sd_card
 
         return open_sd_card(file, form, options)
-    from somnod.files.recordings.text.reader import TextRecording
+    from somnod.files.recordings.text.reader import open_text
 
-    return TextRecording(file, form, options).signals()
+    return open_text(file, form, options)
 
 
 def _recording(night: list[Piece], options: ReadOptions) -> Recording:
@@ -136,24 +137,25 @@ def _recording(night: list[Piece], options: ReadOptions) -> Recording:
         format_name=signals.format_name,
         sample_rate_hz=choice.rate_hz,
         montage=choice.montage_for(list(choice.factors)),
-        start=signals.start or _assumed_start(night[0].signals, file.path),
+        start=_start(night[0].signals, file.path),
         duration_s=signals.duration_s,
         blocks=partial(read_microvolts, signals, corrected),
         uncorrected_blocks=None if signals.correction == 1 else uncorrected,
         labels=tuple(channel.label for channel in channels),
         headset=choice.headset,
-        date_is_assumed=signals.start is None and signals.time_of_day_s is not None,
+        date_is_assumed=signals.start is not None and signals.start.clock == "time of day",
         parts=tuple(Part(piece.file.path, piece.onset_s) for piece in night),
     )
     unit_is_assumed = options.unit is None and any(each.unit is None for each in channels)
     return summarised(recording, [piece.file for piece in night], unit_is_assumed)
 
 
-def _assumed_start(signals: Signals, path: Path) -> datetime | None:
-    """The time of day, on the last day that lets the recording end before the file was saved."""
-    if signals.time_of_day_s is None:
-        return None
+def _start(signals: Signals, path: Path) -> datetime | None:
+    """A time of day is on the last day that lets the recording end before the file was saved."""
+    clock, at_s = signals.start or ("own", 0)
+    if clock != "time of day":
+        return local_time(at_s) if clock == "date" else None
     before_s = max(0, (signals.duration_s or 0) - _SAVED_EARLY_S)
     latest = datetime.fromtimestamp(max(path.stat().st_mtime - before_s, 2 * 86_400))
-    start = datetime.combine(latest, datetime.min.time()) + timedelta(seconds=signals.time_of_day_s)
+    start = datetime.combine(latest, datetime.min.time()) + timedelta(seconds=at_s)
     return (start - timedelta(days=start > latest)).astimezone()

@@ -21,6 +21,7 @@ from somnod.files.recordings.units import UNITS, microvolts_per
 from somnod.files.stream import InputFile
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ, Epoch, Epocher
 from somnod.signal.montage import Derivation, Montage, find_derivation, parse_montage
+from somnod.signal.muse_leads import MUSE_DERIVATIONS
 from somnod.signal.quality import units_complaint
 from somnod.stages import EPOCH_S, Quality
 
@@ -35,8 +36,6 @@ _DEAD = (Quality.GAP, Quality.FLAT, Quality.RAILED)
 # Artefacts pass for faint EEG when the units are a thousand times too small.
 _CONVINCING_AMPLITUDE_UV = 2.0
 _TYPICAL_AMPLITUDE_UV = 15.0
-# A Muse measures against Fpz, so a forehead electrode alone shows little.
-_MUSE_DERIVATIONS = ("AF7-TP10", "AF8-TP9")
 # These are worn with their first two channels on the forehead.
 _TWO_CHANNEL_HEADSETS = ("cyton", "ganglion")
 
@@ -96,7 +95,7 @@ def choose(signals: Signals, file: InputFile, channel: str | None, unit: str | N
         asked = _checked(_asked_for(channel, signals.labels, sites), signals, file, unit)
         return replace(_best([asked], signals, file), headset=headset)
     best = _best(_candidates(signals, sites, file, unit), signals, file)
-    if best.name == _MUSE_DERIVATIONS[0]:
+    if best.name == MUSE_DERIVATIONS[0]:
         headset, first = "muse", signals.labels[next(iter(best.factors))]
         if "af7" not in first.casefold():
             file.warn(f"taking its numbered channels for a Muse's, so that {first} is AF7")
@@ -140,8 +139,8 @@ def _asked_for(channel: str, labels: list[str], sites: list[str]) -> Montage:
 def _with_partner(choice: Choice, signals: Signals, file: InputFile, unit: str | None) -> Choice:
     """The first of a headset's two usual channels is combined with the second."""
     labels, (first, *others) = signals.labels, choice.montage.derivations
-    if not others and first.name == _MUSE_DERIVATIONS[0] and _MUSE_DERIVATIONS[1] in labels:
-        row = labels.index(_MUSE_DERIVATIONS[1])
+    if not others and first.name == MUSE_DERIVATIONS[0] and MUSE_DERIVATIONS[1] in labels:
+        row = labels.index(MUSE_DERIVATIONS[1])
     elif signals.headset in _TWO_CHANNEL_HEADSETS and first.rows == (0,) and len(labels) > 1:
         row = 1
     else:
@@ -166,7 +165,7 @@ def _candidates(
     ranked += [each for each in channels if each.rows[0] in by_row]
     wanted = [Montage((derivation,)) for derivation in ranked]
     if are_a_muses(sites):
-        wanted.insert(0, _asked_for("+".join(_MUSE_DERIVATIONS), signals.labels, sites))
+        wanted.insert(0, _asked_for("+".join(MUSE_DERIVATIONS), signals.labels, sites))
     if not wanted:
         raise SomnodError(
             f"{file} has no EEG or EOG channel; if one of {', '.join(signals.labels)} is, "

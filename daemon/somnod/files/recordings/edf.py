@@ -3,8 +3,6 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
 from itertools import pairwise
 
 import numpy as np
@@ -25,22 +23,13 @@ _ANNOTATION_LIST = re.compile(
 _ONSET_TOLERANCE_S = 0.02
 
 
-@dataclass(frozen=True)
-class Annotation:
-    """`onset_s` counts from the header's start time."""
-
-    onset_s: float
-    duration_s: float | None
-    text: str
-
-
-def read_annotations(file: InputFile, header: EdfHeader) -> Iterator[Annotation]:
+def read_annotations(file: InputFile, header: EdfHeader) -> Iterator[tuple[str, float, float]]:
+    """Each one's text, onset from the header's start time, and duration or 0."""
     for records in _records(file, header, _CHUNK_BYTES):
         for place in header.annotation_bytes:
             for onset, duration, texts in _ANNOTATION_LIST.findall(records[:, place].tobytes()):
                 for text in filter(None, texts.split(b"\x14")[:-1]):
-                    duration_s = float(duration) if duration else None
-                    yield Annotation(float(onset), duration_s, decode_field(text))
+                    yield decode_field(text)[:200], float(onset), float(duration or 0)
 
 
 def open_edf(file: InputFile) -> Signals:
@@ -76,8 +65,7 @@ def open_edf(file: InputFile) -> Signals:
             )
             for each in signals
         ),
-        start=header.start and header.start + timedelta(seconds=first_onset_s),
-        time_of_day_s=header.time_of_day_s and header.time_of_day_s + first_onset_s,
+        start=header.start and header.start._replace(at_s=header.start.at_s + first_onset_s),
         wearer=header.wearer,
         duration_s=_duration_s(file, header, first_onset_s),
         read=read,

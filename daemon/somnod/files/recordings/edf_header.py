@@ -5,16 +5,17 @@ edfio is not used here: it holds a BDF or gzipped file in memory, and trusts the
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from somnod.errors import SomnodError
 from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
+from somnod.files.recordings.signals import Start
 from somnod.files.stream import InputFile
 
 _PART_BYTES = 256
 _BDF_MAGIC = b"\xffBIOSEMI"
-_ANONYMISED_DATE = datetime(1985, 1, 1)
 # In two digits, 1970 reads as 2070.
 _ZERO_YEARS = (1899, 1900, 1970, 2070)
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -38,15 +39,11 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfHeader:
-    """`start` is in local time. `record_count` is what the header claims, and may be -1.
-
-    Where the date is anonymised there is no `start`, but there may be a `time_of_day_s`.
-    """
+    """`record_count` is what the header claims, and may be -1."""
 
     format_name: str
     wearer: str
-    start: datetime | None
-    time_of_day_s: float | None
+    start: Start | None
     discontinuous: bool
     record_count: int
     record_s: float
@@ -82,14 +79,10 @@ def _parse_header(file: InputFile) -> EdfHeader:
         raise ValueError(f"it claims {signal_count} signals, outside 1 to {MAX_CHANNELS}")
     sample_bytes = 3 if head.startswith(_BDF_MAGIC) else 2
     variant = _text(head[192:197]).upper()
-    time_s = _time_of_day_s(_text(head[176:184]))
-    start = None if time_s is None else _start(_text(head[88:168]), _text(head[168:176]), time_s)
     header = EdfHeader(
         format_name=("BDF" if sample_bytes == 3 else "EDF") + ("+" if "DF+" in variant else ""),
         wearer=_text(head[8:88]),
-        start=start,
-        # Without a date, midnight is a placeholder too.
-        time_of_day_s=None if start else time_s or None,
+        start=_start(_text(head[88:168]), _text(head[168:176]), _text(head[176:184])),
         discontinuous=variant.endswith("+D"),
         record_count=_count(head[236:244], "number of records") if _text(head[236:244]) else -1,
         record_s=_number(head[244:252], "record duration"),
@@ -134,27 +127,21 @@ def _scale(ranges: list[bytes]) -> tuple[float, float]:
     return (gain, offset) if abs(gain) + abs(offset) < 1e30 else (math.nan, math.nan)
 
 
-def _time_of_day_s(time: str) -> int | None:
-    parts = re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", time)
-    return parts and 3600 * int(parts[1]) + 60 * int(parts[2]) + int(parts[3])
-
-
-def _start(recording: str, date: str, time_s: int) -> datetime | None:
-    try:
-        day, month, year = re.split(r"\D+", date.removesuffix("yy") + "0" * date.endswith("yy"))
-        full_year = int(year) + (1900 if int(year) >= 85 else 2000)
-        if stated := re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording):
-            full_year = int(stated[1])
-        midnight = datetime(full_year, int(month), int(day))
-        is_withheld = recording.startswith("Startdate X") and (midnight.month, midnight.day) == (
-            1,
-            1,
-        )
-        if midnight == _ANONYMISED_DATE or is_withheld or full_year in _ZERO_YEARS:
-            return None
-        return (midnight + timedelta(seconds=time_s)).astimezone()
-    except (ValueError, OverflowError, OSError):
+def _start(recording: str, date: str, time: str) -> Start | None:
+    """Where the date is anonymised, the time of day may still be true."""
+    if not (parts := re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", time)):
         return None
+    time_s = 3600 * int(parts[1]) + 60 * int(parts[2]) + int(parts[3])
+    with suppress(ValueError, OverflowError, OSError):
+        day, month, year = map(int, re.split(r"\D+", date.replace("yy", "0")))
+        stated = re.match(r"Startdate \d\d-\w{3}-(\d{4})", recording)
+        year = int(stated[1]) if stated else year + (1900 if year >= 85 else 2000)
+        is_withheld = (month, day) == (1, 1) and (year == 1985 or recording[:11] == "Startdate X")
+        if not is_withheld and year not in _ZERO_YEARS:
+            moment = datetime(year, month, day) + timedelta(seconds=time_s)
+            return Start("date", moment.astimezone().timestamp())
+    # Without a date, midnight is a placeholder too.
+    return Start("time of day", time_s) if time_s else None
 
 
 def decode_field(field: bytes) -> str:

@@ -27,7 +27,7 @@ class Piece:
 def into_nights(pieces: Sequence[Piece]) -> list[list[Piece]]:
     """Runs of like files that follow one another, in the order in which they were given."""
     nights: list[list[Piece]] = []
-    for piece in _by_time(pieces):
+    for piece in sorted(pieces, key=lambda each: _later_s(pieces[0].signals, each.signals)):
         for night in reversed(nights):
             if (after_s := _follows_by_s(night[-1].signals, piece.signals)) is not None:
                 night.append(replace(piece, onset_s=night[-1].onset_s + after_s))
@@ -64,45 +64,24 @@ def joined(night: Sequence[Piece]) -> Signals:
     return replace(first.signals, read=read, duration_s=duration_s)
 
 
-def _by_time(pieces: Sequence[Piece]) -> list[Piece]:
-    """Times of day are ordered from the longest stretch of the day in which no file starts."""
-    times_s = sorted(at for each in pieces if (at := each.signals.time_of_day_s) is not None)
-    pauses_s = {at: (at - times_s[number - 1]) % DAY_S for number, at in enumerate(times_s)}
-    earliest_s = max(pauses_s, key=pauses_s.__getitem__, default=0)
-
-    def moment_s(piece: Piece) -> float:
-        kind, at_s = _clock(piece.signals)
-        return (at_s - earliest_s) % DAY_S if kind == "time of day" else at_s
-
-    return sorted(pieces, key=moment_s)
-
-
-def _clock(signals: Signals) -> tuple[str | None, float]:
-    """The kind of clock that a file's start is known by, and its reading."""
-    if signals.start is not None:
-        return "date", signals.start.timestamp()
-    if signals.time_of_day_s is not None:
-        return "time of day", signals.time_of_day_s
-    return (None, 0) if signals.first_stamp_s is None else ("own", signals.first_stamp_s)
+def _later_s(before: Signals, after: Signals) -> float:
+    """From one file's start to another's. Times of day are taken to be within half a day."""
+    later_s = (after.start.at_s if after.start else 0) - (before.start.at_s if before.start else 0)
+    is_undated = after.start and after.start.clock == "time of day"
+    return (later_s + DAY_S / 2) % DAY_S - DAY_S / 2 if is_undated else later_s
 
 
 def _follows_by_s(before: Signals, after: Signals) -> float | None:
     """From the start of one file to that of another, if it continues the first."""
-    (kind, before_s), (other_kind, after_s) = _clock(before), _clock(after)
-    traits = [
-        (each.format_name, each.channels, each.wearer, each.correction) for each in (before, after)
-    ]
-    later_s = (after_s - before_s) % DAY_S if kind == "time of day" else after_s - before_s
-    if (
-        not kind
-        or kind != other_kind
-        or traits[0] != traits[1]
-        or not 0 < later_s < _LONGEST_PART_S
-    ):
+    one, other = (
+        (s.start and s.start.clock, s.format_name, s.channels, s.wearer, s.correction)
+        for s in (before, after)
+    )
+    if one != other or not 0 < (later_s := _later_s(before, after)) < _LONGEST_PART_S:
         return None
     length_s = before.duration_s or (
         sum(block.shape[1] for block in before.read([0])) / before.channels[0].rate_hz
     )
     # Without dates, two files may be of different days, and only a near miss is no chance.
-    max_pause_s = MAX_PAUSE_S if kind == "date" else 60
+    max_pause_s = MAX_PAUSE_S if one[0] == "date" else 60
     return later_s if -_MAX_OVERLAP_S <= later_s - length_s <= max_pause_s else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -20,20 +20,24 @@ class Channel:
     has_scale: bool = True
 
 
+class Start(NamedTuple):
+    """Unix time, seconds from midnight, or the reading of a clock that is the file's own."""
+
+    clock: Literal["date", "time of day", "own"]
+    at_s: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Signals:
     """`read(indices)` gives blocks `[len(indices), samples]` of channels that share a rate.
 
-    A file with no date may have a `time_of_day_s`, or a `first_stamp_s` on a clock of its own.
     `correction` is a factor that mends a known fault of the program that wrote it.
     """
 
     format_name: str
     channels: tuple[Channel, ...]
     read: Callable[[Sequence[int]], Iterator[Floats]]
-    start: datetime | None = None
-    time_of_day_s: float | None = None
-    first_stamp_s: float | None = None
+    start: Start | None = None
     duration_s: float | None = None
     headset: str | None = None
     wearer: str = ""

@@ -42,6 +42,8 @@ def summarised(
 
     def tell(count: int, gaps: list[int], lost_briefly: int) -> None:
         total = length_text(sum(gaps) / rate_hz)
+        counted = {0: "no gaps", 1: f"1 gap of {total}"}.get(len(gaps))
+        counted = counted or f"{len(gaps)} gaps, {total} in all"
         start = f"from {recording.start:%Y-%m-%d %H:%M:%S}" if recording.start else "no start time"
         facts = [
             recording.format_name,
@@ -50,10 +52,7 @@ def summarised(
             + " (no unit stated, so µV; see --unit)" * unit_is_assumed,
             start + " (the file has no date, so that is assumed)" * recording.date_is_assumed,
             f"{length_text(count / rate_hz)} long",
-            {0: "no gaps", 1: f"1 gap of {total}"}.get(
-                len(gaps), f"{len(gaps)} gaps, {total} in all"
-            )
-            + f" ({lost_briefly:,} samples lost briefly)" * bool(lost_briefly),
+            counted + f" ({lost_briefly:,} samples lost briefly)" * bool(lost_briefly),
         ]
         name = " + ".join(map(str, files)) + ", as one night" * (len(files) > 1)
         logger.info("%s: %s", name, ", ".join(facts))

@@ -7,20 +7,21 @@ a batch of checked chunks at a time.
 import io
 import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
-from xml.etree.ElementTree import ParseError
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.files.clock import local_time, unix_unit_s
+from somnod.files.decoding import refuse_xml_entities
 from somnod.files.forms import RecordingForm
 from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
 from somnod.files.recording import ReadOptions
-from somnod.files.recordings.signals import Channel, Signals
+from somnod.files.recordings.signals import Channel, Signals, Start
 from somnod.files.recordings.sites import is_named_eeg
 from somnod.files.recordings.timing.rates import first_rows, settle_timing
 from somnod.files.recordings.timing.rows import Rows, keys_of
@@ -57,13 +58,12 @@ def open_xdf(file: InputFile, form: RecordingForm, options: ReadOptions) -> Sign
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         return Timeline(timing, file).blocks(_rows(file, stream, indices))
 
-    first_s = timing.first_stamp or 0
+    is_dated = timing.start and timing.start.clock == "date"
     return Signals(
         format_name=f"{form.name} (stream {stream.name})",
         channels=tuple(Channel(label, timing.rate_hz, unit) for label, unit in stream.channels),
         read=read,
-        start=local_time(first_s) if unix_unit_s(first_s) == 1 else written,
-        first_stamp_s=timing.first_stamp,
+        start=timing.start if is_dated else written or timing.start,
     )
 
 
@@ -79,17 +79,14 @@ def _chunks(file: InputFile) -> Iterator[tuple[int, bytes]]:
             size = int.from_bytes(length, "little")
             is_whole = len(length) == width[0]
             if width[0] not in (1, 4, 8) or (is_whole and not 2 <= size <= MAX_RECORD_BYTES):
-                raise _damaged(
-                    file,
-                    f"a chunk claims {size:.3g} bytes" if width[0] < 9 else "a chunk has no size",
-                )
+                raise _damaged(file, "a chunk claims an impossible size")
             if len(chunk := file.fill(stream, size)) < size or not is_whole:
                 file.warn("it is cut short; reading all that is whole")
                 return
             yield int.from_bytes(chunk[:2], "little"), chunk[2:]
 
 
-def _headers(file: InputFile) -> tuple[list[_Stream], datetime | None]:
+def _headers(file: InputFile) -> tuple[list[_Stream], Start | None]:
     """The streams that hold numbers, and when the file was begun. A stream may join late."""
     with_samples: set[bytes] = set()
     streams, written, total_bytes = [], None, 0
@@ -100,32 +97,23 @@ def _headers(file: InputFile) -> tuple[list[_Stream], datetime | None]:
             continue
         if (total_bytes := total_bytes + len(content) + 1000) > _MAX_HEADERS_BYTES:
             raise _damaged(file, f"its headers are over {_MAX_HEADERS_BYTES:,} bytes")
-        if b"<!DOCTYPE" in content.replace(b"\0", b""):
-            raise SomnodError(f"{file} declares XML entities, which somnod does not expand")
+        refuse_xml_entities(content.replace(b"\0", b"").decode("latin-1"), file)
         try:
-            described, about = _load(file, [(tag, content)])
+            info = fromstring(content[4 * (tag == _STREAM_HEADER) :].decode(errors="replace"))
             if tag == _STREAM_HEADER:
-                streams.append(_stream(content, described[0]["info"]))
-            elif stated := _field(about["info"], "datetime"):
-                written = _moment(stated)
+                _load(file, [(tag, content)])
+                streams.append(_stream(content, info))
         except (ParseError, ValueError, LookupError, TypeError, RecursionError) as error:
             raise _damaged(file, "a header is unreadable") from error
-    return [
-        each for each in streams if each.sample_bytes and each.header[:4] in with_samples
-    ], written
+        with suppress(ValueError, OverflowError, OSError):
+            moment = datetime.fromisoformat(_field(info, "datetime")).astimezone()
+            written = Start("date", moment.timestamp())
+    return [s for s in streams if s.sample_bytes and s.header[:4] in with_samples], written
 
 
-def _moment(text: str) -> datetime | None:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except (ValueError, OverflowError, OSError):
-        return None
-
-
-def _stream(header: bytes, info: Any) -> _Stream:
+def _stream(header: bytes, info: Element) -> _Stream:
     count = int(_field(info, "channel_count"))
-    listed = _child(_child(info, "desc"), "channels")
-    described = [*(listed["channel"] if isinstance(listed, dict) else ()), *[None] * MAX_CHANNELS]
+    described = info.findall("desc/channels/channel") + [Element("channel")] * MAX_CHANNELS
     channels = [
         (_field(each, "label") or f"Channel {at + 1}", _field(each, "unit") or None)
         for at, each in enumerate(described[: min(count, MAX_CHANNELS)])
@@ -137,12 +125,8 @@ def _stream(header: bytes, info: Any) -> _Stream:
     return _Stream(header, _field(info, "name"), is_eeg, rate_hz, count * value_bytes, channels)
 
 
-def _child(element: Any, name: str) -> Any:
-    return (element.get(name) or [None])[0] if isinstance(element, dict) else None
-
-
-def _field(element: Any, name: str) -> str:
-    return printable(text.strip()[:100]) if isinstance(text := _child(element, name), str) else ""
+def _field(element: Element, name: str) -> str:
+    return printable(element.findtext(name, "").strip()[:100])
 
 
 def _eeg_stream(streams: list[_Stream], file: InputFile, name: str | None) -> _Stream:

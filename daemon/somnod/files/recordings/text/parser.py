@@ -27,6 +27,8 @@ from somnod.files.recordings.timing.rows import Rows, keys_of
 # These first channels are always read, so that one flat channel does not make rows look doubled.
 _WITNESSES = 4
 _CHUNKS_AHEAD = 2
+# Larger numbers are no reading of anything, and would overflow.
+_MAX_VALUE = 1e30
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d{1,9})?")
 _MINUTE_NS = 60 * 10**9
 # Arrow's own allocator keeps memory that NumPy could use again.
@@ -40,7 +42,7 @@ np.empty(8 << 20, np.uint8)
 
 
 class RowParser:
-    """Reads some of a layout's signals. With a `clock`, stamps are text and come out in seconds."""
+    """Reads some of a layout's signals. Times in text come out as the seconds nearest `near_s`."""
 
     def __init__(
         self,
@@ -48,18 +50,17 @@ class RowParser:
         table: Table,
         layout: Layout,
         indices: Sequence[int],
-        clock: Clock | None,
+        near_s: float | None,
     ) -> None:
-        self._text, self._table, self._layout, self._clock = text, table, layout, clock
-        self._dialect = table.dialect
-        wanted = [layout.signals[index].index for index in indices]
-        witnesses = [each.index for each in layout.signals[:_WITNESSES] if each.index < table.width]
-        extra = [at for at in (layout.counter_column, layout.time_column) if at is not None]
+        self._text, self._table, self._dialect = text, table, table.dialect
+        self._clock = Clock(near_s) if layout.first_time else None
+        self._is_iso = bool(_ISO_TIME.fullmatch(layout.first_time))
+        self._is_timed, self._is_counted = layout.time is not None, layout.counter is not None
+        wanted = [layout.signals[index].at for index in indices]
+        witnesses = [each.at for each in layout.signals[:_WITNESSES] if each.at < table.width]
+        extra = [each.index for each in (layout.counter, layout.time) if each]
         self._columns = [*wanted, *(at for at in witnesses if at not in wanted), *extra]
-        self._wanted = len(wanted)
-        self._width = max(wanted + extra) + 1
-        self._is_timed = layout.time_column is not None
-        self._is_iso = clock is not None and bool(_ISO_TIME.fullmatch(layout.first_time or ""))
+        self._wanted, self._width = len(wanted), max(wanted + extra) + 1
         self._lines_without_samples = 0
 
     def read_ahead(self) -> Iterator[Rows]:
@@ -73,9 +74,10 @@ class RowParser:
     def __iter__(self) -> Generator[Rows, None, None]:
         number = self._table.skipped_lines + 1
         for chunk in self._text.chunks(self._table.skipped_lines):
-            if self._table.stream is not None:
+            if stream := self._table.stream:
                 # The other streams' lines stay as blanks, to keep the lines' numbers.
-                chunk = "\n".join(self._table.own_lines(lines_of(chunk))).encode() + b"\n"
+                own = (line if stream.search(line) else "" for line in lines_of(chunk))
+                chunk = "\n".join(own).encode() + b"\n"
             if not chunk.lstrip(b" \t\r\n,;|"):
                 number += chunk.count(b"\n")
                 continue
@@ -88,21 +90,12 @@ class RowParser:
             if numbers.size:
                 yield self._rows(numbers)
 
-    def parse(self, lines: list[str]) -> Rows:
-        """Lines from anywhere in the file, without warning of their faults."""
-        return self._rows(self._parse_lines(self._table.own_lines(lines), None))
-
     def _rows(self, numbers: Floats) -> Rows:
-        numbers[np.isinf(numbers)] = np.nan
+        numbers[np.abs(numbers) > _MAX_VALUE] = np.nan
         absent = np.zeros(numbers.shape[1])
-        return Rows(
-            values=numbers[: self._wanted],
-            stamps=numbers[-1] if self._is_timed else absent,
-            counters=absent
-            if self._layout.counter_column is None
-            else numbers[-1 - self._is_timed],
-            keys=keys_of(numbers),
-        )
+        stamps = numbers[-1] if self._is_timed else absent
+        counters = numbers[-1 - self._is_timed] if self._is_counted else absent
+        return Rows(numbers[: self._wanted], stamps, counters, keys_of(numbers))
 
     def _parse_clean(self, chunk: bytes, first_number: int) -> tuple[Floats, int]:
         """The numbers `[columns, rows]`, and the count of lines. Raises if it cannot be sure."""
@@ -133,8 +126,6 @@ class RowParser:
 
     def _read_csv(self, chunk: bytes) -> tuple[Any, list[tuple[int, str]]]:
         """Arrow's table of the lines that have the usual count of cells, and the other lines."""
-        if self._dialect.grouped:
-            raise ValueError("Arrow reads no thousands separators")
         if self._dialect.delimiter is None:
             chunk = b"".join(b" ".join(line.split()) + b"\n" for line in chunk.splitlines())
         delimiter = self._dialect.delimiter or " "
@@ -173,11 +164,9 @@ class RowParser:
             ),
             _POOL,
         )
-        if parsed.column(0).num_chunks > 1:
-            parsed = parsed.combine_chunks()
         if not parsed.num_rows:
             raise ValueError("no line is usual")
-        return parsed, odd_lines
+        return parsed.combine_chunks(), odd_lines
 
     def _numbers(self, array: Any) -> tuple[Floats, Bools]:
         """An Arrow array's values and nulls, from its buffers: `to_numpy` would import pandas."""
@@ -198,13 +187,13 @@ class RowParser:
             values[~is_null] = _local_seconds(stamps_ns, self._clock)
         return (np.where(is_null, np.nan, values) if array.null_count else values), is_null
 
-    def _parse_lines(self, lines: list[str], first_number: int | None) -> Floats:
-        numbered = ((line, first_number and first_number + at) for at, line in enumerate(lines))
-        rows = [row for line, at in numbered if line and (row := self._parse_line(line, at))]
+    def _parse_lines(self, lines: list[str], first_number: int) -> Floats:
+        numbered = enumerate(lines, first_number)
+        rows = [row for at, line in numbered if line and (row := self._parse_line(line, at))]
         return np.array(rows, np.float64).reshape(-1, len(self._columns)).T.copy()
 
-    def _parse_line(self, line: str, number: int | None) -> list[float] | None:
-        """A row, or None for a line that is no sample. Faults are told if it has a `number`."""
+    def _parse_line(self, line: str, number: int) -> list[float] | None:
+        """A row, or None for a line that is no sample."""
         split = self._dialect.split(line)
         if not "".join(split).strip():
             return None
@@ -240,9 +229,8 @@ class RowParser:
             self._lines_without_samples = 0
         return [math.nan if value is None else value for value in values]
 
-    def _complain(self, number: int | None, fault: str) -> Any:
-        if number is not None:
-            self._text.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
+    def _complain(self, number: int, fault: str) -> Any:
+        self._text.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
 
 
 def _local_seconds(stamps_ns: np.ndarray, clock: Clock) -> Floats:

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
 from statistics import median_low
 
 from somnod.errors import SomnodError
@@ -16,7 +17,7 @@ from somnod.files.cells import (
     is_separator_hint,
     sniff_dialect,
 )
-from somnod.files.clock import is_time
+from somnod.files.clock import is_time, unix_unit_s
 from somnod.files.forms import RECORDING_FORMS, RecordingForm, header_line, names_of
 from somnod.files.limits import MAX_CHANNELS
 from somnod.files.recordings.sites import is_named_eeg
@@ -27,17 +28,34 @@ from somnod.host.printable import printable
 _SNIFFED_ROWS = 60
 _SNIFFED_LINES = 2000
 _KEPT_ROWS = 600
-# A cell that names the stream of its row: a path such as /muse/acc, or a word such as ACC.
-_STREAM = re.compile(
-    r"""(?:^|[,;\t| ])["']?(\w*/[a-z][\w/]*|[a-z][a-z_]+)["']?(?=[,;\t| ]+["' ]*[-\d{n])""", re.I
-)
+# A word that may name the stream of its row: a path such as /muse/acc, or a name such as ACC.
+_TAG = re.compile(r"""(?<![^,;\t| "'])(?!nan?\b)(?:\w*/[a-z][\w/]*|[a-z][a-z_]+\b)""", re.I)
+_EEG_TAG = re.compile(r"(.*/)?(raw_?)?(eeg|exg)(_?raw)?", re.IGNORECASE)
+
+
+class Column:
+    """`cells` are the first that are not empty. It has `numbers` if most of them are."""
+
+    def __init__(self, index: int, name: str, cells: list[str], dialect: Dialect) -> None:
+        self.index, self.name, self.cells = index, name, cells
+        self.title = f"column {name[:40]!r}" if name else f"column {index + 1}"
+        values = [value for cell in cells if (value := dialect.number(cell)) is not None]
+        self.numbers = values if 2 * len(values) > len(cells) else []
+        self.steps = [after - before for before, after in pairwise(self.numbers)]
+        self.is_clock = 2 * sum(map(is_time, cells[:9])) > len(cells[:9])
+        self.is_unix_time = unix_unit_s(median_low(self.numbers or [0])) is not None
+
+    @property
+    def only_rises(self) -> bool:
+        rising = sum(step >= 0 for step in self.steps)
+        return rising >= 0.98 * len(self.steps) > 0 and self.numbers[-1] > self.numbers[0]
 
 
 @dataclass(frozen=True)
 class Table:
     """`rows` are the first rows of data, as cells. `names` is empty if there is no header.
 
-    Where the rows of several streams are interleaved, `stream` finds the EEG's.
+    `is_padded` if rows end in empty cells. Where they name their streams, `stream` finds the EEG's.
     """
 
     dialect: Dialect
@@ -45,100 +63,89 @@ class Table:
     names: list[str]
     skipped_lines: int
     rows: list[list[str]]
-    stream: re.Pattern[str] | None = None
-    _numbers: dict[int, list[float]] = field(default_factory=dict)
+    is_padded: bool
+    stream: re.Pattern[str] | None
 
-    @property
+    @cached_property
     def width(self) -> int:
         return median_low(map(len, self.rows))
 
-    def name(self, index: int) -> str:
-        return self.names[index] if index < len(self.names) else ""
-
-    def column(self, index: int) -> list[str]:
-        """The cells of a column that are not empty."""
-        return [row[index] for row in self.rows if index < len(row) and row[index]]
-
-    def numbers(self, index: int) -> list[float]:
-        """The values of a column; none if it is mostly something else."""
-        if index not in self._numbers:
-            cells = self.column(index)
-            values = [value for cell in cells if (value := self.dialect.number(cell)) is not None]
-            self._numbers[index] = values if 2 * len(values) > len(cells) else []
-        return self._numbers[index]
-
-    def own_lines(self, lines: list[str]) -> list[str]:
-        """The lines, with those of other streams made blank."""
-        return (
-            [line if self.stream.search(line) else "" for line in lines] if self.stream else lines
-        )
+    @cached_property
+    def columns(self) -> list[Column]:
+        names = self.names + [""] * (self.width - len(self.names))
+        return [
+            Column(at, name, [r[at] for r in self.rows if at < len(r) and r[at]], self.dialect)
+            for at, name in enumerate(names)
+        ]
 
 
 def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
-    filled = [at for at, line in enumerate(head) if is_filled(line)][:_SNIFFED_LINES]
+    filled = list(islice((at for at, line in enumerate(head) if is_filled(line)), _SNIFFED_LINES))
     if not filled:
         raise SomnodError(f"{file} is empty")
     header_at = header_line(form, head)
     body = [head[at] for at in filled if at > (header_at or -1) and not is_comment(head[at])]
-    stream = None if form.header else _eeg_stream(body, file)
+    stream = None if form.has_events else _eeg_stream(body, file)
+    own = [
+        at for at in filled if at > (header_at or -1) and (not stream or stream.search(head[at]))
+    ]
     body = list(filter(stream.search, body)) if stream else body
     # Titles come first, so the later lines show what a row looks like.
     late = body[len(body) // 2 :]
     sample = late[:: max(1, len(late) // _SNIFFED_ROWS)]
-    if (widest := max((len(re.findall(r"[,;\t|]|\S +", line)) for line in sample), default=0)) > (
-        3 * MAX_CHANNELS
-    ):
-        raise too_wide(file, widest)
+    _check_width(
+        max((len(re.findall(r"[,;\t|]|\S +", line)) for line in sample), default=0) // 3, file
+    )
     dialect = sniff_dialect(sample, _delimiter(sample, body))
     shapes = [_shape(dialect.cells(line)) for line in sample]
     columns = {at for at in set().union(*shapes) if 2 * sum(at in s for s in shapes) > len(shapes)}
     if header_at is None:
-        own = (at for at in filled if not stream or stream.search(head[at]))
         first = next((at for at in own if _is_row(dialect, head[at], columns)), None)
     else:
-        first = next(
-            (at for at in filled if at > header_at and _shape(dialect.cells(head[at]))), None
-        )
+        first = next((at for at in own if at > header_at and _shape(dialect.cells(head[at]))), None)
     if first is None or not columns:
         raise SomnodError(
             f"{file} has no rows of samples; a recording is text with a number for each channel "
             f"on each line, or one of {names_of(RECORDING_FORMS)}"
         )
     above = [head[at] for at in filled if at < first and not is_separator_hint(head[at])]
-    table = Table(dialect, "\n".join(above), [], first, [], stream)
-    lines = [line for line in table.own_lines(head[first:]) if is_filled(line)]
-    table.rows.extend(filter(None, map(dialect.cells, lines[:_KEPT_ROWS])))
+    lines = [head[at] for at in own if at >= first][:_KEPT_ROWS]
+    rows = list(filter(None, map(dialect.cells, lines)))
     titles = [dialect.cells(line.lstrip("#% ")) for line in above]
-    if form.labels and header_at is None:
-        if stream is None:
-            raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
-        return table
-    return replace(table, names=[printable(name) for name in _names(titles, table, columns)])
+    if form.labels and not form.header and stream is None:
+        raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
+    names = [] if form.labels and not form.header else _names(titles, rows, columns)
+    _check_width(max(len(names), median_low(map(len, rows))), file)
+    is_padded = len(dialect.split(lines[0])) > len(rows[0])
+    names = list(map(printable, names))
+    return Table(dialect, "\n".join(above), names, first, rows, is_padded, stream)
 
 
-def too_wide(file: InputFile, width: int) -> SomnodError:
-    return SomnodError(
-        f"{file} has about {width:,} columns and the limit is {MAX_CHANNELS:,}; "
-        "save it with one row for each sample and one column for each channel"
-    )
+def _check_width(width: int, file: InputFile) -> None:
+    if width > MAX_CHANNELS:
+        raise SomnodError(
+            f"{file} has over {MAX_CHANNELS:,} columns; "
+            "save it with one row for each sample and one column for each channel"
+        )
 
 
 def _eeg_stream(lines: list[str], file: InputFile) -> re.Pattern[str] | None:
-    """Where most rows name their stream, and not all the same one, a pattern for the EEG's."""
-    late = lines[len(lines) // 10 :]
-    tags = Counter(found[1] for line in late if (found := _STREAM.search(line[:80])))
-    if 2 * tags.total() <= len(late):
+    """Where most rows name their stream, in whichever column, a pattern for the EEG's."""
+    late = [line[:400] for line in lines[len(lines) // 10 :]]
+    tagged = [line for line in late[-1000:] if _TAG.search(line)]
+    if 2 * len(tagged) <= len(late[-1000:]):
         return None
-    eeg = [tag for tag in tags if re.fullmatch(r"(.*/)?(raw_?)?(eeg|exg)(_?raw)?", tag, re.I)]
-    if len(eeg) == 1:
-        return re.compile(rf"(?<![\w/]){re.escape(eeg[0])}(?![\w/])")
+    tags = sorted(set(_TAG.findall(" ".join(late))))
+    if len(eeg := list(filter(_EEG_TAG.fullmatch, tags))) == 1:
+        # A pattern that begins with plain text is sought several times faster.
+        return re.compile(rf"{eeg[0]}(?<![\w/]{eeg[0]})(?![\w/])")
     # Words in rows of one shape are markers, such as a stage or a task.
-    widths = Counter(len(re.findall(r"[^,;\t|]+", line)) for line in late)
+    _, usual = Counter(len(re.findall(r"[^,;\t|]+", line)) for line in tagged).most_common()[0]
     are_words = not eeg and not any(tag.startswith("/") for tag in tags)
-    if len(tags) == 1 or (are_words and max(widths.values()) > 0.98 * len(late)):
+    if len(tags) == 1 or (are_words and usual > 0.98 * len(tagged)):
         return None
     raise SomnodError(
-        f"{file} has rows of the streams {', '.join(sorted(tags)[:8])}, and needs exactly one "
+        f"{file} has rows of the streams {', '.join(tags[:8])}, and needs exactly one "
         "that is EEG; save its rows alone"
     )
 
@@ -190,7 +197,7 @@ def _is_numbered_header(cells: list[str]) -> bool:
     return len(numbered) > 1 and numbered in counts
 
 
-def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str]:
+def _names(titles: list[list[str]], rows: list[list[str]], columns: set[int]) -> list[str]:
     """The header, with the units from a row of them below it. It may be short of names."""
     units: list[str] = []
     timed = next((cells for cells in titles if _names_time(cells) and _has_eeg(cells)), None)
@@ -212,7 +219,7 @@ def _names(titles: list[list[str]], table: Table, columns: set[int]) -> list[str
                 f"{name} [{unit}]" if unit and not name.endswith((")", "]")) else name
                 for name, unit in zip(cells, units, strict=False)
             ]
-            counted = [row[0] for row in table.rows[:5]]
+            counted = [row[0] for row in rows[:5]]
             is_count = all(a.isdecimal() and b == str(int(a) + 1) for a, b in pairwise(counted))
             # R writes no name above its row numbers.
             is_from_r = len(names) == max(columns) and is_count and counted[0] == "1"

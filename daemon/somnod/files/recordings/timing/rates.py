@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from somnod.errors import SomnodError
 from somnod.files.clock import day_number_s, unix_unit_s
 from somnod.files.limits import DAY_S
 from somnod.files.recording import ReadOptions
+from somnod.files.recordings.signals import Start
 from somnod.files.recordings.timing.counters import Counter, find_counter
-from somnod.files.recordings.timing.rows import Rows, join_rows
+from somnod.files.recordings.timing.rows import Rows, batches
 from somnod.files.recordings.timing.stamps import (
     SNAP_SHARE,
     drop_doubles,
@@ -25,11 +27,9 @@ from somnod.files.recordings.timing.stamps import (
 from somnod.files.stream import InputFile
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
-# A fixed count, so that how the text is encoded changes nothing.
-BATCH_ROWS = 32_768
 # Lost packets or a wrong clock can put the timestamps this far from the true rate.
 _BELIEVABLE_SHARE = 0.25
-_MIN_BURSTS = 8
+_MIN_BURSTS, _MIN_EQUAL_BURSTS = 8, 4
 
 
 @dataclass(frozen=True)
@@ -46,17 +46,28 @@ class Timing:
     stamp_unit_s: float = 1.0
     in_bursts: bool = False
 
+    @property
+    def start(self) -> Start | None:
+        if self.first_stamp is None:
+            return None
+        if self.stamp_unit_s == DAY_S:
+            return Start("date", day_number_s(self.first_stamp) or 0)
+        first_s = self.first_stamp * self.stamp_unit_s
+        return Start("date" if unix_unit_s(first_s) == 1 else "own", first_s)
+
+
+class Reading(NamedTuple):
+    """Rows for each unit of time. It `is_even` if the stamps are a sample clock's."""
+
+    rate: float
+    is_even: bool
+    is_likely: bool = True
+
 
 def first_rows(parts: Iterable[Rows], file: InputFile) -> Rows:
     """A sample of rows, each once and with a sound stamp if there are any such."""
-    taken: list[Rows] = []
-    for part in parts:
-        taken.append(part)
-        if sum(map(len, taken)) >= BATCH_ROWS:
-            break
-    if not sum(map(len, taken)):
+    if not (rows := next(batches(parts, spare=0), None)):
         raise SomnodError(f"{file} has no rows of samples; is it the right file?")
-    rows = join_rows(taken)[:BATCH_ROWS]
     known = rows.stamps[np.abs(rows.stamps) < 1e19]
     if len(known) < 2 or not known.any():
         return replace(rows, stamps=np.zeros(len(rows)))
@@ -78,47 +89,55 @@ def settle_timing(
     counter = find_counter(sample.counters)
     first_stamp = float(sample.stamps[:100].min())
     unit_s = unix_unit_s(first_stamp) or unit_s
-    rows_per_unit, is_even = measure(sample.stamps, [hz * (unit_s or 1) for hz in stated_hz])
-    if rows_per_unit is None:
-        if not stated_hz:
-            fault = (
-                f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
-            )
-            raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
-        if time_name and not options.ignore_times:
-            file.warn(f"the times in {time_name} are too coarse to use, so gaps cannot be found")
+    readings = measure((sample.stamps - first_stamp) * (unit_s or 1))
+    if not readings and not stated_hz:
+        fault = f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
+        raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
+    if not readings and time_name and not options.ignore_times:
+        file.warn(f"the times in {time_name} are too coarse to use, so gaps cannot be found")
+    if not readings or (options.ignore_times and options.rate_hz):
         return Timing(stated_hz[0], counter, first_stamp if unit_s else None, None, unit_s or 1)
-    if options.ignore_times and options.rate_hz:
-        return Timing(options.rate_hz, counter, first_stamp, None, unit_s or 1)
-    if unit_s is None and rows_per_unit > 10 * MAX_RATE_HZ and day_number_s(first_stamp):
-        unit_s = DAY_S
-    unit_s = unit_s or _infer_unit_s(file, rows_per_unit, stated_hz)
-    rate_hz, stamp_rate_hz = _rates_hz(file, rows_per_unit / unit_s, is_even, stated_hz, options)
-    if options.ignore_times:
-        return Timing(rate_hz, counter, first_stamp, None, unit_s)
-    in_bursts = not is_even and even_rate(sample.stamps) is not None
-    return Timing(rate_hz, counter, first_stamp, stamp_rate_hz, unit_s, in_bursts)
+    agreeing = [r for r in readings for hz in stated_hz if abs(r.rate / hz - 1) <= SNAP_SHARE]
+    shown, is_even, _ = (agreeing or readings)[0]
+    if not stated_hz and sum(each.is_likely for each in readings) > 1:
+        even_hz, overall_hz = (usual_rate_hz(each.rate) for each in readings)
+        raise SomnodError(
+            f"{file} has evenly spaced times between many pauses; give --rate {overall_hz:g} if "
+            f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
+        )
+    if unit_s is None:
+        is_days = shown > 10 * MAX_RATE_HZ and day_number_s(first_stamp)
+        shown /= (unit_s := DAY_S if is_days else _infer_unit_s(file, shown, stated_hz))
+    rate_hz, stamp_rate_hz = _rates_hz(file, shown, is_even, stated_hz, options)
+    clock_hz = None if options.ignore_times else stamp_rate_hz
+    return Timing(
+        rate_hz, counter, first_stamp, clock_hz, unit_s, len(readings) > 1 and not is_even
+    )
 
 
-def measure(stamps: Floats, stated: Iterable[float] = ()) -> tuple[float | None, bool]:
-    """Rows for each unit of time, or None if the stamps are too coarse; and whether they are even.
+def measure(stamps: Floats) -> list[Reading]:
+    """What the stamps can mean, likeliest first; nothing if they are too coarse.
 
     Even steps between many pauses are either a sample clock that lost packets, or a computer
     stamping each burst as fast as it can. Only in the second are the pauses part of the rate.
     """
-    steps = np.diff(np.sort(stamps))
+    steps = np.diff(ordered := np.sort(stamps))
     if np.count_nonzero(steps) < min(10, max(1, len(steps) // 2)):
-        return None, False
-    even = even_rate(stamps)
-    if even is not None and np.count_nonzero(steps * even > 1.5) < _MIN_BURSTS:
-        return even, True
-    overall = overall_rate(stamps)
-    if even is None or overall is None:
-        return even or overall, even is not None
-    if any(abs(even / each - 1) <= SNAP_SHARE for each in stated):
-        return even, True
-    is_lossy = overall > 0.55 * even and (usual_rate_hz(even) or not usual_rate_hz(overall))
-    return (even, True) if is_lossy else (overall, False)
+        return []
+    if (even := even_rate(steps)) is None:
+        return [Reading(overall, False)] if (overall := overall_rate(stamps)) else []
+    firsts = np.flatnonzero(steps * even > 1.5) + 1
+    sizes, spans = np.diff(firsts), np.diff(ordered[firsts])
+    are_equal = len(sizes) >= _MIN_EQUAL_BURSTS and np.mean(sizes == quantile(sizes, 0.5)) > 0.6
+    if len(firsts) < _MIN_BURSTS and not are_equal:
+        return [Reading(even, True)]
+    has_no_hole = spans / sizes < 1.5 * quantile(spans / sizes, 0.5)
+    overall = float(sizes[has_no_hole].sum() / spans[has_no_hole].sum())
+    usual_even, usual_overall = usual_rate_hz(even), usual_rate_hz(overall)
+    if overall < 0.55 * even or (usual_overall and not usual_even):
+        return [Reading(overall, False), Reading(even, True, is_likely=False)]
+    may_be_bursts = usual_overall not in (None, usual_even) and (are_equal or overall < 0.9 * even)
+    return [Reading(even, True), Reading(overall, False, bool(may_be_bursts))]
 
 
 def _rates_hz(

@@ -1,12 +1,14 @@
 """Rows of samples as a file has them, before they are placed in time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from somnod.arrays import Floats, Ints
 
+# A fixed count, so that how the text is encoded changes nothing.
+BATCH_ROWS = 32_768
 _MIXER = 0x2545F4914F6CDD1D
 
 
@@ -36,6 +38,21 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
         np.concatenate([part.counters for part in parts]),
         np.concatenate([part.keys for part in parts]),
     )
+
+
+def batches(parts: Iterable[Rows], spare: int = BATCH_ROWS) -> Iterator[Rows]:
+    """`spare` rows stay behind, so that the last batch is never too short to judge."""
+    waiting: list[Rows] = []
+    for part in parts:
+        waiting.append(part)
+        while sum(map(len, waiting)) > BATCH_ROWS + spare:
+            batch: list[Rows] = []
+            while (room := BATCH_ROWS - sum(map(len, batch))) >= len(waiting[0]):
+                batch.append(waiting.pop(0))
+            yield join_rows([*batch, waiting[0][:room]])
+            waiting[0] = waiting[0][room:]
+    if waiting:
+        yield join_rows(waiting)
 
 
 def keys_of(numbers: Floats) -> Ints:

@@ -37,9 +37,8 @@ def is_regular(steps: Floats) -> bool:
     return len(single) > 0.8 * len(steps) and bool((np.abs(single - 1) < 0.35).all())
 
 
-def even_rate(stamps: Floats) -> float | None:
+def even_rate(steps: Floats) -> float | None:
     """Rows for each unit of time, if the steps are all alike except over holes."""
-    steps = np.diff(np.sort(stamps))
     if (typical := quantile(steps, 0.5)) > 0 and is_regular(steps / typical):
         return float(1 / steps[steps < 1.5 * typical].mean())
     return None

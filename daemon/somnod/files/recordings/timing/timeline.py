@@ -16,8 +16,8 @@ from somnod.arrays import Floats, Ints
 from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files.limits import BLOCK_SAMPLES, check_duration
-from somnod.files.recordings.timing.rates import BATCH_ROWS, Timing
-from somnod.files.recordings.timing.rows import Rows, join_rows
+from somnod.files.recordings.timing.rates import Timing
+from somnod.files.recordings.timing.rows import Rows, batches, join_rows
 from somnod.files.recordings.timing.stamps import (
     SNAP_SHARE,
     drop_doubles,
@@ -60,7 +60,7 @@ class Timeline:
 
     def blocks(self, parts: Iterable[Rows]) -> Iterator[Floats]:
         held: list[Rows] = []
-        for batch in _batches(parts):
+        for batch in batches(parts):
             rows, places = self._arrange(join_rows([*held, self._clean(batch)]))
             ready = len(rows) - self._ahead
             if ready > 0:
@@ -153,7 +153,8 @@ class Timeline:
         min_hole_s = _MIN_HOLE_S
         if max(level_s, least_s[:ready].max()) - min(level_s, least_s[:ready].min()) > _MIN_HOLE_S:
             jitter_s = quantile(lag_s - _least_ahead(lag_s, self._ahead // 5), 0.8)
-            min_hole_s = max(_MIN_HOLE_S, 1.5 * jitter_s)
+            # Within even bursts the lag is no jitter, and one lost burst must show.
+            min_hole_s = max(_MIN_HOLE_S, (1 if self._timing.in_bursts else 1.5) * jitter_s)
         moves = np.zeros(len(lag_s), np.int64)
         span, at, moved = max(1, round(self._rate_hz)), 0, 0
         while at < ready:
@@ -199,21 +200,6 @@ class Timeline:
         slip = int(excess_s * self._rate_hz)
         self._drift_s -= slip / self._rate_hz
         return slip
-
-
-def _batches(parts: Iterable[Rows]) -> Iterator[Rows]:
-    waiting: list[Rows] = []
-    for part in parts:
-        waiting.append(part)
-        # Rows stay behind so that the last batch is never too short to judge.
-        while sum(map(len, waiting)) >= 2 * BATCH_ROWS:
-            batch: list[Rows] = []
-            while (room := BATCH_ROWS - sum(map(len, batch))) >= len(waiting[0]):
-                batch.append(waiting.pop(0))
-            yield join_rows([*batch, waiting[0][:room]])
-            waiting[0] = waiting[0][room:]
-    if waiting:
-        yield join_rows(waiting)
 
 
 def _least_ahead(values: Floats, count: int) -> Floats:

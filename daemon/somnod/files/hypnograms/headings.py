@@ -1,0 +1,52 @@
+"""What the name of a scoring's column says: its role, and who scored it."""
+
+import re
+
+from somnod.files.clock import ELAPSED_NAME
+from somnod.files.hypnograms.vocabulary import plain_name
+
+MACHINE, ANYONE, PERSON, AGREED = range(4)
+_SCORERS = {
+    MACHINE: r"auto\w*|ai|ml|pred\w*|model\w*|algo\w*|machine|computer|device|yasa|gssc|usleep|"
+    r"somnod",
+    AGREED: "consensus|majority|final|truth|true|gold",
+    PERSON: r"man|manu[ae]l\w*|hum|human\w*|hand|expert\w*|scorer|rater|tech\w*|visual\w*|ref|"
+    r"reference|doctor|clinician|person|corrected|reviewed",
+}
+# Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
+_ROLES = {
+    "duration": r"^dur|duration|dauer|length",
+    "end": r"^(end|stop|offset|until|fin$)|(end|stop)(time|s|sec)?$|defin$",
+    "elapsed": ELAPSED_NAME,
+    "clock": r"clock|timeofday|uhrzeit",
+    "onset": r"onset|start|begin|debut|inicio",
+    "time": r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$",
+    "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
+    "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
+}
+
+
+def bare_name(name: str) -> str:
+    """The plain name, without a unit in brackets."""
+    return plain_name(re.sub(r"[(\[].*", "", name))
+
+
+def role_named(name: str) -> str | None:
+    bare = bare_name(name)
+    role = next((role for role, pattern in _ROLES.items() if re.search(pattern, bare)), None)
+    return role or (None if scorer_named(name) == ANYONE else "label")
+
+
+def scorer_named(name: str) -> int:
+    """The higher, the more to be trusted."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[\d_]", " ", name).casefold()
+    named = (who for who, words in _SCORERS.items() if re.search(rf"\b({words})\b", spaced))
+    return next(named, ANYONE)
+
+
+def says_stage(name: str) -> bool:
+    return re.search("stag|stad|hypno", plain_name(name)) is not None
+
+
+def is_list_header(line: str) -> bool:
+    return bool(re.fullmatch(r"(sleep)?(stages?|labels?|scores?)|epochlist", plain_name(line)))
