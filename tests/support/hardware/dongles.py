@@ -48,7 +48,7 @@ class Dongle:
         while self._is_plugged_in:
             if not self.headset.is_on:
                 self.headset.stop()
-            if select.select([self._master], [], [], 0.02)[0]:
+            if select.select([self._master], [self._master] if self._unsent else [], [], 0.02)[0]:
                 try:
                     self._receive(os.read(self._master, 4096))
                 except OSError:  # Nobody has the port open, so what the headset sends is lost.

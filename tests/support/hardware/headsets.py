@@ -187,10 +187,14 @@ class Cyton(Headset):
     rate_hz, step_uv = 250, 4.5e6 / 24 / (2**23 - 1)
 
     def _packets(self):
-        for count in itertools.count():
-            samples_uv, at = self._take(1)
-            codes = np.zeros(8, int)
-            codes[: len(samples_uv)] = np.round(samples_uv[:, 0] / self.step_uv) % 2**24
-            eeg = _pack(codes.tolist(), 24, "big")
-            packet = bytes([0xA0, count % 256]) + eeg + bytes(6) + b"\xc0"
-            yield [(None, packet)] if self._survives(at) else []
+        """Ten at a time, as a dongle delivers them in bursts."""
+        for first in itertools.count(step=10):
+            samples_uv, at = self._take(10)
+            codes = np.zeros((10, 8), ">i4")
+            codes[:, : len(samples_uv)] = np.round(samples_uv.T / self.step_uv)
+            eeg = codes.view(np.uint8).reshape(10, 8, 4)[:, :, 1:]
+            yield [
+                (None, bytes([0xA0, (first + n) % 256]) + eeg[n].tobytes() + bytes(6) + b"\xc0")
+                for n in range(10)
+                if self._survives(at[n])
+            ]
