@@ -15,6 +15,7 @@ PARTS = {
     **dict.fromkeys(("against_rivals", "network", "start_up", "growth", "adaptation"), "speed"),
     **dict.fromkeys(("footprint", "latency", "disk_writes", "crowd", "soak"), "live"),
     **dict.fromkeys(("text_speed", "large_files"), "large_files"),
+    "phone_page": "phone_page",
 }
 
 

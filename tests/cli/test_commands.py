@@ -220,14 +220,6 @@ def test_help_needs_no_numpy_and_the_workstation_turns_telemetry_off_too(tmp_pat
     assert "telemetry off: 1" in spied("flask", "somnod_export", "evaluate", tmp_path).stderr
 
 
-def test_the_demo_draws_a_night_and_its_summary(nap_edf):
-    output = somnod("demo", "--recording", nap_edf).stdout
-    assert all(
-        words in output
-        for words in ("http://127.0.0.1:", "epoch 99", "morning summary", "minutes of sleep")
-    )
-
-
 @pytest.mark.parametrize("name", ["openbci_v3_2016.txt", "openbci_v4.txt", "openbci_v6_sample.txt"])
 def test_blinks_and_clenched_jaws_are_not_called_sleep(shared, name):
     assert {each.stage for each in api.stage_file(shared / "files" / name)} <= {"W", "unscored"}

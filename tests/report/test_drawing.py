@@ -32,18 +32,18 @@ def as_text(record):
 
 
 def test_text_hypnogram_puts_each_stage_in_its_lane_and_leaves_room_to_grow():
-    lines = hypnogram_text(spelt("WW123?R"), 14, total_epochs=10).plain.splitlines()
+    lines = hypnogram_text(spelt("WW123?R"), 22, total_epochs=10).plain.splitlines()
     assert [line.rstrip() for line in lines[:5]] == [
-        "W   ██   ·",
-        "REM      ·█",
-        "N1    █  ·",
-        "N2     █ ·",
-        "N3      █·",
+        "Awake       ██   ·",
+        "REM sleep        ·█",
+        "Drowsy        █  ·",
+        "Light sleep    █ ·",
+        "Deep sleep      █·",
     ]
 
 
 @settings(derandomize=True, database=None, deadline=None)
-@given(st.lists(st.sampled_from(Stage), max_size=300), st.integers(5, 150), st.integers(0, 20_000))
+@given(st.lists(st.sampled_from(Stage), max_size=300), st.integers(13, 150), st.integers(0, 20_000))
 def test_text_hypnogram_always_fits(stages, width, total_epochs):
     lines = hypnogram_text(stages, width, total_epochs).plain.split("\n")
     assert len(lines) == 6
@@ -89,8 +89,8 @@ def test_html_is_self_contained_and_complete(store):
     signals = noise(len(SHORT_NIGHT))
     html = night_html(store, recorded(store, SHORT_NIGHT, signals=signals, adaptation=adaptation()))
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)"', html)} == {"data:"}
-    assert not re.search(r"<script|url\(|@import|https?:", html)
-    for words in ("data:image/png", "movement (1 min)", "80% on average", "Adapted to you"):
+    assert not re.search(r"<script|url\([^#]|@import|https?:", html)
+    for words in ("data:image/png", "movement (1 min)", "80% sure on average", "Adapted to you"):
         assert words in html
     assert html.count("<circle") == 400
 
@@ -107,6 +107,13 @@ def test_odd_nights_are_explained_in_both_forms(store, letters):
     for report in (night_html(store, record), as_text(record)):
         assert record.statistics["note"] in report
         assert not re.search(r"\b(nan|inf|None%)\b", report)
+
+
+def test_both_forms_say_why_there_is_no_second_opinion(store):
+    opinion = {"by": "yasa", "used": False, "reason": "the signal is too slow"}
+    record = recorded(store, SHORT_NIGHT, adaptation=adaptation(second_opinion=opinion))
+    for report in (night_html(store, record).partition("<details")[0], as_text(record)):
+        assert "second opinion was skipped: the signal is too slow." in report
 
 
 def test_names_stay_text(store):

@@ -1,3 +1,4 @@
+from datetime import timedelta
 from ipaddress import ip_address
 
 import pytest
@@ -5,9 +6,11 @@ import pytest
 from somnod.alarm.machine import Alarm
 from somnod.alarm.schedule import change_alarm, read_alarm
 from somnod.errors import SomnodError
-from somnod.web.app import create_app
+from somnod.nights.editing import revision
+from somnod.web.app import PUBLIC_ENDPOINTS, create_app
+from somnod.web.routes import changes
 from somnod.web.token import TOKEN_FILE_NAME, token_for
-from tests.report.nights import SHORT_NIGHT, add_night, noise
+from tests.report.nights import START, add_night, noise, spelt
 
 TOKEN = "t" * 32
 EVERYWHERE = ip_address("0.0.0.0")
@@ -15,20 +18,31 @@ ALARM = {"wake_time": "04:00", "window_minutes": 5}
 
 
 @pytest.fixture
-def ask_every_route(store, settings):
+def ask_every_route(store, settings, model, monkeypatch):
     """Goes by the app's own list of routes, so that a new one cannot be forgotten."""
-    night_id = add_night(store, SHORT_NIGHT, signals=noise(len(SHORT_NIGHT)))
+    monkeypatch.setattr(changes, "load_model", lambda _: model)
+    night_id = add_night(store, spelt("W2"), signals=noise(2))
+    later_id = add_night(store, spelt("2W"), START + timedelta(minutes=5))
+    bodies = {"edit": {"tag": "x"}, "merge": {"other": later_id}, "undo": {}, "delete": {}}
 
     def ask(token, **options):
         app = create_app(settings, token)
         change_alarm(store, settings.alarm, Alarm.tested)  # Something to snooze and dismiss.
-        responses = {}
-        for rule in app.url_map.iter_rules():
-            if rule.endpoint not in ("static", "stylesheet"):
-                [method] = rule.methods - {"HEAD", "OPTIONS"}
-                path = rule.rule.replace("<night_id>", night_id)
-                responses[path] = app.test_client().open(path, method=method, json=ALARM, **options)
-        assert len(responses) == 9
+        responses, before = {}, list(store.connection.iterdump())
+        rules = [each for each in app.url_map.iter_rules() if each.endpoint not in PUBLIC_ENDPOINTS]
+        for rule in sorted(rules, key=lambda rule: "DELETE" in rule.methods):
+            [method] = rule.methods - {"HEAD", "OPTIONS"}
+            values = {"night_id": night_id, "index": 1, "form": "csv"}
+            path = rule.build({name: values[name] for name in rule.arguments})[1]
+            body = bodies.get(rule.endpoint.removeprefix("changes."))
+            body = ALARM if body is None else body | {"revision": revision(store, night_id)}
+            sent = options if "data" in options else options | {"json": body}
+            responses[method, path] = app.test_client().open(
+                path, method=method, buffered=True, **sent
+            )
+        assert len(responses) == 23
+        if 200 not in statuses(responses):
+            assert list(store.connection.iterdump()) == before
         return responses
 
     return ask
@@ -55,15 +69,22 @@ def test_every_route_answers_with_it_and_forbids_caching_and_framing(ask_every_r
         assert not any(name.startswith(("Access-", "Set-Cookie")) for name, _ in response.headers)
 
 
-@pytest.mark.parametrize("path", ["/style.css", "/static/tonight.js", "/static/none", "/none"])
+@pytest.mark.parametrize(
+    "path", ["/style.css", "/chime.wav", "/static/tonight.js", "/static/none", "/none"]
+)
 def test_what_is_public_does_not_hold_the_token(settings, path):
     with create_app(settings, TOKEN).test_client().get(path) as response:
-        assert TOKEN not in response.text
+        assert TOKEN.encode() not in response.data
 
 
 @pytest.mark.parametrize("host", ["localhost", "LOCALHOST:9", "127.0.0.1:8330", "[::1]:8330"])
-def test_loopback_answers_to_its_own_names(ask_every_route, host):
-    assert statuses(ask_every_route(None, headers={"Host": host})) == {200}
+def test_loopback_answers_to_its_own_names(client, host):
+    assert client.get("/live", headers={"Host": host}).status_code == 200
+
+
+def test_no_route_takes_a_large_body(ask_every_route):
+    body = '{"revision": 0, "note": "x"' + " " * 20_000 + "}"
+    assert statuses(ask_every_route(None, data=body, content_type="application/json")) == {413}
 
 
 @pytest.mark.parametrize(
@@ -87,7 +108,7 @@ def test_loopback_refuses_other_names_and_sites(ask_every_route, store, settings
 def test_another_site_may_link_to_the_front_page_alone(ask_every_route):
     headers = {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "document"}
     responses = ask_every_route(None, headers=headers)
-    assert responses.pop("/").status_code == 200
+    assert responses.pop(("GET", "/")).status_code == 200
     assert statuses(responses) == {403}
 
 

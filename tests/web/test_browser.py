@@ -1,18 +1,15 @@
 """The page in real Chromium, at the size of a phone."""
 
-import shutil
 import threading
 from dataclasses import replace
-from datetime import time, timedelta
+from datetime import timedelta
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from somnod.alarm.machine import Alarm
-from somnod.alarm.schedule import change_alarm, read_alarm
+from somnod.alarm.schedule import read_alarm
 from somnod.report.page import night_html
 from somnod.report.record import read_record
 from somnod.settings import WebSettings
@@ -29,33 +26,6 @@ from tests.report.nights import (
     noise,
     spelt,
 )
-
-expect.set_options(timeout=20_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert path, "these tests need chromium on PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser):
-    size = {"width": 360, "height": 740}
-    with browser.new_context(viewport=size, is_mobile=True, has_touch=True) as context:
-        opened, faults = context.new_page(), []
-        opened.on("pageerror", lambda error: faults.append(error))
-        opened.on("console", lambda said: "Security Policy" in said.text and faults.append(said))
-        yield opened
-    assert faults == []
-
-
-@pytest.fixture
-def url(settings):
-    with serve_in_background(settings) as address:
-        yield address
 
 
 def open_night(store, letters):
@@ -80,10 +50,10 @@ def test_a_night_from_putting_the_headband_on_to_its_end(page, url, store):
     expect(page.locator("#stage")).to_have_text("Awake")
     add_epochs(store, night_id, spelt("123"))
     expect(page.locator("#stage")).to_have_text("Deep sleep")
-    expect(page.locator("#detail")).to_have_text("80% confidence")
+    expect(page.locator("#detail")).to_have_text("80% sure")
     expect(page.locator(".hypnogram .run")).to_have_count(4)
     store.nights.update(night_id, status=Status.FINISHED, adaptation=adaptation())
-    expect(page.locator("a.card")).to_contain_text("Adapted to you")
+    expect(page.locator("#latest")).to_contain_text("You slept 1.5 min.")
 
 
 def test_it_says_when_it_is_stale_and_catches_up(page, url, store):
@@ -93,7 +63,7 @@ def test_it_says_when_it_is_stale_and_catches_up(page, url, store):
     page.context.set_offline(True)
     add_epochs(store, night_id, spelt("12232R"))
     expect(page.locator("#offline")).to_contain_text("This is stale")
-    expect(page.locator("#now")).to_contain_class("old")
+    expect(page.locator("main")).to_contain_class("old")
     page.context.set_offline(False)
     expect(page.locator("#stage")).to_have_text("REM sleep")
     expect(page.locator(".hypnogram .run")).to_have_count(6)
@@ -115,56 +85,13 @@ def test_a_phone_that_wakes_does_not_show_an_old_stage_as_current(page, url, sto
     expect(page.locator("#offline")).to_be_hidden()
 
 
-def test_setting_the_alarm(page, url, store, settings):
-    page.goto(url)
-    page.tap("summary")
-    page.get_by_label("Wake me by").fill("06:45")
-    page.get_by_label("Window").fill("20")
-    write_live(store.state_dir, Signal("connecting"))  # An update must not undo the typing.
-    expect(page.locator("#stage")).to_have_text("Ready")
-    page.context.set_offline(True)
-    page.get_by_role("button", name="Set alarm").tap()
-    expect(page.locator("#alarm-problem")).to_contain_text("not confirmed")
-    page.context.set_offline(False)
-    page.get_by_role("button", name="Set alarm").press("Enter")
-    expect(page.locator("#alarm-text")).to_have_text("Between 06:25 and 06:45")
-    assert read_alarm(store, settings.alarm).schedule[:2] == (time(6, 45), 20)
-
-    write_live(store.state_dir, Signal("stopped"))
-    expect(page.locator("#alarm-idle")).to_be_visible()
-    page.tap("#alarm-text")
-    page.get_by_role("button", name="Turn off").tap()
-    expect(page.locator("#alarm-text")).to_have_text("Off")
-    assert read_alarm(store, settings.alarm).schedule.wake_time is None
-
-
-def test_an_alarm_that_can_reach_nobody_says_so_when_it_is_set(page, url):
-    page.goto(url)
-    page.tap("summary")
-    expect(page.locator("#alarm-warning")).to_be_hidden()
-    page.get_by_role("button", name="Set alarm").tap()
-    expect(page.locator("#alarm-warning")).to_contain_text("can reach nobody")
-
-
-def test_snoozing_and_dismissing(page, url, store, settings):
-    page.goto(url)
-    change_alarm(store, settings.alarm, Alarm.tested)
-    page.get_by_role("button", name="Snooze").tap()
-    expect(page.locator("#alarm-state")).to_contain_text("Snoozed until")
-    assert read_alarm(store, settings.alarm).ring.is_snoozed
-    page.get_by_role("button", name="Dismiss").tap()
-    expect(page.locator("#alarm-ring")).to_be_hidden()
-    assert read_alarm(store, settings.alarm).ring is None
-    late = page.request.post(f"{url}alarm/snooze")
-    assert (late.status, list(late.json())) == (409, ["error"])
-
-
 def test_every_page_with_a_token_and_awkward_names(page, store, settings):
     name = MARKUP + "x" * 200
     names = {"headset": name, "derivation": name, "model_name": name}
     signals = noise(len(SHORT_NIGHT))
+    names |= {"note": f"</textarea>{name}", "tags": (f"'\">{MARKUP}", "y" * 40)}
     add_night(store, SHORT_NIGHT, signals=signals, adaptation=adaptation(reason=name), **names)
-    write_live(store.state_dir, Signal("streaming", "ok", name))
+    write_live(store.state_dir, Signal("streaming", "ok", name, electrodes={name: "flat"}))
     asked = []
     page.on("request", lambda request: asked.append(urlsplit(request.url).netloc))
     with serve_in_background(replace(settings, web=WebSettings("0.0.0.0", 0))) as url:
@@ -172,19 +99,22 @@ def test_every_page_with_a_token_and_awkward_names(page, store, settings):
         page.goto(f"http://{host}/")
         expect(page.locator(".notice")).to_contain_text("needs its token")
         page.goto(f"http://{host}/?{urlsplit(url).query}")
-        expect(page.locator("#now")).to_contain_text(MARKUP)
+        expect(page.locator("#fit")).to_contain_text(MARKUP)
         assert_fits_and_is_text(page)
 
         # With no start_url of its own, a home screen icon opens this address, token included.
         manifest = page.context.new_cdp_session(page).send("Page.getAppManifest")
         assert (manifest["errors"], manifest["manifest"]["startUrl"]) == ([], page.url)
 
-        page.get_by_role("link", name="Nights").tap()
+        page.get_by_role("link", name="Nights", exact=True).tap()
         expect(page.locator("a.night")).to_contain_text("12 min")
         assert_fits_and_is_text(page)
         page.tap("a.night")
         expect(page.locator(".spectrogram img")).to_have_js_property("naturalWidth", len(signals))
-        expect(page.locator("footer")).to_contain_text(MARKUP)
+        expect(page.locator("#source")).to_contain_text(MARKUP)
+        expect(page.get_by_label("Note")).to_have_value(names["note"])
+        page.get_by_role("button", name="Add the tag alcohol").tap()
+        expect(page.locator(".chip.chosen")).to_have_text([*names["tags"], "alcohol"])
         assert_fits_and_is_text(page)
         page.get_by_role("link", name="Trends").tap()
         expect(page.locator(".bars a")).to_have_count(1)
@@ -204,7 +134,7 @@ def test_the_saved_report_needs_nothing_else(page, store, tmp_path):
 
 
 def test_another_sites_page_can_neither_read_nor_change(page, url, store, settings, tmp_path):
-    night_id = add_night(store, spelt("W2"), signals=noise(2))
+    night_id = add_night(store, spelt("W2"), signals=noise(2), status=Status.OPEN)
     (tmp_path / "other").mkdir()
     handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "other")
     with ThreadingHTTPServer(("127.0.0.1", 0), handler) as other:
@@ -224,10 +154,13 @@ def test_another_sites_page_can_neither_read_nor_change(page, url, store, settin
                 fetch(url + "alarm", { method: "PUT", headers, body }),
                 fetch(url + "alarm", { method: "POST", mode: "no-cors", body }),
                 image.decode(),
+                fetch(`${url}nights/${night}`, { method: "DELETE", headers, body: "{}" }),
+                fetch(`${url}nights/${night}/end`, { method: "POST", mode: "no-cors" }),
             ]);
             return tries.map((each) => each.status);
         }""",
         [url, night_id],
     )
-    assert outcomes == ["rejected"] * 4
+    assert outcomes == ["rejected"] * 6
+    assert store.nights.get(night_id).status is Status.OPEN
     assert read_alarm(store, settings.alarm).schedule.wake_time is None

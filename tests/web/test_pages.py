@@ -9,15 +9,10 @@ from somnod.alarm.schedule import read_alarm
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status
 from somnod.store.store import Store
-from somnod.web.app import PAGE_NIGHTS, create_app
 from somnod.web.history import briefs
+from somnod.web.routes.nights import PAGE_NIGHTS
 from somnod.web.trends import WEEK_CHOICES, trends
 from tests.report.nights import SHORT_NIGHT, START, adaptation, add_epochs, add_night, spelt
-
-
-@pytest.fixture
-def client(settings):
-    return create_app(settings, None).test_client()
 
 
 def now(client):
@@ -67,7 +62,15 @@ def test_live_sends_nothing_until_something_changes(client, store):
     ("signal", "words"),
     [
         (Signal("connecting"), ["Waiting for the headband", "Connecting"]),
-        (Signal("lost"), ["Link lost"]),
+        (Signal("lost"), ["Link lost", "keeps trying"]),
+        (Signal("connecting", problem="it is off; run `x`"), ["Not found", "It is off; run “x”."]),
+        (Signal("streaming", "ok", loss_percent=0), ["Good", "Nothing is lost", "does not report"]),
+        (Signal("streaming", "ok", loss_percent=12), ["Poor", "12% of the signal is lost"]),
+        (Signal("streaming", "ok", loss_percent=0, rssi_dbm=-90), ["Weak", "nearer the bed"]),
+        (
+            Signal("streaming", "ok", electrodes={"AF7": "ok", "TP10": "mains", "A1": "mains"}),
+            ["Usable, but adjust it", "Right ear, left ear: Mains hum. Dampen", "Good · AF7"],
+        ),
         (Signal("streaming"), ["Listening", "Checking"]),
         (Signal("streaming", "ok", battery_percent=0), ["Seated well", ">0%"]),
         (Signal("streaming", "mains"), ["Poor contact", "Mains hum"]),
@@ -89,7 +92,7 @@ def test_an_unscored_epoch_shows_its_reason_and_no_confidence(client, store):
     add_night(store, spelt("2?"), status=Status.OPEN, origin="replay")
     write_live(store.state_dir, Signal("lost"))
     assert "No signal arrived" in now(client)
-    assert "confidence" not in now(client)
+    assert "% sure" not in now(client)
 
 
 def test_the_alarm_reaches_the_daemon_even_before_the_first_night(client, settings):

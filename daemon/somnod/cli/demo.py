@@ -3,8 +3,10 @@
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 import click
@@ -15,22 +17,35 @@ from somnod.arrays import Floats
 from somnod.cli.options import PATH
 from somnod.cli.reading_options import recording_options
 from somnod.demo.broker import embedded_broker
+from somnod.demo.history import add_history
 from somnod.demo.playback import MUSE_RATE_HZ, resampled, write_muse_playback
 from somnod.demo.simulation import simulate_night
 from somnod.demo.viewer import Viewer
 from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings import open_recording
+from somnod.nights.figures import refresh_figures
 from somnod.settings import MqttSettings, Settings, WebSettings
 from somnod.settings.template import settings_text
 from somnod.signal.epochs import cut_epochs
 from somnod.stages import EPOCH_S, EPOCH_SAMPLES, RATE_HZ
+from somnod.staging.catalog import load_model
+from somnod.store.dating import move_night
+from somnod.store.store import Store
 from somnod.web.server import serve_in_background
 
 _SIMULATED_EPOCHS = 840
 _MAX_EPOCHS = 2400
 _PLAY_S = 35
 _MIN_SPEED = 400
+_BEDTIME_SAMPLES = 30 * 60 * MUSE_RATE_HZ
+_TOUR = """
+Now it is bedtime again, at real speed, for half an hour. Open {url}
+
+  Tonight   the fit check with its live trace; set and test the alarm; "I'm up"
+  Nights    last night: touch its chart, drag over it to correct it, tag it
+  Trends    bed times, naps and tags
+"""
 
 
 @click.command()
@@ -58,7 +73,7 @@ def command(
             console.print(f"The night in {recording}.", style="bold")
         else:
             console.print(
-                "A SIMULATED night: it shows the plumbing, and says nothing of accuracy.",
+                "SIMULATED nights: they show the plumbing, and say nothing of accuracy.",
                 style="bold",
             )
             signal_uv = simulate_night(1, _SIMULATED_EPOCHS, MUSE_RATE_HZ)[0]
@@ -67,14 +82,19 @@ def command(
         console.print(
             f"BrainFlow playback at {speed:.0f}× > somnod run > {mqtt.broker} > this screen"
         )
-        playback = write_muse_playback(folder / "muse.csv", signal_uv, speed)
-        (folder / "somnod.toml").write_text(
-            settings_text(replace(settings, board=playback)), "utf-8"
-        )
-        console.print(f"The phone page: {stack.enter_context(serve_in_background(settings))}\n")
-        _play(folder, viewer, int(duration_s // EPOCH_S))
+        last_night = _last_bedtime()
+        if not recording:
+            with Store(settings.state_dir, create=True) as store:
+                add_history(store, load_model(), last_night.date() - timedelta(days=1))
+        url = stack.enter_context(serve_in_background(settings))
+        console.print(f"The phone page: {url}\n")
+        with _playing(settings, folder / "night", signal_uv, speed) as is_running:
+            viewer.follow(int(duration_s // EPOCH_S), is_running)
         if sys.stdin.isatty() and sys.stdout.isatty():
-            click.pause("\nThe phone page stays up until you press a key.")
+            _move_to(settings, last_night)
+            with _playing(settings, folder / "bedtime", signal_uv[:_BEDTIME_SAMPLES], 1):
+                console.print(_TOUR.format(url=url))
+                click.pause("Press a key to stop.")
 
 
 def _read(path: Path, options: ReadOptions) -> Floats:
@@ -90,15 +110,35 @@ def _read(path: Path, options: ReadOptions) -> Floats:
     return resampled(np.concatenate(pieces), RATE_HZ)
 
 
-def _play(folder: Path, viewer: Viewer, epochs: int) -> None:
-    log = folder / "daemon.log"
-    run = [sys.executable, "-P", "-m", "somnod", "run", "--config", str(folder / "somnod.toml")]
+def _last_bedtime() -> datetime:
+    """Of a night that is over by now."""
+    evening = (datetime.now() - timedelta(hours=32)).date()
+    return datetime.combine(evening, time(23, 5)).astimezone()
+
+
+def _move_to(settings: Settings, bedtime: datetime) -> None:
+    """The night was played just now, in half a minute. Make it last night."""
+    with Store(settings.state_dir) as store, store.transaction():
+        for night in store.nights.last_published(1):
+            move_night(store, night, (bedtime - night.start).total_seconds())
+            refresh_figures(store, night.id)
+
+
+@contextmanager
+def _playing(
+    settings: Settings, stem: Path, signal_uv: Floats, speed: float
+) -> Iterator[Callable[[], bool]]:
+    """Runs the daemon on a playback of the signal. Yields whether it is still running."""
+    log, config = stem.with_suffix(".log"), stem.with_suffix(".toml")
+    playback = write_muse_playback(stem.with_suffix(".csv"), signal_uv, speed)
+    config.write_text(settings_text(replace(settings, board=playback)), "utf-8")
+    run = [sys.executable, "-P", "-m", "somnod", "run", "--config", str(config)]
     with (
         log.open("w") as output,
         subprocess.Popen(run, stdin=subprocess.DEVNULL, stderr=output) as daemon,
     ):
         try:
-            viewer.follow(epochs, lambda: daemon.poll() is None)
+            yield lambda: daemon.poll() is None
         except SomnodError as error:
             last_words = log.read_text().strip().rpartition("\n")[2]
             raise SomnodError(f"{error}: {last_words}") from error

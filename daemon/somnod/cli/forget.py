@@ -7,15 +7,12 @@ import click
 
 from somnod.cli.options import model_option, settings_from, state_options
 from somnod.errors import SomnodError
-from somnod.nights.forget import forget
+from somnod.nights.forget import copies_aside, forget
 from somnod.publish.client import BrokerError
 from somnod.runtime.retained import withdraw_nights
 from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
 from somnod.store.store import Store
-
-# What mending and restoring leave in the state folder.
-_COPIES = ("damaged-*.db", "replaced-*.zip", "restoring", "mending")
 
 
 @click.command()
@@ -56,5 +53,5 @@ def command(
     for version in replacements:
         outcome = f"retrained on the other nights, as head {version}" if version else "reset"
         click.echo(f"The head that had learnt from it is {outcome}.")
-    for aside in sorted(path for copies in _COPIES for path in settings.state_dir.glob(copies)):
+    for aside in copies_aside(settings.state_dir):
         click.echo(f"warning: {aside} may hold a copy; delete it yourself", err=True)

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from datetime import time
 from pathlib import Path
 
 import click
@@ -9,8 +10,9 @@ import click
 from somnod.cli.options import PATH, json_option, settings_from, state_options
 from somnod.errors import SomnodError
 from somnod.host.private_files import write_private
+from somnod.report.exports import exported
 from somnod.report.record import NightRecord, read_record
-from somnod.report.tables import night_csv, night_json
+from somnod.report.usual import Usual, usual_before
 from somnod.store.database import DATABASE_NAME
 from somnod.store.store import Store
 
@@ -47,9 +49,9 @@ def command(
     with Store(settings.state_dir) as store:
         record = read_record(store, store.nights.find(night or _last_night(store)))
         if form == "text" and output is None:
-            print_text(record)
+            print_text(record, usual_before(store, record.night, settings.night.day_starts_at))
             return
-        content = _content(store, record, form)
+        content = _content(store, record, form, settings.night.day_starts_at)
     if output is None:
         click.echo(content, nl=False)
     else:
@@ -78,23 +80,15 @@ def _chosen_format(form: str | None, as_json: bool, output: Path | None) -> str:
     return form
 
 
-def _content(store: Store, record: NightRecord, form: str) -> bytes:
-    if form == "edf":
-        from somnod.report.edf import night_edf
-
-        return night_edf(store, record)
-    if form == "html":
-        from somnod.report.page import night_html
-
-        return night_html(store, record).encode()
-    if form == "text":
-        text = io.StringIO()
-        print_text(record, text)
-        return text.getvalue().encode()
-    return (night_csv if form == "csv" else night_json)(record).encode()
+def _content(store: Store, record: NightRecord, form: str, day_starts_at: time) -> bytes:
+    if form != "text":
+        return exported(store, record, form, day_starts_at)
+    text = io.StringIO()
+    print_text(record, usual_before(store, record.night, day_starts_at), text)
+    return text.getvalue().encode()
 
 
-def print_text(record: NightRecord, file: io.StringIO | None = None) -> None:
+def print_text(record: NightRecord, usual: Usual | None, file: io.StringIO | None = None) -> None:
     from rich.console import Console
 
     from somnod.report.terminal import night_text
@@ -102,4 +96,4 @@ def print_text(record: NightRecord, file: io.StringIO | None = None) -> None:
     if file is None and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A legacy locale has no block characters.
     console = Console(file=file, width=100 if file else None, highlight=False)
-    console.print(night_text(record, min(console.width, _MAX_TEXT_WIDTH)))
+    console.print(night_text(record, min(console.width, _MAX_TEXT_WIDTH), usual))

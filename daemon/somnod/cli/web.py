@@ -60,7 +60,9 @@ def _announce(url: str) -> None:
         return
     import segno
 
-    click.echo("Scan this with the phone. Whoever has it can read your nights.", err=True)
+    click.echo(
+        "Scan this with the phone. Whoever has it can read and delete your nights.", err=True
+    )
     can_draw_blocks = (sys.stderr.encoding or "").lower().startswith("utf")
     segno.make_qr(url).terminal(sys.stderr, compact=can_draw_blocks, border=2)
 

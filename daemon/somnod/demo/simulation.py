@@ -36,13 +36,13 @@ _RECIPES = {
 def simulate_night(seed: int, epochs: int = 960, rate_hz: float = 100) -> tuple[Floats, Ints]:
     """One channel in µV, and the stage that each epoch was made from."""
     rng = np.random.default_rng(seed)
-    labels = _hypnogram(rng, epochs)
+    labels = simulate_hypnogram(rng, epochs)
     time_s = np.arange(round(EPOCH_S * rate_hz)) / rate_hz
     signal = [_epoch(_RECIPES[SCORED_STAGES[label]], time_s, rng) for label in labels]
     return np.concatenate(signal), labels
 
 
-def _hypnogram(rng: np.random.Generator, epochs: int) -> Ints:
+def simulate_hypnogram(rng: np.random.Generator, epochs: int) -> Ints:
     """Cycles of about 90 minutes, in which deep sleep gives way to REM."""
     minutes = [(Stage.W, 12.0)]
     for cycle in range(epochs // 120 + 1):

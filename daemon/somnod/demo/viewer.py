@@ -14,7 +14,7 @@ from rich.text import Text
 from somnod.errors import SomnodError
 from somnod.publish.client import BrokerError, ClientFactory, close
 from somnod.report.terminal import hypnogram_text, summary
-from somnod.report.wording import duration
+from somnod.report.wording import STAGE_NAMES, duration
 from somnod.settings import Settings
 from somnod.stages import EPOCH_S, Stage
 
@@ -71,6 +71,8 @@ class Viewer:
                     chart = hypnogram_text(list(stages.values()), width, total_epochs)
                     live.update(Group(chart, Text(_now(payload) + event)), refresh=True)
         self._console.print("\n\nThe morning summary, from the `night` topic:\n", style="bold")
+        if note := payload["statistics"]["note"]:
+            self._console.print(note, "\n", style="yellow")
         self._console.print(summary(payload["statistics"], payload["adaptation"]))
 
     def _on_message(self, _client: Any, _data: Any, message: Any) -> None:
@@ -82,4 +84,4 @@ def _now(epoch: dict[str, Any]) -> str:
     elapsed = duration((epoch["epoch"] + 1) * EPOCH_S // 60)
     chances = epoch["probabilities"]
     detail = f"{100 * chances[epoch['stage']]:3.0f} %" if chances else epoch["quality"]
-    return f"{elapsed:>10}   epoch {epoch['epoch']:<4}  {epoch['stage']:<3} {detail}"
+    return f"{elapsed:>10}   epoch {epoch['epoch']:<4}  {STAGE_NAMES[epoch['stage']]:<11} {detail}"

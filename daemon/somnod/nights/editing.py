@@ -145,8 +145,7 @@ def require_revision(store: Store, night_id: str, seen: int | None) -> None:
 
 def may_merge(first: Night, second: Night) -> bool:
     """Whether to offer it for two neighbours. `merge_nights` has the last word."""
-    length_min = (second.statistics or {}).get("time_in_bed_min", 0)
-    span_s = (second.bedtime - first.start).total_seconds() + 60 * length_min
+    span_s = (second.rising - first.start).total_seconds()
     return (
         Status.OPEN not in (first.status, second.status)
         and _kinship(first) == _kinship(second)

@@ -1,6 +1,7 @@
 """Erasing nights, and everything that was learnt from them."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from somnod.nights.carry_over import carry_over
 from somnod.nights.figures import judge_later_sleeps
@@ -11,6 +12,9 @@ from somnod.staging.model import Model
 from somnod.store.nights import Night
 from somnod.store.scrub import scrub
 from somnod.store.store import Store
+
+# What mending, restoring and an interrupted download leave in the state folder.
+_COPIES = ("damaged-*.db", "replaced-*.zip", "restoring", "mending", "download-*")
 
 
 def forget(store: Store, nights: Sequence[Night], model: Model) -> list[int | None]:
@@ -36,6 +40,11 @@ def unlearn(store: Store, nights: Sequence[Night], model: Model) -> list[int | N
             store.night_models.delete_fitted_to(night.id)
         headless = _drop_what_was_learnt(store, nights)
     return _learn_again(store, nights, headless, model)
+
+
+def copies_aside(state_dir: Path) -> list[Path]:
+    """What may still hold a night that has been forgotten."""
+    return sorted(path for copies in _COPIES for path in state_dir.glob(copies))
 
 
 def _drop_what_was_learnt(store: Store, nights: Sequence[Night]) -> set[int]:

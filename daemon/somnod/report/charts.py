@@ -7,15 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from somnod.report.record import NightRecord, confidence_of
-from somnod.stages import EPOCH_S, Stage
+from somnod.arrays import Ints
+from somnod.report.palette import LANES
+from somnod.report.record import NightRecord
+from somnod.stages import EPOCH_S, SCORED_STAGES, Stage, label_of
 
 _TICK_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440)
 # As many clock times as fit across a phone.
 _MAX_TICKS = 5.5
-_MAP_MARGIN = 7
+_MAP_MARGIN = 10
 # The room that a cluster's label takes on a phone.
-_LABEL_SIZE = (13, 9)
+_LABEL_SIZE = (22, 8)
+_MAX_COLUMNS = 480
 
 
 class Run(NamedTuple):
@@ -37,12 +40,22 @@ class Spot(NamedTuple):
 
 @dataclass(frozen=True)
 class Timeline:
-    """`confidence` is an SVG path in a box `epochs` wide and 100 high."""
-
-    epochs: int
     runs: list[Run]
+    corrected: list[Run]
     ticks: list[Tick]
-    confidence: str
+
+
+class ChancePaths(NamedTuple):
+    """For each stage its probability, as an SVG path in a box `columns` wide and 100 high."""
+
+    columns: int
+    paths: dict[Stage, str]
+
+
+class Gauge(NamedTuple):
+    low: int
+    high: int
+    value: int
 
 
 @dataclass(frozen=True)
@@ -63,9 +76,27 @@ def stage_runs(stages: Sequence[Stage], total_epochs: int) -> list[Run]:
 def timeline(record: NightRecord, total_epochs: int = 0) -> Timeline:
     """Give `total_epochs` to leave room for a night to grow into."""
     total = max(total_epochs, len(record.in_bed), 1)
-    return Timeline(
-        total, stage_runs(record.stages, total), _ticks(record, total), _confidence_path(record)
-    )
+    chosen = [each.stage if each.is_corrected else Stage.UNSCORED for each in record.in_bed]
+    corrected = [run for run in stage_runs(chosen, total) if run.stage is not Stage.UNSCORED]
+    return Timeline(stage_runs(record.stages, total), corrected, _ticks(record, total))
+
+
+def chance_paths(record: NightRecord) -> ChancePaths:
+    """The model's own view, whatever the wearer has corrected."""
+    chances = np.zeros((max(1, len(record.in_bed)), len(SCORED_STAGES)))
+    for row, epoch in zip(chances, record.in_bed, strict=False):
+        row[:] = 0 if epoch.probabilities is None else epoch.probabilities
+    columns = min(len(chances), _MAX_COLUMNS)
+    edges = np.arange(columns + 1) * len(chances) // columns
+    means = np.add.reduceat(chances, edges[:-1]) / np.diff(edges)[:, None]
+    tops = (100 - 4 * np.round(25 * means)).astype(int)
+    return ChancePaths(columns, {stage: _steps(tops[:, label_of(stage)]) for stage in LANES})
+
+
+def gauge(value: float, low: float, high: float) -> Gauge:
+    """A range in the middle of a scale, and a value beside it."""
+    place = 50 + 44 * (value - (low + high) / 2) / max(high - low, 1)
+    return Gauge(28, 72, round(min(96, max(4, place))))
 
 
 def cluster_map(adaptation: dict[str, Any] | None) -> ClusterMap | None:
@@ -114,9 +145,8 @@ def _ticks(record: NightRecord, total: int) -> list[Tick]:
     return ticks
 
 
-def _confidence_path(record: NightRecord) -> str:
-    heights = (100 - round(100 * (confidence_of(epoch) or 0)) for epoch in record.in_bed)
-    steps = "".join(f"V{height}h{sum(1 for _ in run)}" for height, run in groupby(heights))
+def _steps(tops: Ints) -> str:
+    steps = "".join(f"V{top}h{sum(1 for _ in run)}" for top, run in groupby(tops.tolist()))
     return f"M0 100{steps}V100z"
 
 

@@ -8,7 +8,7 @@ from somnod.errors import SomnodError
 from somnod.host.private_files import write_private
 from somnod.report.charts import cluster_map
 from somnod.report.palette import BACKGROUND, INK, LANES, MUTED, STAGE_COLOURS
-from somnod.report.wording import verdict
+from somnod.report.wording import STAGE_NAMES, verdict
 from somnod.stages import Stage
 
 _FORMATS = ("png", "svg", "pdf")
@@ -36,10 +36,12 @@ def save_cluster_plot(adaptation: dict[str, Any], path: Path) -> None:
     for stage in (*LANES, Stage.UNSCORED):
         if points := [point for point in drawn.points if point.stage is stage]:
             _, x, y = zip(*points, strict=True)
-            axes.scatter(x, y, 26, STAGE_COLOURS[stage], alpha=0.75, linewidths=0, label=stage)
+            colour, name = STAGE_COLOURS[stage], STAGE_NAMES[stage]
+            axes.scatter(x, y, 26, colour, alpha=0.75, linewidths=0, label=name)
     for label in drawn.labels:
         box = {"boxstyle": "round,pad=0.35", "fc": BACKGROUND, "ec": STAGE_COLOURS[label.stage]}
-        axes.text(label.x, label.y, label.stage, color=INK, ha="center", va="center", bbox=box)
+        name = STAGE_NAMES[label.stage]
+        axes.text(label.x, label.y, name, color=INK, ha="center", va="center", bbox=box)
     figure.suptitle(verdict(adaptation).title, color=INK, fontsize=15)
     axes.set_title("Each dot is an epoch, coloured by its cluster's stage", color=MUTED, size=10)
     figure.legend(loc="outside lower center", ncols=6, frameon=False, labelcolor=INK)

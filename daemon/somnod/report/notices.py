@@ -69,7 +69,7 @@ def wearer_caveat(night: Night) -> str | None:
 
 
 def details(record: NightRecord) -> list[str]:
-    """Whole sentences on what it was, how it ended and what the user changed."""
+    """Whole sentences on what it was, how it ended, who staged it and what the user changed."""
     night, found = record.night, []
     if night.kind is Kind.NAP:
         found.append("A nap.")
@@ -77,6 +77,13 @@ def details(record: NightRecord) -> list[str]:
         found.append("It has no lasting sleep, so it is left out of trends.")
     if night.end_reason and not night.is_cut_short and night.origin == "live":
         found.append(f"It ended because {ENDINGS[night.end_reason]}.")
+    if opinion := (night.adaptation or {}).get("second_opinion"):
+        name, reason = opinion["by"].upper(), str(opinion.get("reason") or "").rstrip(".")
+        found.append(
+            f"These stages include a second opinion from {name}."
+            if opinion["used"]
+            else f"{name}'s second opinion was skipped{': ' * bool(reason)}{reason}."
+        )
     if corrected := sum(epoch.is_corrected for epoch in record.in_bed):
         found.append(f"You corrected {duration(corrected * EPOCH_S / 60)} of it.")
     if night.tags:

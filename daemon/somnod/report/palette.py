@@ -10,6 +10,15 @@ STAGE_COLOURS = {
     Stage.N3: "#6468dc",
     Stage.UNSCORED: "#6d7488",
 }
+# The same hues, dark enough to stand out three to one on white.
+STAGE_COLOURS_ON_WHITE = {
+    Stage.W: "#c9801c",
+    Stage.REM: "#ab68c6",
+    Stage.N1: "#2aa19b",
+    Stage.N2: "#4a8fdc",
+    Stage.N3: "#4549b8",
+    Stage.UNSCORED: "#858ca0",
+}
 # Top to bottom, as a hypnogram is drawn.
 LANES = (Stage.W, Stage.REM, Stage.N1, Stage.N2, Stage.N3)
 BACKGROUND = "#0b0e17"

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 from typing import Any
 
 from somnod.store.nights import Night
@@ -23,7 +24,7 @@ class SleepDay:
     day: date
     sleeps: list[Night]
 
-    @property
+    @cached_property
     def mains(self) -> list[Night]:
         return [night for night in self.sleeps if night.is_main_sleep]
 
@@ -36,7 +37,7 @@ class SleepDay:
         """Whether it may go into averages: its main sleep was recorded, and to its end."""
         return bool(self.mains) and not any(night.is_cut_short for night in self.mains)
 
-    @property
+    @cached_property
     def statistics(self) -> dict[str, Any]:
         """Amounts of sleep are of every session. How well one slept is of the main sleep alone."""
         mains = self.mains
@@ -83,15 +84,11 @@ def _is_same_sleep(night: Night, other: Night) -> bool:
     # One daemon records one sleep at a time, whatever a wrong clock says.
     if night.origin == other.origin == "live":
         return False
-    return night.bedtime < _rising(other) and other.bedtime < _rising(night)
+    return night.bedtime < other.rising and other.bedtime < night.rising
 
 
 def _from_boundary(moment: datetime, day_starts_at: time) -> datetime:
     return moment - timedelta(hours=day_starts_at.hour, minutes=day_starts_at.minute)
-
-
-def _rising(night: Night) -> datetime:
-    return night.bedtime + timedelta(minutes=_figure(night, "time_in_bed_min") or 0)
 
 
 def _figure(night: Night, name: str) -> float | None:

@@ -48,11 +48,11 @@ def write_stage_table(
             chances = [f"{chance:.4f}" for chance in row.probabilities.tolist()]
         onset_s = row.epoch * EPOCH_S
         writer.writerow(
-            [row.epoch, onset_s, row.stage, *chances, row.quality, *map(_inert, row.extra)]
+            [row.epoch, onset_s, row.stage, *chances, row.quality, *map(inert, row.extra)]
         )
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """Text that no spreadsheet will run as a formula."""
     text = text.translate(_SEPARATORS_AS_SPACES)
     return f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) else text

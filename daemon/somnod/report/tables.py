@@ -1,15 +1,23 @@
-"""A night as CSV and as JSON."""
+"""A night as CSV and as JSON, and all nights as one CSV."""
 
+import csv
 import io
 import json
+from collections.abc import Iterable
+from datetime import time
 from typing import Any
 
 from somnod.arrays import Floats
 from somnod.report.record import NightRecord
-from somnod.report.stage_table import StageRow, write_stage_table
+from somnod.report.sleep_days import sleep_day_of
+from somnod.report.stage_table import StageRow, inert, write_stage_table
+from somnod.report.statistics import sleep_statistics
 from somnod.stages import EPOCH_S, SCORED_STAGES
+from somnod.store.nights import Night
 
 _EXTRA_COLUMNS = ("start", "live_stage", "derivation", "in_bed")
+_FIGURE_COLUMNS = tuple(name for name in sleep_statistics([]) if name != "note")
+_FACT_COLUMNS = ("kind", "end_reason", "cut_short", "implausible", "someone_elses")
 
 
 def night_csv(record: NightRecord) -> str:
@@ -20,6 +28,28 @@ def night_csv(record: NightRecord) -> str:
         rows.append(StageRow(epoch.index, epoch.stage, epoch.probabilities, epoch.quality, extra))
     text = io.StringIO()
     write_stage_table(text, rows, _EXTRA_COLUMNS)
+    return text.getvalue()
+
+
+def nights_csv(nights: Iterable[Night], day_starts_at: time) -> str:
+    """One row for each night."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    names = ("night", "sleep_day", "start", "end", *_FACT_COLUMNS, *_FIGURE_COLUMNS)
+    writer.writerow((*names, "headset", "montage", "tags", "note"))
+    for night in nights:
+        facts, figures = night.circumstances, night.statistics or {}
+        words = (night.headset, night.montage, "|".join(night.tags), night.note or "")
+        writer.writerow(
+            (
+                night.id,
+                sleep_day_of(night, day_starts_at),
+                *(each.isoformat(timespec="seconds") for each in (night.bedtime, night.rising)),
+                *(_flag_as_digit(facts[name]) for name in _FACT_COLUMNS),
+                *map(figures.get, _FIGURE_COLUMNS),
+                *map(inert, words),
+            )
+        )
     return text.getvalue()
 
 
@@ -60,6 +90,10 @@ def night_json(record: NightRecord) -> str:
         ],
     }
     return json.dumps(document, indent=2) + "\n"
+
+
+def _flag_as_digit(value: Any) -> Any:
+    return int(value) if isinstance(value, bool) else value
 
 
 def _start(record: NightRecord, index: int) -> str:

@@ -9,13 +9,15 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from somnod.report.notices import details, notices, wearer_caveat
+from somnod.report.notices import details, wearer_caveat
+from somnod.report.opening import opening
 from somnod.report.palette import LANES, STAGE_COLOURS
 from somnod.report.record import NightRecord
-from somnod.report.wording import figure_lines, long_date, stage_lines, verdict
+from somnod.report.usual import Usual
+from somnod.report.wording import STAGE_NAMES, figure_lines, long_date, stage_lines, verdict
 from somnod.stages import EPOCH_S, Stage
 
-_LABEL_WIDTH = 4
+_LABEL_WIDTH = 12
 _BAR_WIDTH = 24
 _TICK_MINUTES = (5, 10, 15, 30, 60, 120, 240, 360, 720, 1440)
 
@@ -36,7 +38,7 @@ def hypnogram_text(stages: Sequence[Stage], width: int, total_epochs: int | None
             shown.append(Counter(covered).most_common(1)[0][0])
     text = Text(no_wrap=True, overflow="crop")
     for lane in LANES:
-        text.append(f"{lane:<{_LABEL_WIDTH}}", "dim")
+        text.append(f"{STAGE_NAMES[lane]:<{_LABEL_WIDTH}}", "dim")
         for stage in shown:
             if stage == lane or stage == Stage.UNSCORED:
                 text.append("█" if stage == lane else "·", STAGE_COLOURS[stage])
@@ -66,8 +68,6 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
         shares.add_row(line.name, line.time, line.share, bar)
 
     parts: list[RenderableType] = [figures, "", shares]
-    if statistics["note"]:
-        parts = [Text(statistics["note"], "yellow"), "", *parts]
     if adaptation:
         title, reason, facts = verdict(adaptation)
         parts += ["", Text.assemble((f"{title}. ", "bold"), reason)]
@@ -76,17 +76,17 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
     return Group(*parts)
 
 
-def night_text(record: NightRecord, width: int) -> RenderableType:
+def night_text(record: NightRecord, width: int, usual: Usual | None = None) -> RenderableType:
     """The whole morning report."""
-    night = record.night
+    night, (caveats, sentences) = record.night, opening(record, usual)
     until = ", still recording" if record.is_open else ""
     times = f"{record.start:%H:%M} to {record.end:%H:%M}{until}"
     source = f"Night {night.id}, {night.headset}, {night.montage}, model {night.model_name}"
     return Group(
         Text.assemble((long_date(record.start), "bold"), f", {times}"),
         Text(_printable(source), "dim"),
-        *([Text(_printable(" ".join(said)))] if (said := details(record)) else []),
-        *(Text(notice, "yellow") for notice in notices(record)),
+        *(Text(caveat, "yellow") for caveat in caveats),
+        *(Text(_printable(" ".join(said))) for said in (sentences, details(record)) if said),
         "",
         hypnogram_text(record.stages, width),
         "",

@@ -16,6 +16,19 @@ STAGE_NAMES = {
     Stage.REM: "REM sleep",
     Stage.UNSCORED: "Unscored",
 }
+FIGURE_NAMES = {
+    "total_sleep_min": "Total sleep",
+    "time_in_bed_min": "Time in bed",
+    "efficiency_percent": "Efficiency",
+    "onset_latency_min": "To fall asleep",
+    "lasting_sleep_latency_min": "To lasting sleep",
+    "rem_latency_min": "To first REM sleep",
+    "wake_after_onset_min": "Awake in the night",
+    "awakenings": "Awakenings",
+    "coverage_percent": "Usable signal",
+    "n3_min": STAGE_NAMES[Stage.N3],
+    "rem_min": STAGE_NAMES[Stage.REM],
+}
 FAULT_NAMES = {
     Quality.GAP: "No signal arrived",
     Quality.FLAT: "Flat signal",
@@ -74,19 +87,32 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def duration_range(low_min: float, high_min: float) -> str:
+    return " to ".join(dict.fromkeys(map(duration, (low_min, high_min))))
+
+
+def figure(name: str, value: float | None) -> str:
+    """A figure of `sleep_statistics`, in the unit that its name ends in."""
+    if name.endswith("_min"):
+        return duration(value)
+    if name.endswith("_percent"):
+        return percent(value)
+    return UNDEFINED if value is None else f"{value:g}"
+
+
 def figure_lines(statistics: dict[str, Any]) -> list[tuple[str, str]]:
-    awakenings = statistics["awakenings"]
+    """All but the stages' own."""
     return [
-        ("Total sleep", duration(statistics["total_sleep_min"])),
-        ("Time in bed", duration(statistics["time_in_bed_min"])),
-        ("Efficiency", percent(statistics["efficiency_percent"])),
-        ("Onset latency", duration(statistics["onset_latency_min"])),
-        ("To lasting sleep", duration(statistics.get("lasting_sleep_latency_min"))),
-        ("REM latency", duration(statistics["rem_latency_min"])),
-        ("Wake after onset", duration(statistics["wake_after_onset_min"])),
-        ("Awakenings", UNDEFINED if awakenings is None else str(awakenings)),
-        ("Coverage", percent(statistics["coverage_percent"])),
+        (words, figure(name, statistics.get(name)))
+        for name, words in FIGURE_NAMES.items()
+        if words not in STAGE_NAMES.values()
     ]
+
+
+def sentence(words: object) -> str:
+    """An error or a reason, with a capital and a full stop."""
+    text = str(words).strip()
+    return text[:1].upper() + text[1:] + ("" if text[-1:] in ".!?" else ".")
 
 
 def stage_lines(statistics: dict[str, Any]) -> list[StageLine]:
@@ -95,7 +121,7 @@ def stage_lines(statistics: dict[str, Any]) -> list[StageLine]:
     for stage in (*LANES, Stage.UNSCORED) if statistics["unscored_min"] else LANES:
         minutes = statistics[f"{stage.lower()}_min"]
         share = statistics.get(f"{stage.lower()}_percent")
-        name = STAGE_NAMES[stage] + (f" ({stage})" if stage.startswith("N") else "")
+        name = STAGE_NAMES[stage]
         of_bed = minutes / (statistics["time_in_bed_min"] or 1)
         lines.append(
             StageLine(
@@ -125,8 +151,7 @@ def verdict(adaptation: dict[str, Any]) -> Verdict:
             if head is None
             else f"It left version {head} of your personal model in use."
         )
-    reason = str(adaptation.get("reason", "")).strip()
-    reason = reason[:1].upper() + reason[1:] + ("" if reason[-1:] in ".!?" else ".")
+    reason = sentence(adaptation.get("reason", ""))
     return Verdict(_VERDICTS[adaptation["verdict"]], reason, details)
 
 

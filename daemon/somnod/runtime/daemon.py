@@ -173,13 +173,14 @@ class Daemon:
                 recorder.add(timed, feed.signal())
             self._tick()
 
-    def _state(self) -> dict[str, Any]:
+    def _state(self) -> dict[str, Any] | None:
         """What the page would otherwise read from the disk, where it may not have arrived."""
-        signal = self._signal.latest
+        if (signal := self._signal.current) is None:
+            return None
         return {
-            "signal": signal and asdict(signal),
+            "signal": asdict(signal),
             "reach": self._alarm.reach,
-            "unsaved_alarm": None if self._journal.is_saved else alarm_notes(self._alarm.alarm),
+            "unsaved_alarm": alarm_notes(self._alarm.alarm) if self._journal.is_refused else None,
         }
 
     def _end_night(self) -> None:

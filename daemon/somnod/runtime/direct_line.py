@@ -94,7 +94,8 @@ class DirectLine:
 
 def ask_daemon(state_dir: Path, question: str | dict[str, Any], timeout_s: float) -> Any:
     """`state`, `trace`, or a command as on the `command` topic. None if no daemon answers."""
-    with suppress(OSError, ValueError, TypeError, KeyError), _dialled(state_dir) as (line, key):
+    faults = (OSError, ValueError, TypeError, KeyError, OverflowError)
+    with suppress(*faults), _dialled(state_dir) as (line, key):
         line.settimeout(timeout_s)
         line.send(f"{key} {json.dumps(question)}".encode())
         return json.loads(line.recv(_MAX_BYTES))

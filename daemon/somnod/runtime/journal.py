@@ -37,6 +37,10 @@ class Journal:
         return not self._unsaved
 
     @property
+    def is_refused(self) -> bool:
+        return self._failed_s is not None
+
+    @property
     def is_overflowing(self) -> bool:
         return len(self._unsaved) >= MAX_UNSAVED
 

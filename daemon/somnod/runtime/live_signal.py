@@ -16,15 +16,21 @@ class LiveSignal:
     def __init__(self, state_dir: Path, publisher: Publisher | None) -> None:
         self._state_dir = state_dir
         self._publisher = publisher
-        self.latest: Signal | None = None
+        self._signal: Signal | None = None
         self._written_s = 0.0
         self._battery_low: Event | None = None
 
+    @property
+    def current(self) -> Signal | None:
+        """What `read_live` would give, had every write worked."""
+        signal, is_fresh = self._signal, time.monotonic() - self._written_s < 1.5 * HEARTBEAT_S
+        return signal if signal and is_fresh and signal.link != "stopped" else None
+
     def show(self, signal: Signal) -> None:
         now_s = time.monotonic()
-        if signal == self.latest and now_s - self._written_s < HEARTBEAT_S:
+        if signal == self._signal and now_s - self._written_s < HEARTBEAT_S:
             return
-        self.latest, self._written_s = signal, now_s
+        self._signal, self._written_s = signal, now_s
         if self._publisher:
             self._publisher.set_state("signal", signal_payload(signal))
             self._watch_battery(self._publisher, signal)

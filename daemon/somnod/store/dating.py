@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from somnod.stages import EPOCH_S
+from somnod.store.nights import Night
 from somnod.store.store import Store
 
 _NIGHT = "(SELECT number FROM nights WHERE id = ?)"
@@ -21,13 +22,16 @@ def redate(store: Store, boot_id: str | None, wall_minus_steady_s: float) -> lis
         if last is None:
             continue
         end_s = night.clock["steady_s"] + wall_minus_steady_s
-        shift_s = end_s - EPOCH_S - last[0]
-        execute(
-            f"UPDATE epochs SET start_unix_s = start_unix_s + ? WHERE night = {_NIGHT}",
-            [shift_s, night.id],
-        )
-        start = datetime.fromtimestamp(night.start.timestamp() + shift_s).astimezone()
-        clock = night.clock | {"wall_s": end_s}
-        store.nights.update(night.id, start=start, clock=clock, is_dated=True)
+        move_night(store, night, end_s - EPOCH_S - last[0])
+        store.nights.update(night.id, clock=night.clock | {"wall_s": end_s}, is_dated=True)
         dated.append(night.id)
     return dated
+
+
+def move_night(store: Store, night: Night, shift_s: float) -> None:
+    store.connection.execute(
+        f"UPDATE epochs SET start_unix_s = start_unix_s + ? WHERE night = {_NIGHT}",
+        [shift_s, night.id],
+    )
+    start = datetime.fromtimestamp(night.start.timestamp() + shift_s).astimezone()
+    store.nights.update(night.id, start=start)

@@ -84,6 +84,11 @@ class Night:
         return self.start + timedelta(seconds=self.first_in_bed * EPOCH_S)
 
     @property
+    def rising(self) -> datetime:
+        """The end of the time in bed, by the night's figures."""
+        return self.bedtime + timedelta(minutes=(self.statistics or {}).get("time_in_bed_min") or 0)
+
+    @property
     def is_cut_short(self) -> bool:
         return self.end_reason in CUT_SHORT
 
@@ -226,11 +231,11 @@ class Nights:
 
         They start before the night whose id is `before`, and on the dates `since` to `until`.
         """
+        # The same bounds with room for any offset, in the form that has an index.
+        near = "julianday(start) BETWEEN julianday(?2) - 1 AND julianday(?4) + 2" if since else "1"
         rows = self._connection.execute(
             f"SELECT {_OUTLINE} FROM nights WHERE start >= ?2 AND substr(start, 1, 10) <= ?4"
-            # The same bounds with room for any offset, in the form that has an index.
-            " AND julianday(start) BETWEEN julianday(?2) - 1 AND julianday(?4) + 2"
-            " AND (?1 IS NULL OR coalesce("
+            f" AND {near} AND (?1 IS NULL OR coalesce("
             " (julianday(start), number)"
             " < (SELECT julianday(start), number FROM nights WHERE id = ?1),"
             f" id < ?1)) ORDER BY {NEWEST_FIRST} LIMIT ?3",

@@ -8,11 +8,13 @@ from urllib.parse import urlsplit
 from flask import Request
 from werkzeug.exceptions import Forbidden, Unauthorized
 
+# For the headers, and for the body. The longest note takes half of it.
+MAX_REQUEST_BYTES = 16_384
 HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
-        "connect-src 'self'; manifest-src 'self'; base-uri 'none'; form-action 'none'; "
-        "frame-ancestors 'none'"
+        "connect-src 'self'; manifest-src 'self'; media-src blob:; base-uri 'none'; "
+        "form-action 'none'; frame-ancestors 'none'"
     ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",

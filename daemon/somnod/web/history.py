@@ -9,12 +9,17 @@ from somnod.store.store import Store
 
 
 def briefs(
-    store: Store, *, before: str | None = None, since: date | None = None, limit: int = -1
+    store: Store,
+    *,
+    before: str | None = None,
+    since: date | None = None,
+    until: date | None = None,
+    limit: int = -1,
 ) -> list[Night]:
     """Outlines, newest first. One that has no statistics yet gets those of its epochs so far."""
     return [
         night
         if night.statistics
         else replace(night, statistics=read_record(store, night).statistics)
-        for night in store.nights.outlines(before, since, limit)
+        for night in store.nights.outlines(before, since, limit, until)
     ]

@@ -10,11 +10,13 @@ from waitress import wasyncore
 from waitress.server import TcpWSGIServer, create_server
 
 from somnod.settings import Settings
+from somnod.web.access import MAX_REQUEST_BYTES
 from somnod.web.address import listen, page_url, resolve
 from somnod.web.app import create_app
 from somnod.web.token import token_for
 
-_MAX_REQUEST_BYTES = 16_384
+# More than the changes and the backup that may be waiting, so that the alarm always gets one.
+_THREADS = 8
 _IDLE_CONNECTION_S = 15
 
 
@@ -32,9 +34,10 @@ def serve_in_background(settings: Settings) -> Iterator[str]:
             map=channels,
             sockets=[listener],
             ident="somnod",
+            threads=_THREADS,
             asyncore_use_poll=True,
-            max_request_header_size=_MAX_REQUEST_BYTES,
-            max_request_body_size=_MAX_REQUEST_BYTES,
+            max_request_header_size=MAX_REQUEST_BYTES,
+            max_request_body_size=MAX_REQUEST_BYTES,
             channel_timeout=_IDLE_CONNECTION_S,
             cleanup_interval=_IDLE_CONNECTION_S,
             log_socket_errors=False,

@@ -1,17 +1,20 @@
 """What the front page says about this moment."""
 
 import time
+from datetime import datetime
 from typing import NamedTuple
 
 from somnod.nights.session import HOLD_S
 from somnod.report.record import NightRecord, confidence_of
-from somnod.report.wording import CONTACT_ADVICE, FAULT_NAMES, STAGE_NAMES, duration
+from somnod.report.wording import FAULT_NAMES, STAGE_NAMES, duration
 from somnod.stages import EPOCH_S, Quality, Stage
 from somnod.store.live import Signal
 from somnod.store.sessions import EndReason
+from somnod.web.fit import Fit
 
 # Two epochs have been missed, with time to spare for staging one.
 STALE_AFTER_S = 2.5 * EPOCH_S
+_LIGHT_HOURS = range(7, 21)
 
 
 class Headline(NamedTuple):
@@ -24,14 +27,6 @@ class Headline(NamedTuple):
     warning: str | None = None
 
 
-class Contact(NamedTuple):
-    """`tone` is `good`, `poor` or `unknown`."""
-
-    text: str
-    tone: str
-    advice: str | None = None
-
-
 def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) -> Headline:
     if record is None or not record.is_open or not record.epochs:
         if signal is None:
@@ -39,7 +34,7 @@ def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) 
         if signal.link == "streaming" and signal.contact in (None, Quality.OK):
             if _was_just_ended(record):
                 return Headline("Night ended", "Take the headband off, or another will begin.")
-            return Headline("Listening", "The first stage takes 30 seconds of good signal.")
+            return Headline("Listening", "The first stage takes 30 s of good signal.")
         return Headline("Ready", "Waiting for the headband.")
 
     epoch = record.epochs[-1]
@@ -58,7 +53,7 @@ def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) 
     confidence = confidence_of(epoch)
     if confidence is None:
         return Headline(name, FAULT_NAMES.get(epoch.quality, ""), epoch.stage)
-    return Headline(name, f"{confidence:.0%} confidence", epoch.stage, confidence)
+    return Headline(name, f"{confidence:.0%} sure", epoch.stage, confidence)
 
 
 def _was_just_ended(record: NightRecord | None) -> bool:
@@ -67,16 +62,16 @@ def _was_just_ended(record: NightRecord | None) -> bool:
     return 0 <= time.time() - record.time_of(len(record.epochs)).timestamp() < HOLD_S
 
 
-def contact(signal: Signal | None) -> Contact:
-    if signal is None:
-        return Contact("Unknown", "unknown")
-    if signal.link == "lost":
-        return Contact("Link lost", "poor", "The headband is out of reach. somnod keeps trying.")
-    if signal.link != "streaming":
-        return Contact("Connecting", "unknown")
-    if signal.contact is None:
-        return Contact("Checking", "unknown")
-    if signal.contact == Quality.OK:
-        return Contact("Seated well", "good")
-    advice = next((text for fault, text in CONTACT_ADVICE.items() if fault == signal.contact), None)
-    return Contact("Poor contact", "poor", advice)
+def is_dark(clock: datetime, record: NightRecord | None) -> bool:
+    """Whether to keep the page dim: at night, or whenever somebody is in bed."""
+    is_in_bed = record is not None and record.is_open and record.night.origin == "live"
+    return is_in_bed or clock.hour not in _LIGHT_HOURS
+
+
+def wants_fit(record: NightRecord | None, signal: Signal | None, fit: Fit) -> bool:
+    """Until the wearer has slept, and then only for a fault that turning over does not explain."""
+    if record is None or not record.is_open:
+        return True
+    is_moving = signal is not None and signal.contact == Quality.MOVEMENT
+    has_slept = record.statistics["lasting_sleep_latency_min"] is not None
+    return not has_slept or (fit.tone == "poor" and not is_moving)

@@ -1,7 +1,7 @@
-"""Sleep over weeks: a bar for each sleep day, and averages."""
+"""Sleep over weeks: a bar for each sleep day, or each week, and averages."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
@@ -17,16 +17,11 @@ from somnod.stages import Stage
 from somnod.store.nights import Night, Status
 
 WEEK_CHOICES = (2, 4, 12, 52)
+BAR_SHARE = 0.7
+_MIN_DAYS = 7
+# Beyond this a day's bar would be too thin to see on a phone.
+_MAX_DAILY_BARS = 100
 _STACK = tuple(stage for stage in reversed(LANES) if stage is not Stage.W)
-_BAR_SHARE = 0.7
-_AVERAGED = (
-    "total_sleep_min",
-    "efficiency_percent",
-    "onset_latency_min",
-    "wake_after_onset_min",
-    "n3_min",
-    "rem_min",
-)
 
 
 class Block(NamedTuple):
@@ -38,7 +33,9 @@ class Block(NamedTuple):
 
 
 class Bar(NamedTuple):
-    day: SleepDay
+    """A week's bar has its mean, and no `day`."""
+
+    day: SleepDay | None
     x: float
     blocks: list[Block]
 
@@ -55,6 +52,8 @@ class Trends:
 
     first: date
     last: date
+    days: list[SleepDay]
+    is_weekly: bool
     bars: list[Bar]
     bar_width: float
     hour_lines: list[tuple[float, int]]
@@ -64,63 +63,96 @@ class Trends:
     weeks: list[Week]
     left_out: Counter[str | None]
 
+    @property
+    def length_days(self) -> int:
+        return (self.last - self.first).days + 1
+
 
 def first_day(last: date, weeks: int) -> date:
-    return last - timedelta(days=7 * weeks - 1)
+    return last - timedelta(days=min(7 * weeks, last.toordinal()) - 1)
 
 
 def trends(nights: Sequence[Night], last: date, weeks: int, day_starts_at: time) -> Trends:
-    """The weeks up to the sleep day `last`."""
-    first, days = first_day(last, weeks), 7 * weeks
+    """The weeks up to the sleep day `last`, without the days before the first night in them."""
+    earliest = first_day(last, weeks)
     ended = [
         night
         for night in nights
-        if night.status is not Status.OPEN and first <= sleep_day_of(night, day_starts_at) <= last
+        if night.status is not Status.OPEN
+        and earliest <= sleep_day_of(night, day_starts_at) <= last
     ]
-    by_day = {(each.day - first).days: each for each in sleep_days(ended, day_starts_at)}
-    whole = {day: each for day, each in by_day.items() if each.is_whole}
+    days = sleep_days(ended, day_starts_at)
+    length = max(_MIN_DAYS, (last - (days[0].day if days else earliest)).days + 1)
+    if is_weekly := length > _MAX_DAILY_BARS:
+        length = 7 * math.ceil(length / 7)
+    first = last - timedelta(days=length - 1)
+    whole = [each for each in days if each.is_whole]
+    weekly = _weeks(whole, first, last)
 
-    longest_min = max((each.statistics["total_sleep_min"] for each in by_day.values()), default=0)
+    columns: list[tuple[SleepDay | None, date, dict[str, Any]]]
+    if is_weekly:
+        columns = [(None, each.first, each.means) for each in reversed(weekly)]
+    else:
+        columns = [(each, each.day, each.statistics) for each in days]
+    longest_min = max((figures["total_sleep_min"] for *_, figures in columns), default=0)
     step_h = 2 * max(1, math.ceil(longest_min / 60 / 12))
     top_h = step_h * max(4, math.ceil(longest_min / 60 / step_h))
-    weekly = [
-        Week(first + timedelta(weeks=week), len(members), _means(members))
-        for week in reversed(range(weeks))
-        if (members := [each for day, each in whole.items() if day // 7 == week])
-    ]
+    slot = 100 * (7 if is_weekly else 1) / length
+    margin = slot * (1 - BAR_SHARE) / 2
     return Trends(
         first=first,
         last=last,
+        days=days,
+        is_weekly=is_weekly,
         bars=[
-            Bar(each, round(100 * (day + (1 - _BAR_SHARE) / 2) / days, 3), _blocks(each, top_h))
-            for day, each in sorted(by_day.items())
+            Bar(
+                day, round(100 * (start - first).days / length + margin, 3), _blocks(figures, top_h)
+            )
+            for day, start, figures in columns
         ],
-        bar_width=round(100 * _BAR_SHARE / days, 3),
+        bar_width=round(slot * BAR_SHARE, 3),
         hour_lines=[(100 - 100 * hours / top_h, hours) for hours in range(0, top_h + 1, step_h)],
-        ticks=[
-            Tick(round(100 * (day + 0.5) / days, 3), short_date(first + timedelta(days=day)))
-            for day in range(days // 8, days, math.ceil(days / 4))
-        ],
-        means=_means(list(whole.values())),
+        ticks=_ticks(first, length),
+        means=means(whole),
         averaged=len(whole),
         weeks=weekly,
         left_out=Counter(remark(night) for night in ended if not is_counted(night)),
     )
 
 
-def _blocks(day: SleepDay, top_h: int) -> list[Block]:
+def means(days: Sequence[SleepDay]) -> dict[str, Any]:
+    """Each figure over the days that define it."""
+    values: dict[str, list[float]] = defaultdict(list)
+    for day in days:
+        for name, value in day.statistics.items():
+            values[name] += [] if value is None else [value]
+    return {name: round(fmean(each)) if each else None for name, each in values.items()}
+
+
+def _weeks(whole: Sequence[SleepDay], first: date, last: date) -> list[Week]:
+    by_age: dict[int, list[SleepDay]] = defaultdict(list)
+    for each in reversed(whole):
+        by_age[(last - each.day).days // 7].append(each)
+    return [
+        Week(max(first, last - timedelta(days=7 * age + 6)), len(members), means(members))
+        for age, members in by_age.items()
+    ]
+
+
+def _ticks(first: date, length: int) -> list[Tick]:
+    is_week = length == _MIN_DAYS
+    ticks = []
+    for offset in range(length) if is_week else range(length // 8, length, math.ceil(length / 4)):
+        day = first + timedelta(days=offset)
+        label = f"{day:%a}" if is_week else short_date(day)
+        ticks.append(Tick(round(100 * (offset + 0.5) / length, 3), label))
+    return ticks
+
+
+def _blocks(figures: dict[str, Any], top_h: int) -> list[Block]:
     blocks, y = [], 100.0
     for stage in _STACK:
-        height = 100 * day.statistics[f"{stage.lower()}_min"] / 60 / top_h
+        height = 100 * figures[f"{stage.lower()}_min"] / 60 / top_h
         y -= height
         blocks.append(Block(stage, round(y, 2), round(height, 2)))
     return blocks
-
-
-def _means(days: Sequence[SleepDay]) -> dict[str, Any]:
-    """Each over the days that define it."""
-    means, figures = {}, [day.statistics for day in days]
-    for name in _AVERAGED:
-        values = [value for each in figures if (value := each[name]) is not None]
-        means[name] = round(fmean(values)) if values else None
-    return means

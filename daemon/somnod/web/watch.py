@@ -4,21 +4,22 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-from somnod.alarm.reach import known_reach
+from somnod.alarm.machine import Alarm
+from somnod.alarm.reach import Reach, known_reach
 from somnod.alarm.schedule import read_alarm
 from somnod.report.charts import Timeline, timeline
 from somnod.report.record import NightRecord, read_record
 from somnod.report.sleep_days import SleepDay, sleep_day_of, sleep_days
+from somnod.report.usual import Usual, usual_before
+from somnod.runtime.battery_watch import drain_percent_per_hour
 from somnod.settings import Settings
 from somnod.stages import EPOCH_S
 from somnod.store.database import DATABASE_NAME
 from somnod.store.nights import Night
 from somnod.store.notices import recent_notices
 from somnod.store.store import Store
-from somnod.web.alarm import alarm_json
 
 # A commit becomes readable only once it is flushed, which is after its file's time has changed.
 _SETTLE_S = 2
@@ -30,12 +31,15 @@ _GROWTH_EPOCHS = 2 * 3600 // EPOCH_S
 class Snapshot:
     """The open night, or else last night. `arrived_s` is when its newest epoch was stored."""
 
-    record: NightRecord | None
-    timeline: Timeline | None
-    alarm: dict[str, Any]
-    arrived_s: float
+    alarm: Alarm
+    reach: Reach
+    drain_percent_per_hour: float | None
     losses: list[str]
+    arrived_s: float
+    record: NightRecord | None = None
+    timeline: Timeline | None = None
     day: SleepDay | None = None
+    usual: Usual | None = None
 
 
 class Watch:
@@ -75,17 +79,27 @@ class Watch:
 
     def _read(self, now_s: float) -> Snapshot:
         with Store(self._settings.state_dir) as store:
-            reach = known_reach(store, self._settings)
-            alarm = alarm_json(read_alarm(store, self._settings.alarm), reach)
-            losses = [each.text for each in recent_notices(store) if each.is_loss]
+            bare = Snapshot(
+                read_alarm(store, self._settings.alarm),
+                known_reach(store, self._settings),
+                drain_percent_per_hour(store),
+                [each.text for each in recent_notices(store) if each.is_loss],
+                now_s,
+            )
             night = store.nights.open_night() or store.nights.last_night()
             if night is None:
-                return Snapshot(None, None, alarm, now_s, losses)
+                return bare
             record = read_record(store, night)
             day = self._day_with(store, night)
+            usual = usual_before(store, night, self._settings.night.day_starts_at)
         room = (len(record.epochs) // _GROWTH_EPOCHS + 1) * _GROWTH_EPOCHS if record.is_open else 0
-        return Snapshot(
-            record, timeline(record, room), alarm, self._arrival_s(record, now_s), losses, day
+        return replace(
+            bare,
+            arrived_s=self._arrival_s(record, now_s),
+            record=record,
+            timeline=timeline(record, room),
+            day=day,
+            usual=usual,
         )
 
     def _day_with(self, store: Store, night: Night) -> SleepDay | None:

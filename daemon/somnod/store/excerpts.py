@@ -1,0 +1,15 @@
+"""A short stretch of a night's EEG, without reading the rest."""
+
+from somnod.arrays import Floats
+from somnod.store.signal_blobs import unpack_signal
+from somnod.store.store import Store
+
+
+def signals_between(store: Store, night_id: str, first: int, stop: int) -> dict[int, Floats]:
+    """By epoch, as `Epochs.signals` gives them."""
+    rows = store.connection.execute(
+        "SELECT epoch, signal_uv FROM signals"
+        " WHERE night = (SELECT number FROM nights WHERE id = ?) AND epoch >= ? AND epoch < ?",
+        [night_id, first, stop],
+    )
+    return {index: unpack_signal(blob) for index, blob in rows}
