@@ -56,7 +56,7 @@ class ScoringForm(Form):
 
 MUSE_PLAYER = RecordingForm(
     name="MusePlayer CSV",
-    signature=r"^(\d[\d.,:/ t-]{0,40}[ ,])?(/muse\w*|person\d)/[\w/ ]{1,40}?[ ,]-?\d",
+    signature=r"^(\d[\d.,:/ te+-]{0,40}[ ,])?(/muse\w*|person\d)/[\w/ ]{1,40}?[ ,]-?\d",
     headset="muse",
     rates_hz=(*MUSE_RATES_HZ, 500.0),
     labels=_MUSE_LABELS,

@@ -92,3 +92,10 @@ def test_other_columns_are_no_scorings_and_no_times(tmp_path, name):
 def test_a_late_list_may_score_the_last_part_epoch(tmp_path):
     rows = [f"{s},{NAMES[label]}" for s, label in epochs([*LATE, 0])]
     assert read(tmp_path, ["time,stage", *rows]) == [*LATE, 0]
+
+
+def test_a_sparse_scoring_labels_only_its_filled_rows(tmp_path):
+    stages = {2: "", 10: "N2", 11: "W", 64: "", 90: "REM", 150: ""}
+    rows = [f"{30 * n},30,{stage},{at(30 * n)}" for n, stage in stages.items()]
+    labels = read(tmp_path, ["onset,duration,stage,time", *rows])
+    assert {n: label for n, label in enumerate(labels) if label >= 0} == {10: 2, 11: 0, 90: 4}

@@ -131,6 +131,8 @@ def test_mind_monitor(path):
         ("", [SECONDS, SIGNAL], {}),
         ("time,note,Fp1", [SECONDS, ["n/a"] * COUNT, SIGNAL], {}),
         ("time,task,Fp1", [SECONDS, ["eyes shut", "rest"] * (COUNT // 2), SIGNAL], {}),
+        ("time,Fp1,note", [SECONDS, SIGNAL, np.where(SECONDS < 3, "eeg check", "rest")], {}),
+        ("time,Fp1,file", [SECONDS, SIGNAL, np.where(SECONDS < 3, "/data/a", "/data/b")], {}),
         ("time,Fp1", [SECONDS, SIGNAL, ZEROS], {}),
         ("time,Temp,Fp1\ns,degC,mV", [SECONDS, ZEROS, SIGNAL / 1000], {}),
         ("time,Fp1,event\n0,,lights off", [SECONDS, SIGNAL], {}),

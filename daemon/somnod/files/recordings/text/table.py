@@ -131,18 +131,24 @@ def _check_width(width: int, file: InputFile) -> None:
 
 def _eeg_stream(lines: list[str], file: InputFile) -> re.Pattern[str] | None:
     """Where most rows name their stream, in whichever column, a pattern for the EEG's."""
-    late = [line[:400] for line in lines[len(lines) // 10 :]]
-    tagged = [line for line in late[-1000:] if _TAG.search(line)]
-    if 2 * len(tagged) <= len(late[-1000:]):
+    late = lines[len(lines) // 10 :]
+    tagged = {at: found for at, line in enumerate(late) if (found := _TAG.findall(line[:400]))}
+    if 2 * len(tagged) <= len(late):
         return None
-    tags = sorted(set(_TAG.findall(" ".join(late))))
-    if len(eeg := list(filter(_EEG_TAG.fullmatch, tags))) == 1:
+    tags = sorted(set().union(*tagged.values()))
+    eeg = list(filter(_EEG_TAG.fullmatch, tags))[:9]
+    widths = Counter(len(re.findall(r"[^,;\t|]+", late[at])) for at in tagged)
+    changes = sum(before != after for before, after in pairwise(tagged.values()))
+    # In rows of one shape, words are markers, such as a stage or a task. So is what seldom changes.
+    are_words = not eeg and not any(tag.startswith("/") for tag in tags)
+    is_mostly_eeg = 2 * sum(tag in found for tag in eeg for found in tagged.values()) > len(late)
+    are_markers = are_words or (changes < len(late) / 300 and not is_mostly_eeg)
+    if are_markers and max(widths.values()) > 0.98 * len(tagged):
+        return None
+    if len(eeg) == 1:
         # A pattern that begins with plain text is sought several times faster.
         return re.compile(rf"{eeg[0]}(?<![\w/]{eeg[0]})(?![\w/])")
-    # Words in rows of one shape are markers, such as a stage or a task.
-    _, usual = Counter(len(re.findall(r"[^,;\t|]+", line)) for line in tagged).most_common()[0]
-    are_words = not eeg and not any(tag.startswith("/") for tag in tags)
-    if len(tags) == 1 or (are_words and usual > 0.98 * len(tagged)):
+    if not changes and not eeg:
         return None
     raise SomnodError(
         f"{file} has rows of the streams {', '.join(tags[:8])}, and needs exactly one "
