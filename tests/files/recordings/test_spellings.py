@@ -74,6 +74,12 @@ def test_a_streams_name_may_be_the_last_column(tmp_path, time):
     assert_is_a_muses(write(tmp_path / "a", [f"{time},TP9,AF7,AF8,TP10,stream", *rows]))
 
 
+def test_a_first_row_of_a_misspelt_stream_is_no_header(tmp_path):
+    rows = table(STAMPS, ["eeg", *["EEG"] * (len(STAMPS) - 1)], *MUSE.values())
+    recording, _ = read(write(tmp_path / "a", ["time,sensor,TP9,AF7,AF8,TP10", *rows]))
+    assert recording.montage.name == "AF7-TP10"
+
+
 def test_one_row_of_another_stream_is_left_out(tmp_path):
     rows = table(STAMPS, ["/muse/eeg"] * len(STAMPS), *MUSE.values())
     rows.insert(900, f"{STAMPS[900]},/muse/batt,9000,3900,3900,30")

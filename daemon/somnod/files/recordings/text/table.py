@@ -208,7 +208,8 @@ def _names(titles: list[list[str]], rows: list[list[str]], columns: set[int]) ->
     units: list[str] = []
     timed = next((cells for cells in titles if _names_time(cells) and _has_eeg(cells)), None)
     for cells in reversed(titles):
-        if _shape(cells) & columns and not _is_numbered_header(cells) and not _has_eeg(cells):
+        is_row = (shape := _shape(cells)) >= columns or (shape & columns and not _has_eeg(cells))
+        if is_row and not _is_numbered_header(cells):
             # An event, or another stream's row, before the first sample.
             continue
         words = [cell for cell in cells if cell and not is_number(cell)]
