@@ -102,7 +102,8 @@ def phone_page(folder):
                 times_ms = np.array([request_ms(url + path) for _ in range(REPEATS)])
                 wall_ms, cpu_ms = np.median(times_ms, axis=0)
                 show(name, f"{wall_ms:.0f} ms; CPU {cpu_ms:.0f} ms, {times_ms[0, 1]:.0f} at first")
-                too_slow += [name] * (cpu_ms > LIMIT_MS and not path.endswith(".csv"))
+                if cpu_ms > LIMIT_MS and not path.endswith(".csv"):  # That is no page.
+                    too_slow.append(name)
             delays_ms = list(update_delays_ms(url, store, open_id))
     show("From an epoch to the screen", f"{median(delays_ms):.0f} ms; worst {max(delays_ms):.0f}")
     show("Live trace", "{:.0f} µs a second unwatched; {:.0f} µs a look".format(*trace_costs_us()))

@@ -85,11 +85,15 @@ def main():
                 page.wait_for_timeout(1000)
                 shots.append(Image.open(io.BytesIO(page.screenshot())))
     (width, height), gap = shots[0].size, 36
-    sheet = Image.new("RGB", (len(shots) * (width + gap) + gap, height + 2 * gap), "#2a3047")
+    sheet = Image.new("RGB", (len(shots) * (width + gap) + gap, height + 3 * gap), "#2a3047")
     mask = Image.new("L", (4 * width, 4 * height))
     ImageDraw.Draw(mask).rounded_rectangle((0, 0, *mask.size), 140, 255)
     for at, shot in enumerate(shots):
         sheet.paste(shot, (gap + at * (width + gap), gap), mask.resize(shot.size))
+    caption_at = (sheet.width / 2, height + 2 * gap)
+    ImageDraw.Draw(sheet).text(
+        caption_at, "Simulated nights, not a real recording", "#b4bbd2", anchor="mm", font_size=26
+    )
     sheet.save(CHECKOUT / "docs/images/phone.png", optimize=True)
 
 

@@ -1,6 +1,7 @@
 """The morning report as HTML, and the templates that the phone page shares with it."""
 
 import base64
+import re
 from datetime import time
 from typing import Any
 
@@ -40,9 +41,15 @@ def environment() -> Environment:
         duration=wording.duration,
         percent=wording.percent,
         counted=wording.counted,
+        unbroken=_unbroken,
         stage_name=wording.STAGE_NAMES.__getitem__,
     )
     return templates
+
+
+def _unbroken(text: str) -> str:
+    """So that no line ends in the middle of a duration."""
+    return re.sub(r"(?<=\d) (?=(h|min)\b)|(?<=\d h) (?=\d)", "\N{NO-BREAK SPACE}", text)
 
 
 def report_values(
