@@ -1,7 +1,8 @@
 """The night's multitaper spectrogram, as an image with a column for each epoch."""
 
 import io
-from functools import cache
+from functools import cache, lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _HIGHEST_HZ = 25.0
 _WINDOW_SAMPLES = 6 * RATE_HZ
 _TIME_BANDWIDTH = 3
 _TAPERS = 5
+_BATCH_EPOCHS = 64
 _COLOUR_PERCENTILES = (3, 99)
 # Lightness rises steadily along it, so that more power is always brighter.
 _RAMP = ("#0d1024", "#1f2460", "#453a8f", "#8450a0", "#c4709a", "#eba383", "#fbe6b5")
@@ -37,17 +39,33 @@ def slepian_tapers() -> Floats:
 
 def power_density(store: Store, record: NightRecord) -> tuple[Floats, Floats]:
     """Frequencies `[f]` in Hz, and µV²/Hz `[epochs in bed, f]`, NaN without a good signal."""
-    tapers = slepian_tapers()
+    frequency_hz, waves = _tapered_waves(highest_hz(record))
+    power = np.full((len(record.in_bed), len(frequency_hz)), np.nan, np.float32)
+    span, epochs = record.span, record.epochs
+    good = (
+        (index - span.start, signal_uv)
+        for index, signal_uv in store.epochs.signals(record.night.id)
+        if index in span and epochs[index].quality is Quality.OK
+    )
+    while batch := dict(islice(good, _BATCH_EPOCHS)):
+        windows_uv = np.reshape(list(batch.values()), (-1, _WINDOW_SAMPLES))
+        parts = (windows_uv @ waves).reshape(len(batch), -1, len(frequency_hz))
+        # Each estimate is a real and an imaginary part, and the density is one-sided.
+        power[list(batch)] = np.einsum("epf,epf->ef", parts, parts) * 4 / parts.shape[1] / RATE_HZ
+    return frequency_hz, power
+
+
+@lru_cache(maxsize=1)
+def _tapered_waves(top_hz: float) -> tuple[Floats, Floats]:
+    """The shown frequencies, and their cosines and sines under each taper `[samples, parts * f]`.
+
+    One matrix product with these is quicker than numpy's FFT of every window under every taper.
+    """
     frequency_hz = np.fft.rfftfreq(_WINDOW_SAMPLES, 1 / RATE_HZ)
-    shown = (frequency_hz >= LOWEST_HZ) & (frequency_hz <= highest_hz(record))
-    power = np.full((len(record.in_bed), shown.sum()), np.nan, np.float32)
-    for index, signal_uv in store.epochs.signals(record.night.id):
-        if index in record.span and record.epochs[index].quality is Quality.OK:
-            spectra = np.fft.rfft(signal_uv.reshape(-1, 1, _WINDOW_SAMPLES) * tapers)[..., shown]
-            power[index - record.span.start] = (
-                np.square(np.abs(spectra)).mean(axis=(0, 1)) * 2 / RATE_HZ
-            )
-    return frequency_hz[shown], power
+    frequency_hz = frequency_hz[(frequency_hz >= LOWEST_HZ) & (frequency_hz <= top_hz)]
+    phases = 2 * np.pi * np.outer(np.arange(_WINDOW_SAMPLES) / RATE_HZ, frequency_hz)
+    plain = np.hstack([np.cos(phases), np.sin(phases)]).astype(np.float32)
+    return frequency_hz, np.hstack([taper[:, None] * plain for taper in slepian_tapers()])
 
 
 def spectrogram_png(store: Store, record: NightRecord) -> bytes:
@@ -66,7 +84,7 @@ def spectrogram_png(store: Store, record: NightRecord) -> bytes:
     image = Image.fromarray(levels)
     image.putpalette(palette.astype(np.uint8).tobytes())
     file = io.BytesIO()
-    image.save(file, "PNG", transparency=0)
+    image.save(file, "PNG", transparency=0, compress_level=1)
     return file.getvalue()
 
 
