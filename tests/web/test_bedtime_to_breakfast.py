@@ -58,6 +58,7 @@ def test_from_bedtime_to_breakfast(page, url, store, settings, daemons, tmp_path
         (tmp_path / "blink").touch()
         blinked_s = time.time()
         delays_s.append(page.wait_for_function(SEES_BLINK, polling=50).json_value() - blinked_s)
+    print("The blink showed after", delays_s)
     page.tap("#fit summary")
     page.emulate_media(reduced_motion="reduce")
 

@@ -2,12 +2,12 @@
 
 import { ask, byId, sleep } from "./common.js";
 
-const POLL_MS = 200;
+const POLL_MS = 150;
 const SHOWN_S = 6;
-// The headset is read once a second. Running this far behind lets the line glide.
-const BEHIND_S = 1.3;
+// The line glides with the clock, and grows at its right end as the headset is read, once a second.
+const BEHIND_S = 0.4;
 const LANE_UV = 380;
-const FRAME_MS = 33;
+const FRAME_MS = 40;
 
 const figure = byId("trace");
 const canvas = figure.querySelector("canvas");
@@ -24,11 +24,12 @@ export function setStreaming(isOn) {
 }
 
 function draw() {
-  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map(
-    (px) => px * devicePixelRatio,
+  const [width, height] = [canvas.clientWidth, canvas.clientHeight].map((px) =>
+    Math.round(px * devicePixelRatio),
   );
-  Object.assign(canvas, { width, height });
+  if (canvas.width !== width) Object.assign(canvas, { width, height });
   const pen = canvas.getContext("2d");
+  pen.clearRect(0, 0, width, height);
   Object.assign(pen, { lineWidth: 1.2 * devicePixelRatio, lineJoin: "round" });
   pen.strokeStyle = getComputedStyle(canvas).color;
   const edgeS = isStill.matches ? 0 : (performance.now() - latest.newestAt) / 1000 - BEHIND_S;
@@ -54,7 +55,7 @@ async function follow() {
     if (trace) {
       const newestAt = performance.now() - 1000 * trace.age_s;
       // The same read again must not shake the line by the network's jitter.
-      if (!latest || Math.abs(newestAt - latest.newestAt) > POLL_MS / 2)
+      if (!latest || Math.abs(newestAt - latest.newestAt) > POLL_MS)
         latest = { ...trace, newestAt };
       figure.hidden = !isStreaming;
     }
