@@ -1,5 +1,6 @@
 """Laying scored stretches over the recording's 30 s epochs."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
@@ -18,19 +19,30 @@ class Stretch(NamedTuple):
     label: int
 
 
+def listed_step_s(times_s: Sequence[float], stages: Sequence[object]) -> float | None:
+    """The step of a list of steps, which may skip some. A list of changes repeats no stage."""
+    repeats = sum(before == after for before, after in pairwise(stages))
+    usual_s = _usual_spacing_s(times_s)
+    return usual_s if 4 * repeats >= len(stages) and usual_s <= 2 * EPOCH_S else None
+
+
+def _usual_spacing_s(times_s: Sequence[float]) -> float:
+    return median_low([each for each in _spacings_s(times_s) if each > 0] or [EPOCH_S])
+
+
+def _spacings_s(times_s: Sequence[float]) -> list[float]:
+    return [round(after - before, 3) for before, after in pairwise(times_s)]
+
+
 def fill_durations(stretches: list[Stretch], step_s: float | None) -> list[Stretch]:
     """Give a length to those that have none: one step, or up to the next change of stage."""
     stretches = sorted(stretches, key=lambda stretch: stretch.onset_s)
-    pairs = list(pairwise(stretches))
-    spacings_s = [round(after.onset_s - before.onset_s, 3) for before, after in pairs]
-    usual_s = median_low([spacing for spacing in spacings_s if spacing > 0] or [EPOCH_S])
-    # A list of changes does not name a stage twice running; a list of steps does, and may skip.
-    repeats = sum(before.label == after.label for before, after in pairs)
-    lists_steps = 4 * repeats > len(pairs) and usual_s <= 2 * EPOCH_S
-    step_s = step_s or (usual_s if lists_steps else min(usual_s, EPOCH_S))
+    onsets_s, _, labels = zip(*stretches, strict=True)
+    listed_s = listed_step_s(onsets_s, labels)
+    step_s = step_s or listed_s or min(_usual_spacing_s(onsets_s), EPOCH_S)
     filled = []
-    for stretch, to_next_s in zip(stretches, [*spacings_s, step_s], strict=True):
-        skips = lists_steps and to_next_s > 1.5 * step_s
+    for stretch, to_next_s in zip(stretches, [*_spacings_s(onsets_s), step_s], strict=True):
+        skips = listed_s and to_next_s > 1.5 * step_s
         duration_s = stretch.duration_s or (step_s if skips else to_next_s)
         filled.append(stretch._replace(duration_s=duration_s))
     return filled

@@ -16,10 +16,10 @@ _SCORERS = {
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
     "duration": r"^dur|duration|dauer|length",
-    "end": r"^(end|stop|offset|until|fin$)|(end|stop)(time|s|sec)?$|defin$",
+    "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta)$|(end|stop)(time|s|sec)?$|defin$",
     "elapsed": ELAPSED_NAME,
     "clock": r"clock|timeofday|uhrzeit",
-    "onset": r"onset|start|begin|debut|inicio",
+    "onset": r"onset|start|begin|debut|inicio|^(from|von|desde)$",
     "time": r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$",
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",

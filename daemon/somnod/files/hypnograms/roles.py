@@ -29,6 +29,8 @@ def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: I
         # An offset is an end only beside an onset. Alone, it is from the recording's start.
         if bare_name(column.name).startswith("offset") and not with_role(columns, *ONSETS):
             column.role = "time"
+    for column in with_role(columns, "time", "epoch"):
+        column.role = "duration" if _holds_lengths(column) else column.role
     for each in chosen:
         _give(each, columns, file)
     if not with_role(columns, "stage"):
@@ -49,9 +51,25 @@ def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: I
                 "that somnod reads; write seconds or 22:35:00, or leave it out with "
                 f"--column 'ignore={column.title}'"
             )
-    # "Epoch start" is a time, but "start epoch" is a count.
-    if any(plain_name(c.name).endswith(("epoch", "epochs")) for c in with_role(columns, *ONSETS)):
-        raise SomnodError(f"{file} gives onsets in epochs; give them in seconds")
+    for column in with_role(columns, *ONSETS) or with_role(columns, "epoch", "end")[:1]:
+        # "Epoch start" and "start of epoch" are times, but "start epoch" is a count.
+        if column.role != "epoch" and re.search("(?<!of)epochs?$", plain_name(column.name)):
+            if set(steps_between(column.values)) != {1}:
+                raise SomnodError(f"{file} gives onsets or ends in epochs; give them in seconds")
+            column.role = "epoch"
+
+
+def _holds_lengths(column: Column) -> bool:
+    """Under a bare unit, such as `seconds`, values that come again and do not rise."""
+    if not re.fullmatch("sec(onds)?|min(utes)?|hours|epochs", bare_name(column.name)):
+        return False
+    values = column.values
+    return min(values) > 0 and len(set(values)) < 0.9 * len(values) and not _rises(values)
+
+
+def _rises(values: list[float]) -> bool:
+    steps = steps_between(values)
+    return sum(not step < 0 for step in steps) >= 0.9 * len(steps) and values[-1] > values[0]
 
 
 def _give(chosen: str, columns: list[Column], file: InputFile) -> None:
@@ -95,9 +113,12 @@ def _role_shown(column: Column, columns: list[Column]) -> str | None:
         # Epoch numbers may count from the scoring's start, so times beside them say more.
         # Without seconds, every other step is a minute.
         return "onset" if not onsets and set(steps[:8]) in ({EPOCH_S}, {0, 60}) else None
-    rises = sum(not step < 0 for step in steps) >= 0.9 * len(steps) and values[-1] > values[0]
+    rises = _rises(values)
     if not onsets and (column.is_clock or rises or not steps):
-        return "epoch" if rises and median_low(steps) == 1 else "time"
+        # In a list of changes epoch numbers skip, but keep pace with the times beside them.
+        paces = (steps_between(each.values) for each in with_role(columns, None)[1:4])
+        is_count = rises and (median_low(steps) == 1 or [EPOCH_S * s for s in steps] in paces)
+        return "epoch" if is_count else "time"
     if with_role(columns, *LENGTHS) or min(values) < 0 or max(values) <= 1:
         return None
     if not onsets:

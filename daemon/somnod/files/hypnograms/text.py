@@ -59,7 +59,8 @@ def parse_text(
     header = next((row for row in rows if row.line - 1 == header_at), None)
     columns = find_columns(rows, header, dialect, coding, file)
     give_roles(columns, [each for each in (form.columns, chosen) if each], coding, file)
-    stage, times = with_role(columns, "stage")[0], Times(file, columns, coding, night)
+    stage = with_role(columns, "stage")[0]
+    times = Times(file, columns, coding, night, form.counts_from_recording)
     first_line = stage.rows[0].line
     titles = "\n".join(comments + [line for at, line in lines if at < first_line])[:4096]
     scoring = times.scoring()

@@ -3,21 +3,23 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import accumulate, pairwise
 from statistics import median_low
 
+from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.hypnograms.codings import Coding, is_stage
 from somnod.files.hypnograms.columns import Column, steps_between
+from somnod.files.hypnograms.grid import listed_step_s
 from somnod.files.hypnograms.roles import ONSETS, with_role
 from somnod.files.hypnograms.scoring import Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.vocabulary import label_named
 from somnod.files.limits import DAY_S
 from somnod.files.stream import InputFile
-from somnod.stages import EPOCH_S
+from somnod.stages import EPOCH_S, NO_LABEL
 
 _ANONYMISED_DATE = re.compile(r"2000-01-0[12]|[^:]*\b1985\b")
 _STOPWATCH_DATE = re.compile(r"[^:]*(\b(19)?(69|70)\b|\d day)")
@@ -31,6 +33,7 @@ class Times:
     columns: list[Column]
     coding: Coding
     night: Night
+    counts_from_recording: bool
 
     def scoring(self) -> Scoring:
         onsets = with_role(self.columns, *ONSETS)
@@ -38,7 +41,8 @@ class Times:
         if onsets:
             # A start that is repeated on every row must not hide the onsets.
             return self._by_onsets([c for c in onsets if c.cells[0] != c.cells[-1]] or onsets, end)
-        if end and (not epoch or (_one_step(self._read(end)[0]) or 0) > 1):
+        # Ends that rise no faster than the epoch numbers are epoch numbers too.
+        if end and (not epoch or _span(self._read(end)[0]) > 2 * _span(self._checked(epoch))):
             return self._by_ends(end)
         if duration and not epoch:
             durations_s = self._durations_s(duration)
@@ -46,14 +50,20 @@ class Times:
         steps = self._checked(epoch) if epoch else range(len(self.columns[0].cells))
         if (first := min(steps)) > 1:
             self.file.warn(f"it starts at epoch {first:.0f}; assuming they count from 1")
-        onsets_steps = [step - min(first, 1) for step in steps]
-        return Scoring(self._entries(onsets_steps, [1] * len(steps)), counts_steps=True)
+        places = [step - min(first, 1) for step in steps]
+        if _span(places) > 2 * len(places):
+            if duration and max(durations_s := self._durations_s(duration)) > EPOCH_S:
+                return Scoring(self._entries([EPOCH_S * each for each in places], durations_s))
+            self.file.warn(
+                "its epoch numbers skip, and the epochs between are left unscored; "
+                "if each stage lasts until the next, add a column of durations"
+            )
+        return Scoring(self._entries(places, [1] * len(steps)), counts_steps=True)
 
     def _by_onsets(self, candidates: list[Column], end: Column | None) -> Scoring:
         """With both a clock and seconds, the seconds give the onsets and the clock their zero."""
         clocks = [each for each in candidates if each.is_clock]
-        wants_clock = bool(end and end.is_clock)
-        column = max(candidates, key=lambda each: each.is_clock == wants_clock)
+        column = max(candidates, key=lambda each: each.is_clock == bool(end and end.is_clock))
         onsets_s, zero = self._read(column)
         if clocks and not column.is_clock and zero == Zero():
             clock_s, zero = self.read_clock(clocks[0])
@@ -68,9 +78,7 @@ class Times:
             if not column.is_clock and _unit_s(column) == DAY_S:
                 durations_s = [round(d * DAY_S) if d < 1 else d for d in durations_s]
         if self._lost_seconds(column, entries := self._entries(onsets_s, durations_s)):
-            entries = self._with_seconds(column, entries)
-            is_fine = not _in_minutes([each.onset for each in entries])
-            return Scoring(entries, zero._replace(lost_seconds=is_fine))
+            return self._with_seconds(column, entries, zero)
         if end and not duration:
             return Scoring(self._entries(onsets_s, self._lengths_to_s(end, column)), zero)
         if column.role == "time" and not duration:
@@ -81,23 +89,32 @@ class Times:
         return Scoring(entries, zero)
 
     def _by_ends(self, column: Column) -> Scoring:
-        """Each stage lasts from the end of the one before."""
+        """Each stage lasts its duration, or one step, or from the end of the one before."""
         ends_s, zero = self._read(column)
-        if self._lost_seconds(column, self._entries(ends_s, [0] * len(ends_s))) and not _one_step(
-            ends_s
-        ):
-            raise self._without_seconds(column)
+        ends = self._entries(ends_s, [0] * len(ends_s))
+        lost_seconds = self._lost_seconds(column, ends) and not _one_step(ends_s)
         if duration := self._first("duration"):
-            durations_s = self._durations_s(duration)
-        elif len(ends_s) > 2 and (step_s := _one_step(ends_s)):
-            durations_s = [step_s] * len(ends_s)
+            ends = self._entries(ends_s, self._durations_s(duration))
+            if lost_seconds:
+                return self._with_seconds(column, _begun(ends), zero)
+        elif lost_seconds:
+            scoring = self._with_seconds(column, ends, zero)
+            return replace(scoring, entries=_begun(scoring.entries))
+        elif len(ends) > 2 and (
+            step_s := _one_step(ends_s) or listed_step_s(ends_s, [each.text for each in ends])
+        ):
+            ends = self._entries(ends_s, [step_s] * len(ends))
         elif (from_start_s := self._from_start_s(zero, ends_s[-1])) is not None:
             ends_s, zero = [from_start_s + each for each in ends_s], Zero()
-            durations_s = steps_between([0, *ends_s])
+            ends = self._entries(ends_s, steps_between([0, *ends_s]))
+            if not self.counts_from_recording and label_named(ends[0].text) != NO_LABEL:
+                self.file.warn(
+                    f"taking its first stage to last from the recording's start, for "
+                    f"{length_text(ends_s[0])}; if it began later, add a row of ? that ends there"
+                )
         else:
             raise SomnodError(f"{self.file} does not say when its first stage begins; add onsets")
-        onsets_s = [end_s - each for end_s, each in zip(ends_s, durations_s, strict=True)]
-        return Scoring(self._entries(onsets_s, durations_s), zero)
+        return Scoring(_begun(ends), zero)
 
     def _from_start_s(self, zero: Zero, last_s: float) -> float | None:
         """How far into the recording `zero` is, by the reading that ends nearest its end."""
@@ -116,10 +133,8 @@ class Times:
         follows_stage = with_role(self.columns, "stage")[0].at < column.at
         if from_start_s is None or (first_s := from_start_s + times_s[0]) <= 0:
             return False
-        is_clock, short_s = (
-            zero != Zero(),
-            (self.night.length_s or math.nan) - from_start_s - times_s[-1],
-        )
+        is_clock = zero != Zero()
+        short_s = (self.night.length_s or math.nan) - from_start_s - times_s[-1]
         if is_clock and not follows_stage:
             return False
         choice = f"--column 'end={column.title}' or --column 'onset={column.title}'"
@@ -157,7 +172,7 @@ class Times:
             self.file.warn("every stage begins on a whole minute; if rounded, save the seconds too")
         return False
 
-    def _with_seconds(self, column: Column, entries: list[Entry]) -> list[Entry]:
+    def _with_seconds(self, column: Column, entries: list[Entry], zero: Zero) -> Scoring:
         """Give back the seconds that a spreadsheet dropped: stages follow one another."""
         staged = [each for each in entries if is_stage(each.text, self.coding)]
         per_minute = Counter(entry.onset for entry in staged)
@@ -168,11 +183,10 @@ class Times:
             onsets_s = accumulate((d or 60 for d in durations_s), initial=staged[0].onset + first_s)
             laid = list(zip(staged, onsets_s, durations_s, strict=False))
             if all(0 <= onset_s - entry.onset < 60 for entry, onset_s, _ in laid):
-                return [entry._replace(onset=at, duration=length) for entry, at, length in laid]
-        raise self._without_seconds(column)
-
-    def _without_seconds(self, column: Column) -> SomnodError:
-        return SomnodError(
+                entries = [entry._replace(onset=at, duration=length) for entry, at, length in laid]
+                is_fine = not _in_minutes([each.onset for each in entries])
+                return Scoring(entries, zero._replace(lost_seconds=is_fine))
+        raise SomnodError(
             f"{self.file} has times without seconds, which do not show where each stage begins; "
             "save them with seconds, or if there is a row for every epoch, give "
             f"--column 'ignore={column.title}'"
@@ -224,14 +238,16 @@ class Times:
 
     def _lengths_to_s(self, end: Column, onset: Column) -> list[float]:
         if end.is_clock != onset.is_clock:
-            raise SomnodError(f"{self.file} has onsets and ends that are not times of one kind")
+            raise SomnodError(
+                f"{self.file} has onsets and ends that are not times of one kind; "
+                f"leave one out, as in --column 'ignore={end.title}'"
+            )
         pairs = zip(self._checked(end, may_lack=True), onset.values, strict=True)
         lengths_s = [round((a - b) * (1 if end.is_clock else _unit_s(onset)), 3) for a, b in pairs]
         # A stage with no end, or across the end of summer time, lasts until the next.
-        lengths_s = [each % DAY_S for each in lengths_s] if end.is_clock else lengths_s
-        return [
-            each if each < (DAY_S / 2 if end.is_clock else math.inf) else 0 for each in lengths_s
-        ]
+        if end.is_clock:
+            return [each % DAY_S if each % DAY_S < DAY_S / 2 else 0 for each in lengths_s]
+        return [0 if math.isnan(each) else each for each in lengths_s]
 
     def _durations_s(self, column: Column) -> list[float]:
         unit_s = EPOCH_S if "epochs" in column.name.casefold() else _stated_unit_s(column) or 1
@@ -273,6 +289,15 @@ def _unit_s(column: Column) -> float:
         and (first % _DAY_NUMBER_OF_1970 < 1 or clock.day_number_s(first))
     )
     return clock.unix_unit_s(first) or _stated_unit_s(column) or (DAY_S if is_days else 1.0)
+
+
+def _begun(ends: list[Entry]) -> list[Entry]:
+    """Entries that hold their ends, with their onsets instead."""
+    return [each._replace(onset=each.onset - each.duration) for each in ends]
+
+
+def _span(values: list[float]) -> float:
+    return values[-1] - values[0]
 
 
 def _one_step(times_s: list[float]) -> float | None:
