@@ -57,7 +57,8 @@ def test_without_join_each_file_gives_what_it_gives_alone(somnod, hourly):
     parts = hourly[:3]
     out, err = somnod("stage", *parts, "--json")
     assert json.loads(out) == [json.loads(somnod("stage", each, "--json")[0]) for each in parts]
-    assert f"{parts[1]}: other files continue it; give --join" in err
+    assert f"{parts[1]}: {parts[0]} continues it, but each file is taken as a night of its" in err
+    assert "give --join" in err
 
 
 def test_consecutive_files_import_as_one_night(somnod, hourly, state_dir):
@@ -76,6 +77,7 @@ def test_files_stored_one_by_one_are_not_stored_again(somnod, hourly, state_dir)
     again, err = somnod("import", *parts, *state, "--join")
     assert (sorted(again.split()), len(stored_nights(state_dir))) == (sorted(ids.split()), 3)
     assert "already stored, file by file" in err
+    assert all(night in err for night in ids.split())
 
 
 def test_a_night_stored_from_one_electrode_is_not_stored_again(somnod, tmp_path, state_dir):

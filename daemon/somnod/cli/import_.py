@@ -85,9 +85,10 @@ def _stored_otherwise(
                     f"{stored[0].id}; `somnod forget` that first, or leave out --join"
                 )
             _log.warning(
-                "%s is already stored, %s; to import it afresh, `somnod forget` that first",
+                "%s is already stored, %s; to import it afresh, first run `somnod forget %s`",
                 recording.path,
                 "file by file" if options is reading else f"from {montage} alone",
+                " ".join(night.id for night in stored),
             )
             return stored
     return []

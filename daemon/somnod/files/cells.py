@@ -53,13 +53,11 @@ class Dialect:
         if self.decimal_mark == "." and _PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         cell = _trimmed(cell)
-        if _NUMBERS[self.decimal_mark].fullmatch(cell):
-            digits = re.sub(rf"[^\deE+\-{self.decimal_mark}]", "", cell)
-            return float(digits.replace(",", "."))
-        if cell.casefold() in _MISSING:
-            return math.nan
-        # A value typed with the other decimal mark, which cannot be a thousands separator here.
-        return float(cell.replace(",", ".")) if re.fullmatch(r"[+-]?\d+[.,]\d+", cell) else None
+        # A cell may be typed with the other decimal mark, where that cannot part thousands.
+        for mark in self.decimal_mark + "".join(each for each in ".," if each in cell):
+            if _NUMBERS[mark].fullmatch(cell):
+                return float(re.sub(rf"[^\deE+\-{mark}]", "", cell).replace(",", "."))
+        return math.nan if cell.casefold() in _MISSING else None
 
 
 def is_number(cell: str) -> bool:

@@ -18,6 +18,7 @@ MAX_SCORING_CELLS = 2_000_000
 MAX_XML_CHARACTERS = 8_000_000
 # Samples in one row of a block.
 BLOCK_SAMPLES = 150_000
+ONE_ROW_A_SAMPLE = "save it with one row for each sample and one column for each channel"
 
 
 def check_duration(duration_s: float, file: object) -> None:

@@ -16,6 +16,8 @@ SIGNALS = {
     rate_hz: np.array([np.rint(16 * eeg(SECONDS, rate_hz, seed)) / 16 for seed in range(4)])
     for rate_hz in (250, 256)
 }
+# Spelled once, since writing numbers as text is most of these tests' work.
+CELLS = {rate_hz: each.astype(str).astype(object) for rate_hz, each in SIGNALS.items()}
 MUSE_ROWS = [1, 3, 2, 0]
 BANDS = [f"{band}_{site}" for band in ("Delta", "Alpha") for site in ("TP9", "AF7", "AF8", "TP10")]
 
@@ -35,8 +37,12 @@ def muse(rows):
     return SIGNALS[256][:, rows]
 
 
+def cells(rows, rate_hz=256):
+    return CELLS[rate_hz][:, rows]
+
+
 def unix(rows, rate_hz=256):
-    return [f"{UNIX_START + at / rate_hz:.6f}" for at in rows]
+    return [f"{UNIX_START + at / rate_hz:.6f}" for at in rows.tolist()]
 
 
 def with_events(lines, event):
@@ -49,10 +55,10 @@ def with_events(lines, event):
 
 def mind_monitor(rows):
     moments = (START + timedelta(seconds=at / 256) for at in rows.tolist())
-    stamps = [f"{each:%Y-%m-%d %H:%M:%S.%f}"[:-3] for each in moments]
+    stamps = [each.isoformat(" ", "milliseconds")[:23] for each in moments]
     # The band powers take a moment to begin.
     bands = [",".join(["0.5" if at > 40 else ""] * len(BANDS)) for at in range(len(rows))]
-    lines = table(stamps, bands, *muse(rows), [90] * len(rows))
+    lines = table(stamps, bands, *cells(rows), [90] * len(rows))
     header = ["TimeStamp", *BANDS, "RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,Battery,Elements"]
     event = "," * (len(BANDS) + 6) + "/muse/event/connected MuseS-1234"
     return [",".join(header), *with_events(lines, lambda line: line[:23] + event)]
@@ -60,26 +66,26 @@ def mind_monitor(rows):
 
 def muse_lsl(rows):
     markers = [",0" * (at > 5000) for at in rows.tolist()]
-    lines = table(unix(rows), *muse(rows), 0 * rows)
+    lines = table(unix(rows), *cells(rows), 0 * rows)
     return ["timestamps,TP9,AF7,AF8,TP10,Right AUX", *map(str.__add__, lines, markers)]
 
 
 def open_muse(rows):
     return [
         "time,EEG_TP9,EEG_AF7,EEG_AF8,EEG_TP10,AUX_1",
-        *table(rows / 256, *muse(rows), 0 * rows),
+        *table(rows / 256, *cells(rows), 0 * rows),
     ]
 
 
 def petal(rows):
-    lines = table(rows, 15_000 + rows / 256, unix(rows), *muse(rows), 0 * rows)
+    lines = table(rows, 15_000 + rows / 256, unix(rows), *cells(rows), 0 * rows)
     return ["id,lsl_ts,unix_ts,ch1,ch2,ch3,ch4,ch5", *lines]
 
 
 def muse_player(rows):
     lines = [f'{UNIX_START:.6f}, /muse/config, \'{{"preset": "14", "eeg_channel_count": 4}}\'']
     for at, (stamp, values) in enumerate(
-        zip(unix(rows), table(*muse(rows), delimiter=", "), strict=True)
+        zip(unix(rows), table(*cells(rows), delimiter=", "), strict=True)
     ):
         lines.append(f"{stamp}, /muse/eeg, {values}")
         lines += [f"{stamp}, /muse/acc, 0.1, 0.2, 0.9"] * (at % 5 == 0)
@@ -88,24 +94,24 @@ def muse_player(rows):
 
 
 def muse_direct(rows):
-    lines = [f"{line},,," for line in table(unix(rows), *muse(rows))]
+    lines = [f"{line},,," for line in table(unix(rows), *cells(rows))]
     mixed = with_events(lines, lambda line: f"{line[:17]},,,,,0.1,0.2,0.9")
     return ["timestamps,eeg_1,eeg_2,eeg_3,eeg_4,acc_1,acc_2,acc_3", *mixed]
 
 
 def tagged_rows(rows):
-    lines = table(unix(rows), ["EEG"] * len(rows), *muse(rows))
+    lines = table(unix(rows), ["EEG"] * len(rows), *cells(rows))
     lines = [each for line in lines for each in (line, f"{line[:17]},ACC,0.1,0.2,0.9")]
     return ["time,sensor,TP9,AF7,AF8,TP10", *lines]
 
 
 def brainflow(rows):
-    return table(rows // 12, *muse(rows), 0 * rows, unix(rows), 0 * rows, delimiter="\t")
+    return table(rows // 12, *cells(rows), 0 * rows, unix(rows), 0 * rows, delimiter="\t")
 
 
 def openbci(rows):
     names = ", ".join(["Sample Index", *(f"EXG Channel {at}" for at in range(8)), "Timestamp"])
-    signals = np.tile(SIGNALS[250][:, rows], (2, 1))
+    signals = np.tile(cells(rows, 250), (2, 1))
     lines = table(rows % 256, *signals, unix(rows, 250), delimiter=", ")
     return [
         "%OpenBCI Raw EXG Data",
@@ -126,8 +132,8 @@ def sd_card(rows):
     for number, (at, values) in enumerate(zip(rows.tolist(), counts.T.tolist(), strict=True)):
         if number and at > (before := rows[number - 1]) + 1:
             lines += ["%STOP AT", f"{5004 + 4 * before:08X}", "%START AT", f"{5000 + 4 * at:08X}"]
-        cells = [f"{number % 256:02X}", *(f"{value:06X}" for value in values)]
-        lines.append(",".join(cells + ["0010", "FFF0", "1F80"] * (at % 10 == 0)))
+        row = [f"{number % 256:02X}", *(f"{value:06X}" for value in values)]
+        lines.append(",".join(row + ["0010", "FFF0", "1F80"] * (at % 10 == 0)))
     return [*lines, "", "%Total time mS:", "0000EA60", "%block, uS", "00000012,00000B00"]
 
 

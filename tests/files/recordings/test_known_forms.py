@@ -114,7 +114,7 @@ def test_a_last_part_that_was_only_begun_does_not_cost_the_night(tmp_path, name,
         open_nights(paths[1:], join=True)
 
 
-def test_files_of_other_nights_or_people_stay_apart(tmp_path):
+def test_files_of_other_nights_or_people_stay_apart(tmp_path, caplog):
     def edf(name, time, date=b"14.03.24", wearer=b"X"):
         data = bytearray(edf_bytes({"Fz": eeg(40, 100, len(name))}, 100))
         data[8:9], data[88:184] = wearer, b"Startdate X".ljust(80) + date + time
@@ -127,7 +127,9 @@ def test_files_of_other_nights_or_people_stay_apart(tmp_path):
     first, second = edf("a", b"23.00.00"), edf("bb", b"23.29.00")
     assert counts(first, second) == [2]
     assert counts(first, second, join=False) == [1, 1]
+    assert "none of these files continues another" not in caplog.text
     assert counts(first, edf("c", b"23.32.00")) == [1, 1]
+    assert "none of these files continues another" in caplog.text
     assert counts(first, edf("c", b"23.00.00")) == [1, 1]
     assert counts(first, edf("c", b"23.00.40", wearer=b"Y")) == [1, 1]
     undated = [edf(time.decode(), time, b"01.01.85") for time in (b"00.00.20", b"23.59.40")]

@@ -86,10 +86,43 @@ def test_one_row_of_another_stream_is_left_out(tmp_path):
     assert_is_a_muses(write(tmp_path / "a", rows))
 
 
+@pytest.mark.parametrize("first", [[], [np.arange(len(SIGNAL))]], ids=["samples", "row numbers"])
+def test_a_padded_table_as_wide_as_a_boards_is_no_boards(tmp_path, first):
+    columns = [*first, *[SIGNAL] * (6 - len(first)), UNIX_START + np.arange(len(SIGNAL)) / 100]
+    recording, samples = read(write(tmp_path / "a", [f"{line},," for line in table(*columns)]))
+    assert (recording.format_name, recording.montage.name) == ("CSV", f"Column {len(first) + 1}")
+    np.testing.assert_array_equal(samples, [SIGNAL])
+
+
+@pytest.mark.parametrize(("time", "value"), [(" ,", "."), (" .", ","), (".,", ".")])
+def test_a_time_may_have_other_marks_than_the_samples(tmp_path, time, value):
+    stamps = (UNIX_START + np.arange(len(SIGNAL)) / 100).tolist()
+    times = [f"{each:,.6f}".translate(str.maketrans(",.", time)) for each in stamps]
+    values = [f"{each:.2f}".replace(".", value) for each in SIGNAL.tolist()]
+    lines = table(times, ["/muse/eeg"] * len(times), *[values] * 4, delimiter=";")
+    recording, samples = read(write(tmp_path / "a", lines), channel="AF7")
+    assert (recording.start.timestamp(), recording.sample_rate_hz) == (UNIX_START, 100)
+    np.testing.assert_array_equal(samples, [SIGNAL])
+
+
+@pytest.mark.parametrize(("name", "channels"), [("variable", ["C3", "C4"]), ("channel", [0, 1])])
+def test_channels_row_by_row_are_not_taken_for_one(tmp_path, name, channels):
+    lines = table(np.repeat(STAMPS[:400], 2), channels * 400, SIGNAL[:800])
+    with pytest.raises(SomnodError, match=f"row by row, named in column '{name}'"):
+        read(write(tmp_path / "a", [f"time,{name},value", *lines]))
+
+
+def test_a_time_that_a_spreadsheet_rounded_is_no_start(tmp_path):
+    lines = ["time,Fp1", *table(["1.71E+09"] * len(SIGNAL), SIGNAL)]
+    assert read(write(tmp_path / "a", lines), rate_hz=100)[0].start is None
+
+
 def test_a_brainflow_file_may_lack_its_markers(tmp_path, caplog):
     count = np.arange(len(STAMPS))
     lines = table(count // 12, *MUSE.values(), 0 * count, STAMPS)
-    assert_is_a_muses(write(tmp_path / "a", [f"{line}," for line in lines]))
+    assert_is_a_muses(path := write(tmp_path / "a", [f"{line}," for line in lines]))
+    assert "with empty markers; if it is not, choose by number" in caplog.text
+    np.testing.assert_array_equal(read(path, channel="Column 3")[1], [MUSE["AF7"]])
     path = write(tmp_path / "a", lines)
     read(path)
     assert "--board if BrainFlow wrote it" in caplog.text

@@ -69,6 +69,14 @@ def test_even_bursts_keep_their_rate_and_holes(tmp_path, size, lost, spacing_s):
     np.testing.assert_array_equal(samples, only(rows))
 
 
+@pytest.mark.parametrize("spacing_s", [1e-5, 2e-3])
+@pytest.mark.parametrize("last", [np.r_[15_000:15_200], np.r_[17_500:17_700]], ids=["", "hole"])
+def test_a_file_may_stop_within_a_burst(tmp_path, last, spacing_s):
+    rows = np.r_[:15_000, last]
+    _, samples = read(even_bursts(tmp_path, 1250, spacing_s, rows), rate_hz=RATE_HZ)
+    np.testing.assert_array_equal(samples, only(rows))
+
+
 @pytest.mark.parametrize("other_hz", [256, 400])
 def test_even_bursts_that_fit_another_rate_are_asked_about(tmp_path, other_hz):
     path = even_bursts(tmp_path, 500, 1 / other_hz, PLACES[:10_000])

@@ -13,7 +13,7 @@ from somnod.files.forms import recognise, recording_form
 from somnod.files.recording import Part, ReadOptions, Recording
 from somnod.files.recordings.choice import choose, read_microvolts
 from somnod.files.recordings.edf import open_edf
-from somnod.files.recordings.joining import Piece, into_nights, joined
+from somnod.files.recordings.joining import MAX_PAUSE_S, Piece, into_nights, joined
 from somnod.files.recordings.signals import Signals
 from somnod.files.recordings.summary import summarised
 from somnod.files.stream import InputFile
@@ -56,10 +56,23 @@ def open_nights(
             with _unless_a_scrap(max((each.file for each in night), key=_size_bytes), files):
                 recordings.append(_recording(night, options))
         every_piece += pieces
-    if not join and len(paths) > 1 and len(nights := into_nights(every_piece)) < len(recordings):
-        first = max(nights, key=len)[0].file
-        first.warn("other files continue it; give --join to take them as one night")
+    if len(paths) > 1:
+        _warn_of_files_apart(every_piece, len(recordings), join)
     return recordings
+
+
+def _warn_of_files_apart(pieces: list[Piece], night_count: int, join: bool) -> None:
+    if join and 1 < night_count == len(pieces):
+        pieces[0].file.warn(
+            "none of these files continues another, so each is a night of its own; parts need the "
+            f"same form, channels and rate, and times at most {MAX_PAUSE_S // 60} min apart"
+        )
+    elif not join and len(nights := into_nights(pieces)) < night_count:
+        first, second, *_ = max(nights, key=len)
+        first.file.warn(
+            f"{second.file} continues it, but each file is taken as a night of its own; "
+            "give --join to take those that follow one another as one night"
+        )
 
 
 @contextmanager

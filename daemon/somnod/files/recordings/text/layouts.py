@@ -8,6 +8,7 @@ from typing import NamedTuple
 from somnod.errors import SomnodError
 from somnod.files.clock import has_date, is_time
 from somnod.files.forms import BRAINFLOW, MUSE_PLAYER, MUSE_SITES, OTHER_RECORDING, RecordingForm
+from somnod.files.limits import ONE_ROW_A_SAMPLE
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.sites import is_named_eeg
 from somnod.files.recordings.text.boards import BOARDS, Board, find_board
@@ -27,6 +28,7 @@ _STATED_RATE = re.compile(
 _UNIT_IN_NAME = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _/]+(?:in )?([^ _/]+))")
 _OTHER_UNIT = re.compile(r"\S{1,2}V|counts?|adc|lsb|a\.?u\.?", re.IGNORECASE)
 _MAX_NAME_CHARACTERS = 100
+BY_NUMBER = "choose by number, as in --channel 'Column 2'"
 
 
 class Signal(NamedTuple):
@@ -57,10 +59,14 @@ def find_layouts(
     is_bare = form is OTHER_RECORDING and not table.names
     if is_bare and table.stream and (options.board or "").casefold().startswith("muse"):
         form = MUSE_PLAYER
-    elif is_bare and not table.stream and (boards := _boards(table, file, options.board)):
+    elif is_bare and not table.stream and (boards := _boards(table, file, options)):
         return [_brainflow(board, table) for board in boards]
     if form.rules != "openbci":
         table = _with_fitting_header(table, file, form, options)
+    if mixer := next(filter(_names_channels, table.columns), None):
+        raise SomnodError(
+            f"{file} has its channels row by row, named in {mixer.title}; {ONE_ROW_A_SAMPLE}"
+        )
     time = _time_column(table, file, options)
     if not form.rates_hz and (stated := _STATED_RATE.search(table.preamble)):
         rate_hz = float(stated[1].replace(",", "."))
@@ -89,12 +95,12 @@ def _with_fitting_header(
         )
     if not names or len(names) >= width:
         return table
-    if re.search(r"\bcolumn \d", options.channel or "", re.IGNORECASE):
+    if _chooses_by_number(options):
         return replace(table, names=[])
     is_anchored = _TIME_NAME.search(names[0].casefold()) and (
         columns[0].is_clock or (columns[0].only_rises and not columns[1].only_rises)
     )
-    remedy = "name every column, or choose by number, as in --channel 'Column 2'"
+    remedy = f"name every column, or {BY_NUMBER}"
     if table.dialect.delimiter == "," and not any("." in cell for cell in table.rows[-1]):
         remedy = "if its numbers have decimal commas, save it with semicolons between the columns"
     elif form.header or is_anchored:
@@ -105,6 +111,15 @@ def _with_fitting_header(
         f"{file} names {len(names)} columns ({', '.join(names)[:80]}) "
         f"but its rows have {width}; {remedy}"
     )
+
+
+def _names_channels(column: Column) -> bool:
+    """Whether the rows go through the channels in turn, as those of a melted table do."""
+    cells, count = column.cells, len(kinds := set(column.cells))
+    if not (1 < count <= len(cells) / 2 and cells[count:] == cells[:-count]):
+        return False
+    is_titled = re.match(r"(ch|chan|channel|electrode|lead)([ _]?(id|name))?$", column.name.lower())
+    return bool(is_titled) or sum(map(is_named_eeg, kinds)) > 1
 
 
 def _time_column(table: Table, file: InputFile, options: ReadOptions) -> Column | None:
@@ -127,10 +142,8 @@ def _time_column(table: Table, file: InputFile, options: ReadOptions) -> Column 
             )
         file.warn(f"it {fault}, which somnod cannot read, so gaps cannot be found")
     # A package counter rises too, but falls back to its start.
-    is_rising = first.only_rises and -2 * min(first.steps) <= max(first.numbers) - min(
-        first.numbers
-    )
-    found += [first] * (is_rising and not is_named_eeg(first.name))
+    if first.only_rises and not is_named_eeg(first.name):
+        found += [first] * (-2 * min(first.steps) <= max(first.numbers) - min(first.numbers))
     # A date column, or a start time repeated on every row, must not hide a real clock.
     return max(found, key=lambda each: len(set(each.cells)) > 1, default=None)
 
@@ -183,19 +196,28 @@ def _openbci(table: Table, form: RecordingForm, time: Column | None) -> Layout:
     )
 
 
-def _boards(table: Table, file: InputFile, name: str | None) -> list[Board]:
+def _chooses_by_number(options: ReadOptions) -> bool:
+    return re.search(r"\bcolumn \d", options.channel or "", re.IGNORECASE) is not None
+
+
+def _boards(table: Table, file: InputFile, options: ReadOptions) -> list[Board]:
     """The boards that fit, or none if the file is not BrainFlow's. Its markers may be empty."""
-    lacks_markers = table.columns[-1].is_unix_time and (table.is_padded or name is not None)
+    if (name := options.board) is None and _chooses_by_number(options):
+        return []
     is_stamped = table.width > 3 and table.columns[-2].is_unix_time
-    width = table.width + (lacks_markers and not is_stamped)
+    may_lack_markers = name is not None or (table.is_padded and table.columns[0].counts_packages)
+    lacks_markers = may_lack_markers and table.columns[-1].is_unix_time and not is_stamped
+    width = table.width + lacks_markers
     fitting = [board for board in BOARDS if board.column_count == width]
     if not (is_stamped or (lacks_markers and fitting) or (name and width > 6)):
         return []
+    if lacks_markers and name is None:
+        file.warn(f"taking it for BrainFlow's, with empty markers; if it is not, {BY_NUMBER}")
     board = None if name is None else find_board(name)
     if fitting and (board is None or board in fitting):
         return [board] if board else fitting
     expected = f" where {board.name} has {board.column_count}" if board else ""
-    remedy = "add a first line that names the columns"
+    remedy = "add a first line that names the columns" + f", or {BY_NUMBER}" * (name is None)
     if fitting:
         remedy = f"give --board as one of {', '.join(each.name for each in fitting)}"
     raise SomnodError(f"{file} has {width} columns{expected}; {remedy}")

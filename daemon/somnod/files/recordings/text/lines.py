@@ -6,7 +6,7 @@ from itertools import chain
 
 from somnod.errors import SomnodError
 from somnod.files.decoding import detect_encoding, plain_text
-from somnod.files.limits import MAX_LINE_CHARACTERS
+from somnod.files.limits import MAX_LINE_CHARACTERS, ONE_ROW_A_SAMPLE
 from somnod.files.stream import InputFile
 
 _CHUNK_BYTES = 1 << 20
@@ -67,7 +67,7 @@ class TextFile:
             if not (at := data.rfind(b"\n", at, at + MAX_LINE_CHARACTERS + 1) + 1):
                 raise SomnodError(
                     f"{self.file} has a line of over {MAX_LINE_CHARACTERS:,} characters; "
-                    "save it with one row for each sample and one column for each channel"
+                    f"{ONE_ROW_A_SAMPLE}"
                 )
 
 

@@ -13,7 +13,7 @@ from somnod.files.forms import BRAINFLOW, RecordingForm
 from somnod.files.limits import DAY_S, check_duration
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.signals import Channel, Signals, Start
-from somnod.files.recordings.text.layouts import Layout, find_layouts
+from somnod.files.recordings.text.layouts import BY_NUMBER, Layout, find_layouts
 from somnod.files.recordings.text.lines import TextFile
 from somnod.files.recordings.text.parser import RowParser
 from somnod.files.recordings.text.table import find_table
@@ -25,6 +25,8 @@ from somnod.files.stream import InputFile
 _SAMPLED_CHANNELS = 8
 # An Athena's whole range. BrainFlow 5.22 centres its samples on about 3,300 µV.
 _ATHENA_RANGE_UV = 1450
+# What a spreadsheet leaves of a Unix time: 1.71E+09 can be days out.
+_ROUNDED = re.compile(r"\d[.,]\d{1,5}[eE]\+\d\d")
 
 
 def text_labels(file: InputFile, form: RecordingForm, options: ReadOptions) -> list[str]:
@@ -56,6 +58,8 @@ def open_text(file: InputFile, form: RecordingForm, options: ReadOptions) -> Sig
     name, title = (layout.time.name, layout.time.title) if layout.time else ("", None)
     unit_s = 1.0 if first_time else clock.seconds_per_unit(name)
     timing = settle_timing(file, sample, title, unit_s, layout.form.rates_hz, options)
+    if layout.time and not timing.stamp_rate_hz and any(map(_ROUNDED.fullmatch, layout.time.cells)):
+        timing = replace(timing, first_stamp=None)
     # Where a form has events, its rows' times are what tells them from missing samples.
     if timing.stamp_rate_hz is None and layout.form.header is None:
         layout = replace(layout, time=None)
@@ -74,14 +78,8 @@ def open_text(file: InputFile, form: RecordingForm, options: ReadOptions) -> Sig
     is_stopwatch = clock.has_date(first_time) or clock.lacks_hours(first_time)
     is_stopwatch |= bool(re.search(clock.ELAPSED_NAME, name, re.IGNORECASE))
     start = Start("date", dated_s) if dated_s else timing.start
-    if (
-        start
-        and start.clock == "own"
-        and first_time
-        and not is_stopwatch
-        and 1 <= start.at_s < DAY_S
-    ):
-        start = Start("time of day", start.at_s)
+    if first_time and not is_stopwatch and start and start.clock == "own":
+        start = Start("time of day", start.at_s) if 1 <= start.at_s < DAY_S else start
     return Signals(
         format_name=layout.form.name,
         channels=tuple(Channel(each.label, timing.rate_hz, each.unit) for each in layout.signals),
@@ -120,7 +118,8 @@ def _tell_apart(layouts: list[Layout], shown_hz: list[float], file: InputFile) -
     if any((o.signals, o.form.rates_hz) != (first.signals, first.form.rates_hz) for o in others):
         raise SomnodError(
             f"{file} is a BrainFlow file that several boards could have written; give --board as "
-            f"one of {', '.join(each.form.name.split()[-1] for each in layouts)}"
+            f"one of {', '.join(each.form.name.split()[-1] for each in layouts)}, "
+            f"or {BY_NUMBER}"
         )
     return replace(first, form=replace(first.form, name=BRAINFLOW.name)) if others else first
 

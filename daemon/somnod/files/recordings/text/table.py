@@ -18,8 +18,8 @@ from somnod.files.cells import (
     sniff_dialect,
 )
 from somnod.files.clock import is_time, unix_unit_s
-from somnod.files.forms import RECORDING_FORMS, RecordingForm, header_line, names_of
-from somnod.files.limits import MAX_CHANNELS
+from somnod.files.forms import MUSE_PLAYER, RECORDING_FORMS, RecordingForm, header_line, names_of
+from somnod.files.limits import MAX_CHANNELS, ONE_ROW_A_SAMPLE
 from somnod.files.recordings.sites import is_named_eeg
 from somnod.files.recordings.units import microvolts_per
 from somnod.files.stream import InputFile
@@ -49,6 +49,12 @@ class Column:
     def only_rises(self) -> bool:
         rising = sum(step >= 0 for step in self.steps)
         return rising >= 0.98 * len(self.steps) > 0 and self.numbers[-1] > self.numbers[0]
+
+    @property
+    def counts_packages(self) -> bool:
+        """Unlike a row's number, a package's comes again: for each sample in it, or by wrapping."""
+        counting = sum(step in (0, 1, 2) for step in self.steps)
+        return counting > 0.9 * len(self.steps) and len(set(self.numbers)) < len(self.numbers)
 
 
 @dataclass(frozen=True)
@@ -84,11 +90,10 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
     if not filled:
         raise SomnodError(f"{file} is empty")
     header_at = header_line(form, head)
-    body = [head[at] for at in filled if at > (header_at or -1) and not is_comment(head[at])]
+    below = [at for at in filled if header_at is None or at > header_at]
+    body = [head[at] for at in below if not is_comment(head[at])]
     stream = None if form.has_events else _eeg_stream(body, file)
-    own = [
-        at for at in filled if at > (header_at or -1) and (not stream or stream.search(head[at]))
-    ]
+    own = [at for at in below if not stream or stream.search(head[at])]
     body = list(filter(stream.search, body)) if stream else body
     # Titles come first, so the later lines show what a row looks like.
     late = body[len(body) // 2 :]
@@ -102,7 +107,7 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
     if header_at is None:
         first = next((at for at in own if _is_row(dialect, head[at], columns)), None)
     else:
-        first = next((at for at in own if at > header_at and _shape(dialect.cells(head[at]))), None)
+        first = next((at for at in own if _shape(dialect.cells(head[at]))), None)
     if first is None or not columns:
         raise SomnodError(
             f"{file} has no rows of samples; a recording is text with a number for each channel "
@@ -112,9 +117,9 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
     lines = [head[at] for at in own if at >= first][:_KEPT_ROWS]
     rows = list(filter(None, map(dialect.cells, lines)))
     titles = [dialect.cells(line.lstrip("#% ")) for line in above]
-    if form.labels and not form.header and stream is None:
+    if form is MUSE_PLAYER and stream is None:
         raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
-    names = [] if form.labels and not form.header else _names(titles, rows, columns)
+    names = [] if form is MUSE_PLAYER else _names(titles, rows, columns)
     _check_width(max(len(names), median_low(map(len, rows))), file)
     is_padded = len(dialect.split(lines[0])) > len(rows[0])
     names = list(map(printable, names))
@@ -123,10 +128,7 @@ def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
 
 def _check_width(width: int, file: InputFile) -> None:
     if width > MAX_CHANNELS:
-        raise SomnodError(
-            f"{file} has over {MAX_CHANNELS:,} columns; "
-            "save it with one row for each sample and one column for each channel"
-        )
+        raise SomnodError(f"{file} has over {MAX_CHANNELS:,} columns; {ONE_ROW_A_SAMPLE}")
 
 
 def _eeg_stream(lines: list[str], file: InputFile) -> re.Pattern[str] | None:

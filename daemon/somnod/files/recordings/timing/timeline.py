@@ -149,6 +149,8 @@ class Timeline:
     def _shifts(self, lag_s: Floats, ready: int) -> Ints:
         """How far each row moves for the holes and drift before it."""
         least_s = _least_ahead(lag_s, self._ahead)
+        if ready == len(lag_s):
+            _complete_last_burst(least_s, lag_s)
         level_s = float(least_s[0]) if self._level_s is None else self._level_s
         min_hole_s = _MIN_HOLE_S
         if max(level_s, least_s[:ready].max()) - min(level_s, least_s[:ready].min()) > _MIN_HOLE_S:
@@ -200,6 +202,13 @@ class Timeline:
         slip = int(excess_s * self._rate_hz)
         self._drift_s -= slip / self._rate_hz
         return slip
+
+
+def _complete_last_burst(least_s: Floats, lag_s: Floats) -> None:
+    """A file may stop within a burst, whose lag would have fallen as far as the one before."""
+    *_, before, last = 0, 0, *(np.flatnonzero(np.diff(lag_s) > _MIN_HOLE_S) + 1)
+    if len(lag_s) - last < last - before == np.argmin(lag_s[before:last]) + 1:
+        least_s[last:] = lag_s[last] - (lag_s[before] - lag_s[last - 1])
 
 
 def _least_ahead(values: Floats, count: int) -> Floats:
