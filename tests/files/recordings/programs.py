@@ -64,8 +64,8 @@ def mind_monitor(rows):
     return [",".join(header), *with_events(lines, lambda line: line[:23] + event)]
 
 
-def muse_lsl(rows):
-    markers = [",0" * (at > 5000) for at in rows.tolist()]
+def muse_lsl(rows, first_marker=10_500):
+    markers = [",0" * (at >= first_marker) for at in rows.tolist()]
     lines = table(unix(rows), *cells(rows), 0 * rows)
     return ["timestamps,TP9,AF7,AF8,TP10,Right AUX", *map(str.__add__, lines, markers)]
 

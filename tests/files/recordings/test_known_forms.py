@@ -80,6 +80,11 @@ def test_accidents_change_no_sample(tmp_path_factory, name, way, hole, doubled_s
     )
 
 
+def test_markers_may_begin_in_the_middle(tmp_path):
+    _, samples = read(write(tmp_path / "a", programs.muse_lsl(EVERY, first_marker=5000)))
+    np.testing.assert_array_equal(samples, SIGNALS[256][MUSE_ROWS])
+
+
 def parts(folder, name, *spans):
     paths = [folder / f"part-{number}" for number in range(len(spans))]
     for path, (first_s, end_s) in zip(paths, spans, strict=True):
