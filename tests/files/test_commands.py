@@ -78,6 +78,7 @@ def test_files_stored_one_by_one_are_not_stored_again(somnod, hourly, state_dir)
     assert (sorted(again.split()), len(stored_nights(state_dir))) == (sorted(ids.split()), 3)
     assert "already stored, file by file" in err
     assert all(night in err for night in ids.split())
+    assert "give --join" not in err
 
 
 def test_a_night_stored_from_one_electrode_is_not_stored_again(somnod, tmp_path, state_dir):

@@ -74,7 +74,7 @@ def _stored_otherwise(
         if not store.nights.latest(montage=montage, headset=origin.headset):
             continue
         try:
-            marks = [fingerprint(each) for each in open_nights(paths, options)]
+            marks = [fingerprint(each) for path in paths for each in open_nights([path], options)]
         except SomnodError:
             continue
         nights = [stored_night_of(store, mark, model) for mark in marks]
