@@ -33,7 +33,8 @@ install_program() {
     /usr/bin/python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "somnod needs Python 3.11, which comes with Debian 12"
     /usr/bin/python3 -m venv "$prefix"
-    "$prefix/bin/pip" install --no-cache-dir "$checkout"
+    # Debian 13 keeps /tmp in memory, where a small Pi has no room for the downloads.
+    TMPDIR=/var/tmp "$prefix/bin/pip" install --no-cache-dir "$checkout"
     brainflow_loads || build_brainflow
     brainflow_loads || fail "BrainFlow does not load; '$prefix/bin/somnod check' says why"
     ln -sf "$prefix/bin/somnod" /usr/local/bin/somnod
@@ -52,11 +53,13 @@ create_settings() {
     # The unit loads this file as a credential, so it must exist even when empty.
     [[ -e /etc/somnod/mqtt-password ]] ||
         install -m 600 -o somnod -g somnod /dev/null /etc/somnod/mqtt-password
-    [[ -e $settings ]] || "$prefix/bin/python" -c '
+    [[ ! -e $settings ]] || return 0
+    "$prefix/bin/python" -c '
 from pathlib import Path
 from somnod.settings import Settings
 from somnod.settings.template import settings_text
-print(settings_text(Settings(state_dir=Path("/var/lib/somnod"))), end="")' >"$settings"
+print(settings_text(Settings(state_dir=Path("/var/lib/somnod"))), end="")' >"$settings.new"
+    mv "$settings.new" "$settings"
 }
 
 # A fresh Raspberry Pi OS can have it blocked. systemd remembers the change.
@@ -106,6 +109,7 @@ enable_services
 if wants_broker; then
     "$checkout/systemd/local-broker.sh" || echo "install.sh: no broker was set up" >&2
 fi
+sync # The next step is often to pull the plug and carry the computer to the bedroom.
 cat <<END
 
 somnod is installed, and starts at boot. Turn the headset on, choose it, then start somnod:

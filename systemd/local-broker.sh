@@ -40,7 +40,8 @@ if grep -Eqs '^\s*(listener|port|password_file)\s' /etc/mosquitto/mosquitto.conf
 fi
 
 umask 022
-DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends mosquitto
+apt-get update
+DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends mosquitto mosquitto-clients
 own_password=$(new_password)
 home_password=$(new_password)
 install -d -m 700 -o mosquitto -g mosquitto "${passwords%/*}"
@@ -68,6 +69,7 @@ this login, which is not shown again:
     password  $home_password
 END
 systemctl --quiet enable mosquitto
+sync
 if [[ -d /run/systemd/system ]]; then
     systemctl restart mosquitto
     systemctl try-restart somnod.service

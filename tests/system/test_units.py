@@ -1,10 +1,11 @@
+import os
 import re
 import subprocess
 import sys
 
 import pytest
 
-from tests.support.commands import CHECKOUT
+from tests.support.commands import CHECKOUT, somnod
 
 UNITS = ["somnod.service", "somnod-web.service"]
 
@@ -53,7 +54,16 @@ def test_the_daemon_may_use_dongles_and_the_speaker(group, device, module):
         assert re.search(rf"^{key}=.*modprobe@{module}\.service", text, re.MULTILINE)
 
 
+def test_a_service_with_no_headset_says_so_and_is_not_restarted(state_dir, tmp_path):
+    text = (CHECKOUT / "systemd/somnod.service").read_text()
+    status = int(re.search(r"^RestartPreventExitStatus=(\d+)$", text, re.MULTILINE)[1])
+    assert status != 2  # Which a full disk gives too, and that may pass.
+    under_systemd = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "notify")}
+    result = somnod("run", "--state-dir", state_dir, status=status, env=under_systemd)
+    assert "somnod setup" in result.stderr
+
+
 def test_shell_scripts_pass_shellcheck():
-    scripts = [*CHECKOUT.glob("systemd/*.sh"), ".ci/run", "tests/install-system-packages.sh"]
+    scripts = [*CHECKOUT.glob("systemd/*.sh"), *CHECKOUT.glob("tests/**/*.sh"), ".ci/run"]
     result = subprocess.run(["shellcheck", *scripts], cwd=CHECKOUT, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
