@@ -29,6 +29,11 @@ bench-headsets: $(DEV)/.ready system-packages
 		$(DEV)/bin/python -m tests.benchmarks.headsets $$part || exit; \
 	done
 
+PROOFS := prove-arm64 prove-home-assistant prove-recipes prove-guest
+.PHONY: $(PROOFS)
+$(PROOFS): prove-%: $(DEV)/.ready
+	tests/proofs/run.sh $(DEV)/bin/python $(subst -,_,$*) $(ARGS)
+
 clean:
 	rm -rf $(DEV) $(DEMO) $(PEERS)
 

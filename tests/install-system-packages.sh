@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # Installs the programs that the tests drive, where any is missing.
+# Arguments name more, as PROGRAM:PACKAGE.
 set -euo pipefail
 
 missing=()
 for pair in mosquitto:mosquitto chromium:chromium systemd-analyze:systemd openssl:openssl \
     shellcheck:shellcheck pgrep:procps git:git dbus-daemon:dbus cmake:cmake make:make \
-    aplay:alsa-utils; do
+    aplay:alsa-utils "$@"; do
     PATH=$PATH:/usr/sbin command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
 done
 [[ ${#missing[@]} -eq 0 ]] && exit 0

@@ -85,12 +85,14 @@ class Mosquitto:
 class Subscriber:
     """Has a persistent session, so it misses nothing when the broker restarts."""
 
-    def __init__(self, port, topic):
+    def __init__(self, port, topic, login=None):
         self.messages = []
         self._name = uuid.uuid4().hex
         self._flushed = threading.Event()
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, self._name, clean_session=False)
         self.client.on_message = self._on_message
+        if login:
+            self.client.username_pw_set(*login)
         self.client.reconnect_delay_set(1, 1)
         self.client.connect("127.0.0.1", port)
         self.client.subscribe([(topic, 1), (self._name, 1)])
