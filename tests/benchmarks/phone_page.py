@@ -13,6 +13,7 @@ from somnod.demo.simulation import simulate_night
 from somnod.report.statistics import sleep_statistics
 from somnod.runtime.trace import Trace
 from somnod.settings import Settings, WebSettings
+from somnod.settings.template import settings_text
 from somnod.stages import EPOCH_SAMPLES, SCORED_STAGES, Stage
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status
@@ -21,11 +22,15 @@ from somnod.web.server import serve_in_background
 from tests.benchmarks.measure import show
 from tests.benchmarks.paced import MONTAGE, RATE_HZ
 from tests.report.nights import START, adaptation, add_epochs, add_night
+from tests.support.commands import Daemons
+from tests.web.evening import SEES_BLINK
 
 NIGHTS = 3650
 UPDATES = 20
 REPEATS = 9
 LIMIT_MS = 300
+BLINKS = 5
+BLINK_LIMIT_S = 2
 _COPY_EPOCHS = """
 INSERT INTO epochs (night, epoch, start_unix_s, quality, derivation, stage, probabilities)
 SELECT number, epoch, strftime('%s', start) + 30 * epoch, quality, derivation, stage, probabilities
@@ -70,6 +75,31 @@ def update_delays_ms(url, store, night_id):
             yield 1000 * (time.perf_counter() - started)
 
 
+def blink_delays_s(folder):
+    """From the stand-in headset, through the real daemon, to ink on the page."""
+    folder.mkdir()
+    settings = Settings(state_dir=folder / "state", web=WebSettings(port=0))
+    (folder / "somnod.toml").write_text(settings_text(settings), "utf-8")
+    with (
+        Daemons() as daemons,
+        serve_in_background(settings) as url,
+        sync_playwright() as playwright,
+    ):
+        daemon = daemons.start(folder / "somnod.toml", module="tests.web.evening")
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(url)
+        page.wait_for_selector("#contact:text-is('Seated well')", timeout=60_000)
+        page.locator("#trace").scroll_into_view_if_needed()
+        for blink in range(BLINKS):
+            page.wait_for_function(f"() => !({SEES_BLINK})()", polling=200)
+            time.sleep((blink / BLINKS - time.time()) % 1)  # All over the second between reads.
+            (folder / "blink").touch()
+            blinked_s = time.time()
+            yield page.wait_for_function(SEES_BLINK, polling=50).json_value() - blinked_s
+        daemon.stop()
+        daemons.clear()  # Or its log would be printed among the figures.
+
+
 def trace_costs_us():
     trace, read_uv = Trace(RATE_HZ, MONTAGE), np.random.default_rng(0).normal(size=(4, RATE_HZ))
     for work in (lambda: trace.add(read_uv), trace.drawn):
@@ -107,4 +137,7 @@ def phone_page(folder):
             delays_ms = list(update_delays_ms(url, store, open_id))
     show("From an epoch to the screen", f"{median(delays_ms):.0f} ms; worst {max(delays_ms):.0f}")
     show("Live trace", "{:.0f} µs a second unwatched; {:.0f} µs a look".format(*trace_costs_us()))
+    blinks_s = list(blink_delays_s(folder / "evening"))
+    show("From a blink to the screen", f"{median(blinks_s):.1f} s; worst {max(blinks_s):.1f}")
+    assert median(blinks_s) < BLINK_LIMIT_S, f"a blink took over {BLINK_LIMIT_S} s: {blinks_s}"
     assert not too_slow, f"over {LIMIT_MS} ms: {too_slow}"

@@ -31,6 +31,12 @@ NIGHT_S = 25 * 60
 BLINK_UV = 600
 _SPEED = 150
 _RAIL_UV = 1000
+# The top row of the canvas has ink only where a line leaves it.
+SEES_BLINK = """() => {
+    const canvas = document.querySelector("#trace canvas");
+    const row = canvas.getContext("2d").getImageData(0, 0, canvas.width, 1).data;
+    return row.some((value) => value) && Date.now() / 1000;
+}"""
 
 
 class CatchingUp(Clock):

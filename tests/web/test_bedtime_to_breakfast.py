@@ -1,6 +1,5 @@
 """A whole evening and morning, on a phone, against the real daemon. No terminal is used."""
 
-import time
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -11,15 +10,8 @@ from somnod.settings import AlarmSettings
 from somnod.settings.template import settings_text
 from somnod.store.nights import Status
 from tests.support.commands import wait_for
-from tests.web.evening import NIGHT_S
+from tests.web.evening import NIGHT_S, SEES_BLINK
 from tests.web.touch import drag, touch
-
-# The top row of the canvas has ink only where a line leaves it.
-SEES_BLINK = """() => {
-    const canvas = document.querySelector("#trace canvas");
-    const row = canvas.getContext("2d").getImageData(0, 0, canvas.width, 1).data;
-    return row.some((value) => value) && Date.now() / 1000;
-}"""
 
 
 @pytest.fixture
@@ -51,14 +43,9 @@ def test_from_bedtime_to_breakfast(page, url, store, settings, daemons, tmp_path
     expect(page.locator("#link")).to_have_text("Good")
     expect(page.locator("#battery")).to_have_text("91%")
     page.locator("#trace").scroll_into_view_if_needed()
-    delays_s = []
-    while min(delays_s, default=9) >= 2:  # A busy machine may stall any one of the three processes.
-        assert len(delays_s) < 5, delays_s
-        page.wait_for_function(f"() => !({SEES_BLINK})()", polling=200)
-        (tmp_path / "blink").touch()
-        blinked_s = time.time()
-        delays_s.append(page.wait_for_function(SEES_BLINK, polling=50).json_value() - blinked_s)
-    print("The blink showed after", delays_s)
+    page.wait_for_function(f"() => !({SEES_BLINK})()", polling=200)
+    (tmp_path / "blink").touch()
+    page.wait_for_function(SEES_BLINK, polling=200)
     page.tap("#fit summary")
     page.emulate_media(reduced_motion="reduce")
 
