@@ -6,7 +6,7 @@ import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +20,8 @@ from somnod_export.data.track import Track
 if TYPE_CHECKING:
     from somnod_export.training import Recipe
 
+# A short trial of a recipe is spared the minutes that the two-way network takes.
+_MIN_STEPS_FOR_TWO_WAY = 1000
 _log = logging.getLogger(__name__)
 
 
@@ -92,6 +94,21 @@ def train_to_file(
         "scores": scores,
     }
     export_onnx(train(tracks, recipe, seed, f"Training {path.stem}"), path, info)
+    if recipe.steps >= _MIN_STEPS_FOR_TWO_WAY:
+        train_two_way_into(path, tracks, seed)
+
+
+def train_two_way_into(path: Path, tracks: Sequence[Track], seed: int, **changes: Any) -> None:
+    from somnod_export.onnx_export import add_two_way
+    from somnod_export.two_way import TwoWayRecipe, sleep_levels_of, train_two_way
+
+    recipe = replace(TwoWayRecipe(), **changes)
+    if network := train_two_way(load_model(path), tracks, recipe, seed):
+        add_two_way(
+            path, network, {"recipe": asdict(recipe), "sleep_levels": sleep_levels_of(tracks)}
+        )
+    else:
+        _log.warning("%s gets no two-way network: that needs whole nights", path.name)
 
 
 def cross_validation_cases(

@@ -1,5 +1,6 @@
 """Writing a network as the ONNX file that the daemon loads."""
 
+import base64
 import io
 import json
 import warnings
@@ -20,9 +21,12 @@ from somnod.staging.model import (
     METADATA_KEY,
     MODEL_FORMAT,
     OUTPUT_NAMES,
+    TWO_WAY_KEY,
+    digest,
     probe_input,
 )
 from somnod_export.network import TinySleepNet
+from somnod_export.two_way import TwoWayNet
 
 
 class _Graph(nn.Module):
@@ -73,23 +77,49 @@ def write_graph(graph: nn.Module, path: Path, metadata: dict[str, Any]) -> None:
     graph.eval()
     epochs_uv, context = map(torch.from_numpy, probe_input(LEVELS_OF_FORMAT[metadata["format"]]))
     state = torch.zeros(1, 1, metadata["lstm_units"])
+    axes = {name: {0: "epochs"} for name in (*INPUT_NAMES[:2], *OUTPUT_NAMES[:3])}
+    inputs = dict(zip(INPUT_NAMES, (epochs_uv, context, state, state.clone()), strict=True))
+    model = onnx.load_from_string(_traced(graph, inputs, OUTPUT_NAMES, axes))
+    _write(model, path, {METADATA_KEY: json.dumps({"stages": list(SCORED_STAGES), **metadata})})
+
+
+def add_two_way(path: Path, network: TwoWayNet, info: dict[str, Any]) -> None:
+    """Put the network into the file of the model that it was trained for."""
+    inputs = {"inputs": torch.zeros(1, 2, network.squeeze.in_features)}
+    axes = {name: {1: "epochs"} for name in ("inputs", "scores")}
+    text = base64.b64encode(_traced(network, inputs, ("scores",), axes)).decode()
+    model = onnx.load_from_string(path.read_bytes())
+    metadata = json.loads({each.key: each.value for each in model.metadata_props}[METADATA_KEY])
+    parameters = sum(each.numel() for each in network.parameters())
+    metadata["two_way"] = {"sha256": digest(text), "parameters": parameters, **info}
+    _write(model, path, {METADATA_KEY: json.dumps(metadata), TWO_WAY_KEY: text})
+
+
+def _traced(
+    graph: nn.Module,
+    inputs: dict[str, Tensor],
+    output_names: tuple[str, ...],
+    axes: dict[str, dict[int, str]],
+) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The tracing exporter is deprecated, but it alone keeps the LSTM as one fast operator.
         warnings.simplefilter("ignore")
         torch.onnx.export(
             graph,
-            (epochs_uv, context, state, state.clone()),
+            tuple(inputs.values()),
             buffer,  # type: ignore[arg-type]
-            input_names=INPUT_NAMES,
-            output_names=OUTPUT_NAMES,
-            dynamic_axes={name: {0: "epochs"} for name in (*INPUT_NAMES[:2], *OUTPUT_NAMES[:3])},
+            input_names=list(inputs),
+            output_names=list(output_names),
+            dynamic_axes=axes,
             opset_version=17,
             dynamo=False,
         )
-    metadata = {"stages": list(SCORED_STAGES), **metadata}
-    model = onnx.load_from_string(buffer.getvalue())
-    onnx.helper.set_model_props(model, {METADATA_KEY: json.dumps(metadata)})
+    return buffer.getvalue()
+
+
+def _write(model: onnx.ModelProto, path: Path, properties: dict[str, str]) -> None:
+    onnx.helper.set_model_props(model, properties)
     onnx.checker.check_model(model)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path, mode=0o666) as file:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional
 
 from somnod.errors import SomnodError
@@ -12,6 +12,7 @@ from somnod.host.progress import progress
 from somnod.stages import NO_LABEL, Stage, label_of
 from somnod_export.data.track import Track
 from somnod_export.network import Shape, TinySleepNet
+from somnod_export.optimiser import Optimiser
 from somnod_export.sampling.sampler import Augmentation, Sampler
 
 
@@ -38,10 +39,12 @@ class Recipe:
     unsampled_discount: float = 1.5
     # Scores are divided by this, because a network is surer of its training subjects than is just.
     temperature: float = 1.12
+    # Added to wake's score, as strangers are awake in more ways than a few recordings can show.
+    wake_bias: float = 0.0
 
 
 PRESETS = {
-    "folded": Recipe(),
+    "folded": Recipe(wake_bias=1.0),
     "full-band": Recipe(Shape(step=1, filters=48)),
     "paper": Recipe(
         Shape(step=1, filters=128, channels=128, lstm_units=128, dropout=0.5, paper_layers=True),
@@ -61,47 +64,6 @@ def preset_for(tracks: Sequence[Track], wanted: str | None) -> str:
     return wanted or ("folded" if narrow else "full-band")
 
 
-class _Optimiser:
-    """Muon for the hidden matrices, which it fits sooner than Adam does; AdamW for the rest."""
-
-    def __init__(self, network: TinySleepNet, recipe: Recipe) -> None:
-        named = dict(network.named_parameters())
-        is_hidden = {
-            n: p.ndim > 1 and n.startswith(("cnn.layers", "lstm")) for n, p in named.items()
-        }
-        self._hidden = [named[name] for name in named if is_hidden[name]]
-        self._matrices = [_as_matrix(weight.detach()) for weight in self._hidden]
-        others = [named[name] for name in named if not is_hidden[name]]
-        decay = recipe.weight_decay
-        self._optimisers = [
-            torch.optim.Muon(self._matrices, recipe.muon_rate, weight_decay=decay),
-            torch.optim.AdamW(others, recipe.adam_rate, weight_decay=0, fused=True),
-        ]
-        self._schedules = [
-            torch.optim.lr_scheduler.OneCycleLR(
-                each,
-                each.defaults["lr"],
-                max(recipe.steps, 30),
-                pct_start=0.1,
-                cycle_momentum=False,
-            )
-            for each in self._optimisers
-        ]
-
-    def step(self) -> None:
-        for matrix, weight in zip(self._matrices, self._hidden, strict=True):
-            assert weight.grad is not None
-            matrix.grad = _as_matrix(weight.grad)
-        for optimiser, schedule in zip(self._optimisers, self._schedules, strict=True):
-            optimiser.step()
-            schedule.step()
-
-
-def _as_matrix(weight: Tensor) -> Tensor:
-    """A view, so that updating it updates the weight. Kernels are in channels-last order."""
-    return weight.movedim(1, -1).view(len(weight), -1)
-
-
 def has_fast_bfloat16() -> bool:
     """Where the processor lacks it, bfloat16 is emulated and slower than float32."""
     return (
@@ -119,7 +81,8 @@ def train(
     sampler = Sampler(tracks, recipe.shape.step, recipe.augmentation, seed)
     network = TinySleepNet(recipe.shape, sampler.has_true_bands)
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    optimiser = _Optimiser(network, recipe)
+    rates = (recipe.muon_rate, recipe.adam_rate, recipe.weight_decay)
+    optimiser = Optimiser(network, ("cnn.layers", "lstm"), recipe.steps, *rates)
     uses_bfloat16 = has_fast_bfloat16()
     for _ in progress(range(recipe.steps), title):
         epochs_uv, context, labels, unsampled = map(
@@ -130,14 +93,11 @@ def train(
         weights = _epoch_weights(labels, context, recipe)
         loss = _loss(network.scores(outputs), labels, weights, unsampled, recipe)
         cnn_loss = _loss(outputs.cnn_scores, labels, weights, unsampled, recipe)
-        loss = loss + recipe.cnn_loss_weight * cnn_loss
-        network.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        optimiser.step()
+        optimiser.descend(loss + recipe.cnn_loss_weight * cnn_loss)
     with torch.no_grad():
         for parameter in network.head.parameters():
             parameter.div_(recipe.temperature)
+        network.head.bias[label_of(Stage.W)] += recipe.wake_bias
     return network.eval()
 
 

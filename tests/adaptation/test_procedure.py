@@ -4,44 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from somnod.adaptation import gate
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.procedure import adapt
-from somnod.adaptation.pseudo_labels import TYPICAL_SLEEP_SHARES, pulled_toward_typical
 from somnod.adaptation.refit import refit
 from somnod.adaptation.restraint import restrained
-from somnod.demo.simulation import simulate_night
 from somnod.papers import seam
-from somnod.signal.epochs import epochs_of
-from somnod.staging.head import Head, softmax
-from somnod_export.data.track import Track
-from somnod_export.evaluation.adaptation import as_night
+from somnod.staging.head import Head
+from somnod_export.evaluation.pairs import as_night
+from tests.support.tracks import only, simulated_track
 
 
-def simulated_track(seed, keep=lambda labels: labels >= 0):
-    signal_uv, labels = simulate_night(seed, 720)
-    epochs_uv, kept = np.stack([each.signal_uv for each in epochs_of(signal_uv, 100)]), keep(labels)
-    return Track(
-        "sim",
-        f"night{seed}",
-        "sim",
-        "EEG",
-        100,
-        epochs_uv[kept],
-        kept[kept],
-        labels[kept].astype(int),
-    )
-
-
-@pytest.fixture(scope="module")
-def night(model):
-    return as_night(model, simulated_track(0))
-
-
-def test_a_good_night_gives_a_new_head_a_calibration_and_a_map(model, night):
+def test_a_good_night_gives_a_new_head_and_a_map(model, night):
     outcome = adapt(model, [night])
     summary = outcome.summary
     assert (summary.verdict, summary.nights_used, summary.epochs_used, summary.clusters) == (
@@ -51,11 +26,16 @@ def test_a_good_night_gives_a_new_head_a_calibration_and_a_map(model, night):
         20,
     )
     assert not np.allclose(outcome.personal.head.weights, model.base_head.weights, atol=1e-4)
-    np.testing.assert_allclose(
-        outcome.personal.calibration, np.median(night.levels, axis=0), atol=0.1
-    )
+    assert outcome.personal.calibration is None
     assert sum(cluster["size"] for cluster in summary.map["clusters"]) == 720
     assert {"W", "N2", "N3", "REM"} <= {cluster["stage"] for cluster in summary.map["clusters"]}
+
+
+def test_only_a_strange_headset_is_calibrated(model):
+    track = simulated_track(0)
+    loud = as_night(model, replace(track, rows=5 * track.epochs_uv))
+    calibration = adapt(model, [loud]).personal.calibration
+    np.testing.assert_allclose(calibration, np.median(loud.levels, axis=0), atol=0.15)
 
 
 def test_nothing_carries_over_from_an_earlier_head_so_nothing_can_drift(model, night):
@@ -70,13 +50,13 @@ def test_a_night_that_lost_its_signal_is_still_learnt_from(model, night):
 
 @pytest.mark.parametrize("missing", [3, 4])
 def test_a_missing_stage_is_not_invented(model, missing):
-    night = as_night(model, simulated_track(1, lambda labels: labels != missing))
+    night = as_night(model, only(simulated_track(1), *{0, 1, 2, 3, 4} - {missing}))
     stages = night.probabilities(model, adapt(model, [night]).personal).argmax(axis=1)
     assert np.mean(stages == missing) < np.mean(night.stages(model.base_head) == missing) + 0.01
 
 
 def test_too_little_sleep_and_bad_signal_are_skipped_with_the_reason(model, night):
-    awake = as_night(model, simulated_track(0, lambda labels: labels == 0))
+    awake = as_night(model, only(simulated_track(0), 0))
     for nights, words in (
         ([awake], "minutes of sleep"),
         ([replace(night, good_share=0.3)], "30%"),
@@ -94,26 +74,6 @@ def test_the_papers_recipe_uses_five_clusters_and_faces_the_gate(model, night):
     assert (summary.verdict == "accepted") == (gate.complaint(summary.checks) is None)
 
 
-def test_partial_labels_teach_the_wearers_own_scoring(model, night):
-    truth = simulated_track(0).labels
-    own = np.where(truth == 1, 0, truth)  # This scorer calls all N1 wake.
-    labelled = replace(night, labels=np.where(np.arange(720) < 400, own, -1))
-    outcome = adapt(model, [labelled])
-    assert outcome.summary.labelled_epochs == 400
-    other = simulated_track(2)
-    stages = as_night(model, other).probabilities(model, outcome.personal).argmax(axis=1)
-    assert np.mean(stages[other.labels == 1] == 0) > 0.7
-    assert np.mean(stages[other.labels > 1] == other.labels[other.labels > 1]) > 0.9
-
-
-@pytest.mark.parametrize(
-    "spoil", [np.array([0, 2, 3, 4, 1]).take, lambda labels: np.roll(labels, 20)]
-)
-def test_labels_in_the_wrong_coding_or_at_the_wrong_time_are_rejected(model, night, spoil):
-    outcome = adapt(model, [replace(night, labels=spoil(simulated_track(0).labels))])
-    assert (outcome.summary.verdict, outcome.personal) == ("rejected", None)
-
-
 BEFORE = np.repeat(np.arange(5), [100, 70, 620, 10, 200])
 
 
@@ -128,21 +88,13 @@ BEFORE = np.repeat(np.arange(5), [100, 70, 620, 10, 200])
     ],
 )
 def test_each_check_of_the_gate(after, instability, words):
-    assert words in gate.complaint(gate.measure(BEFORE, after, instability))
-    assert gate.complaint(gate.measure(BEFORE, np.roll(BEFORE, 5), 0.05)) is None
+    assert words in gate.complaint(gate.measure(BEFORE, BEFORE, after, instability))
+    assert gate.complaint(gate.measure(BEFORE, BEFORE, np.roll(BEFORE, 5), 0.05)) is None
 
 
-@given(st.integers(0, 1000), st.lists(st.floats(-6, 3), min_size=5, max_size=5))
-def test_the_pull_leaves_wake_alone_and_moves_toward_typical_shares(seed, bias):
-    posteriors = softmax(2 * np.random.default_rng(seed).standard_normal((300, 5)) + bias)
-    pulled = pulled_toward_typical(posteriors)
-    np.testing.assert_allclose(pulled.sum(axis=1), 1)
-    assert pulled[:, 0].mean() == pytest.approx(posteriors[:, 0].mean(), abs=0.01)
-
-    def distance(chances):
-        return -TYPICAL_SLEEP_SHARES @ np.log(chances[:, 1:].sum(axis=0) / chances[:, 1:].sum())
-
-    assert distance(pulled) <= distance(posteriors) + 0.01
+def test_siding_with_the_teacher_is_no_fault():
+    taught = np.where(BEFORE == 4, 3, BEFORE)
+    assert gate.complaint(gate.measure(BEFORE, taught, taught, 0)) is None
 
 
 def test_the_tie_decides_how_far_a_refit_moves():
@@ -161,7 +113,7 @@ def test_the_tie_decides_how_far_a_refit_moves():
 
 
 def test_deep_sleep_cannot_grow_without_labels(model, night):
-    pool, base = Pool.of(model, [night], None), model.base_head
+    pool, base = Pool.untaught(model, [night]), model.base_head
     eager = Head(base.weights, base.bias + np.array([0, 0, 0, 5, 0], np.float32))
     shares = [np.mean(night.stages(head) == 3) for head in (base, eager, restrained(eager, pool))]
     assert shares[1] > shares[0] + 0.05

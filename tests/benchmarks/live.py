@@ -2,6 +2,7 @@
 
 import resource
 import time
+from collections import Counter
 
 import numpy as np
 import psutil
@@ -98,24 +99,29 @@ def crowd(folder, count=50):
     )
 
 
-def soak(folder, nights=100):
-    """Adaptation is off: it runs in another process, and could not keep this pace."""
+def soak(folder, nights=60):
+    """Each night waits for the adaptation after the one before, as a day would give it time."""
     state, cycle, marks = folder / "soak", NIGHT_EPOCHS + WAIT_EPOCHS, {}
 
-    def each_epoch(index):
+    def is_due(index):
         if index % cycle == 0:
+            if index and any(each.status in ("ended", "adapted") for each in stored_nights(state)):
+                return False
             size_mb = sum(path.stat().st_size for path in state.iterdir()) / 1e6
             marks[index // cycle] = (
                 time.process_time(),
                 proc_number("/proc/self/status", "VmRSS") / 1024,
                 size_mb,
             )
+        return True
 
     with Mosquitto(folder / "broker").start() as broker:
-        settings = Settings(
-            state_dir=state, mqtt=MqttSettings(broker.url), night=NightSettings(adapt=False)
-        )
-        PacedFeed(nights * cycle + 1, each_epoch=each_epoch).run(settings)
+        settings = Settings(state_dir=state, mqtt=MqttSettings(broker.url))
+        PacedFeed(nights * cycle + 1, is_due=is_due).run(settings)
+    adapted = [each.adaptation for each in stored_nights(state) if each.adaptation]
+    show("Soak, verdicts", str(dict(Counter(each["verdict"] for each in adapted))))
+    restaged = [100 * each["restaged_share"] for each in adapted[1:]]
+    show("Soak, final stages unlike the live", f"{min(restaged):.1f} to {max(restaged):.1f} %")
     for night in (nights // 10, 4 * nights // 10, 7 * nights // 10, nights):
         cpu_s, mib, size_mb = marks[night]
         epoch_ms = 1e3 * (cpu_s - marks[night - 5][0]) / (5 * cycle)

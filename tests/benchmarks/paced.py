@@ -22,14 +22,17 @@ WAIT_EPOCHS = 90
 
 
 class PacedFeed(Clock):
-    """Also the daemon's clock. `in_hand_s[i]` is when epoch i's last sample was read."""
+    """Also the daemon's clock. `in_hand_s[i]` is when epoch i's last sample was read.
+
+    `is_due` is asked before each epoch, and time stands still while it says no.
+    """
 
     origin = Origin("muse_s", MONTAGE.name, RATE_HZ, {})
     trace = None
 
-    def __init__(self, epochs, pause_s=0.0, each_epoch=lambda index: None):
+    def __init__(self, epochs, pause_s=0.0, is_due=lambda index: True):
         self.has_ended, self.in_hand_s = False, np.zeros(epochs)
-        self._pause_s, self._each_epoch = pause_s, each_epoch
+        self._pause_s, self._is_due = pause_s, is_due
         self._night_uv = simulate_night(0, NIGHT_EPOCHS, RATE_HZ)[0].reshape(NIGHT_EPOCHS, -1)
         self._epocher = Epocher(RATE_HZ, MONTAGE)
 
@@ -47,7 +50,9 @@ class PacedFeed(Clock):
 
     def poll(self, is_night_open):
         index = self._epocher.next_index
-        self._each_epoch(index)
+        if not self._is_due(index):
+            time.sleep(0.05)
+            return []
         time.sleep(self._pause_s)
         within = index % (NIGHT_EPOCHS + WAIT_EPOCHS)
         half_uv = (

@@ -67,7 +67,8 @@ def test_the_adaptation_ablation(data_set, tmp_path):
         ["SC4102E0", "SC4101E0"],
     ]
     assert scores["methods"]["none"]["gain"] == 0
-    assert scores["methods"]["true labels"]["gain"] > 0
+    assert scores["methods"]["all labelled"]["gain"] > 0
+    assert {"hindsight", "hindsight, no clusters", "40 offered labels"} < set(scores["methods"])
     assert scores["missing_stages"]["awake only"]["worst_excess_points"] == 0
     assert (tmp_path / "adaptation.png").exists()
 

@@ -19,6 +19,7 @@ from somnod.nights.forget import forget
 from somnod.nights.importing import import_recording
 from somnod.nights.offline import personal_for
 from somnod.nights.origin import origin_of
+from somnod.nights.stored_nights import assign_profiles
 from somnod.staging.catalog import load_model
 from somnod.staging.stager import Stager
 from somnod.store.lock import daemon_lock
@@ -201,7 +202,8 @@ def test_a_head_from_files_serves_a_headset_until_that_has_its_own(store, old):
     assert head_for(store, old, "muse_s", "AF7-TP10") is None
     night = store.nights.latest()
     store.nights.add(replace(night, id="live", headset="muse_s", fingerprint=None, profile=None))
-    assert adapt_after(store, old, "live").head == 2
+    assign_profiles(store, old)
+    assert head_for(store, old, "muse_s").version == 2
     assert roll_back(store, old) == head_for(store, old, "muse_s").version == 1
 
     own = store.heads.profiles()[0]

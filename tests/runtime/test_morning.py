@@ -16,7 +16,7 @@ def test_adaptation_that_keeps_failing_is_given_up_and_the_summary_goes_out(home
     home.start(adapt=True).wear(sleep(4))
     night = end_open_night(home.store)
     home.tick()
-    assert [command[-1] for command in home.children] == [night.id] * 3
+    assert [command[-2] for command in home.children] == [night.id] * 3
     assert (verdicts(home), home.nights()[0].status) == (["failed"], "finished")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Floats
+from somnod.signal.montage import plain_label
 from somnod.stages import Stage, label_of
 from somnod.staging.head import Head
 from somnod.staging.levels import BAND_COUNT
@@ -19,17 +20,26 @@ _MIN_SIGNATURE_EPOCHS = 40
 _MIN_CALIBRATION_EPOCHS = 480
 
 
+def derivations_of(nights: Sequence[NightData]) -> tuple[str, ...]:
+    """Every derivation of these nights, the newest night's first."""
+    names: dict[str, str] = {}
+    for name in (name for night in reversed(nights) for name in night.derivations):
+        names.setdefault(plain_label(name), name)
+    return tuple(names.values())
+
+
 def calibration_of(nights: Sequence[NightData], model: Model) -> Floats | None:
-    """The median night's median band levels in sleep, for each derivation in turn.
+    """The median night's median band levels in sleep, for each of `derivations_of` in turn.
 
     They are NaN for a derivation with too little sleep, and None stands for all being so.
     """
+    places = [plain_label(name) for name in derivations_of(nights)]
     medians: dict[int, list[Floats]] = defaultdict(list)
     for night in nights:
         asleep = night.lead_levels(model)[night.stages(model.base_head) != label_of(Stage.W)]
-        for lead, levels in enumerate(asleep.swapaxes(0, 1)):
+        for name, levels in zip(night.derivations, asleep.swapaxes(0, 1), strict=False):
             if len(good := levels[~np.isnan(levels[:, 0])]) >= _MIN_CALIBRATION_EPOCHS:
-                medians[lead].append(np.median(good, axis=0))
+                medians[places.index(plain_label(name))].append(np.median(good, axis=0))
     if not medians:
         return None
     calibration = np.full((max(medians) + 1, model.level_count), np.nan, np.float32)

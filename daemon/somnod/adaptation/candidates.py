@@ -1,4 +1,4 @@
-"""The ways to propose a head: the default, and the default without its clusters."""
+"""Proposing a head: cluster, label the clusters, refit."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,19 +6,34 @@ from typing import Any
 import numpy as np
 
 from somnod.adaptation.clusters import Clustering, cluster_space
-from somnod.adaptation.gate import labels_vouch
+from somnod.adaptation.gate import labels_compare_stages, labels_vouch, trust_in
 from somnod.adaptation.pool import Pool
-from somnod.adaptation.pseudo_labels import pulled_toward_typical, voted, with_labels
+from somnod.adaptation.pseudo_labels import spread, voted, with_labels
 from somnod.adaptation.refit import refit
+from somnod.adaptation.rehearsal import rehearsed
 from somnod.adaptation.restraint import no_surer, restrained
 from somnod.arrays import Floats
-from somnod.stages import SCORED_STAGES
 from somnod.staging.head import Head
 
-CLUSTERS = 20
 _RESTARTS = 6
-_TIE = 0.02
 _LABEL_WEIGHTS = (5, 20)
+# On the change from the shipped head. Labels are noisier than soft targets.
+_TIE, _LABELLED_TIE = 0.005, 0.03
+_PARTLY_LABELLED_STEP = 0.65
+_PART_NIGHT_FACTOR = 0.7
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`step` is how far the head goes toward its refit, on a familiar headset with no labels.
+
+    `reach` is how far a cluster's scores may be expected to be off, for the labels to correct.
+    """
+
+    clusters: int = 20
+    vote_weight: float = 0.3
+    step: float = 0.75
+    reach: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -29,31 +44,34 @@ class Candidate:
     clusters: int = 0
     instability: float = 0.0
     map: dict[str, Any] | None = None
+    targets: Floats | None = None
 
 
-def cluster_candidate(base: Head, pool: Pool) -> Candidate:
+def cluster_candidate(base: Head, pool: Pool, tuning: Tuning) -> Candidate:
+    """With no clusters, for the ablation, each epoch has only its teacher."""
     points = cluster_space(pool.features.embedding, pool.levels)
-    runs = [Clustering.k_means(points, CLUSTERS, seed) for seed in range(_RESTARTS)]
-    targets = voted(_prior(pool), runs, pool.labels, epoch_weights(pool))
-    head = _fitted(base, pool, targets)
-    return Candidate(
-        head, runs[0].count, instability_of(runs, targets), runs[0].as_map(points, targets)
+    seeds = range(_RESTARTS if tuning.clusters else 0)
+    runs = [Clustering.k_means(points, tuning.clusters, seed) for seed in seeds]
+    informed = spread(pool.posteriors, runs, pool.labels, tuning.reach)
+    targets = with_labels(voted(informed, runs, tuning.vote_weight), pool.labels)
+    head = _fitted(base, pool, targets, tuning)
+    if not runs:
+        return Candidate(head, targets=targets)
+    drawn = runs[0].as_map(points, targets)
+    return Candidate(head, runs[0].count, instability_of(runs, targets), drawn, targets)
+
+
+def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
+    features, weights = pool.features.head_input, _stage_preserving_weights(pool, targets)
+    wanted, offsets = rehearsed(base.scores(features), targets, pool)
+    tie = float(np.interp(trust_in(pool.labels), [0, 1], [_TIE, _LABELLED_TIE]))
+    head = base.moved_toward(
+        refit(base, features, wanted, weights, tie, offsets), _step(pool, tuning)
     )
-
-
-def self_training_candidate(base: Head, pool: Pool) -> Candidate:
-    """For the ablation: hard labels from the same posteriors, with no clustering."""
-    targets = with_labels(np.eye(len(SCORED_STAGES))[_prior(pool).argmax(axis=1)], pool.labels)
-    return Candidate(_fitted(base, pool, targets))
-
-
-def _prior(pool: Pool) -> Floats:
-    return pulled_toward_typical(pool.posteriors) if pool.has_whole_nights else pool.posteriors
-
-
-def _fitted(base: Head, pool: Pool, targets: Floats) -> Head:
-    head = refit(base, pool.features.head_input, targets, epoch_weights(pool), _TIE)
-    return head if labels_vouch(pool.labels) else no_surer(restrained(head, pool), pool)
+    if labels_vouch(pool.labels):
+        return head
+    has_evidence = pool.strangeness > 0.5 or labels_compare_stages(pool.labels)
+    return no_surer(restrained(head, pool, targets if has_evidence else None), pool)
 
 
 def epoch_weights(pool: Pool) -> Floats:
@@ -62,6 +80,24 @@ def epoch_weights(pool: Pool) -> Floats:
     return np.where(
         pool.is_labelled, np.clip(2 * len(pool.labels) / labelled, *_LABEL_WEIGHTS), 1.0
     )
+
+
+def _stage_preserving_weights(pool: Pool, targets: Floats) -> Floats:
+    """Labels weigh more within their stage. Which stages they name says nothing of the night."""
+    weights = epoch_weights(pool)
+    return weights * (targets @ ((targets.sum(axis=0) + 1) / (weights @ targets + 1)))
+
+
+def _step(pool: Pool, tuning: Tuning) -> float:
+    """Tomorrow will differ from these nights, and the shipped head knows more kinds of night.
+
+    So the head goes all the way only for a strange headset, or with a whole night's labels.
+    """
+    labelled = np.count_nonzero(pool.is_labelled) * labels_compare_stages(pool.labels)
+    partly = max(tuning.step, _PARTLY_LABELLED_STEP)
+    step = np.interp(labelled, [0, 40, 400, 800], [tuning.step, partly, partly, 1])
+    step += (1 - step) * pool.strangeness
+    return float(step * (1 if pool.has_whole_night else _PART_NIGHT_FACTOR))
 
 
 def instability_of(runs: list[Clustering], targets: Floats) -> float:

@@ -36,13 +36,16 @@ class Clustering:
     count: int
 
     @classmethod
-    def k_means(cls, points: Floats, count: int, seed: int) -> "Clustering":
+    def k_means(
+        cls, points: Floats, count: int, seed: int, weights: Floats | None = None
+    ) -> "Clustering":
         from sklearn.cluster import KMeans
         from sklearn.exceptions import ConvergenceWarning
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # Fewer distinct points than k.
-            found = KMeans(count, n_init=1, max_iter=40, random_state=seed).fit_predict(points)
+            k_means = KMeans(min(count, len(points)), n_init=1, max_iter=40, random_state=seed)
+            found = k_means.fit_predict(points, sample_weight=weights)
         used, members = np.unique(found, return_inverse=True)
         return cls(members, len(used))
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from somnod.arrays import Floats, Ints
-from somnod.staging.head import Head, Personal
+from somnod.staging.head import Head, Personal, softmax
 from somnod.staging.model import Features, Model
 from somnod.staging.stager import Stager
 
@@ -14,7 +16,8 @@ class NightData:
     """Arrays have a row for each good epoch. `labels` is `NO_LABEL` where the user gave none.
 
     `signal` loads what `Stager.run` takes, or gives None once retention has dropped it. `levels`
-    are as `Stager.run` gives them.
+    are as `Stager.run` gives them. Labels that are `checked` are the wearer's own corrections, or
+    a scoring that was found to belong to this night before it was stored.
     """
 
     id: str
@@ -24,6 +27,8 @@ class NightData:
     labels: Ints
     good_share: float
     signal: Callable[[], Floats | None]
+    derivations: tuple[str, ...] = ("EEG",)
+    are_labels_checked: bool = False
 
     def stages(self, head: Head) -> Ints:
         """What this head makes of the stored features. Wake is 0, so any other is sleep."""
@@ -33,16 +38,19 @@ class NightData:
         """`[n, derivations, bands]`"""
         return self.levels.reshape(len(self.levels), -1, model.level_count)
 
-    def features_under(self, model: Model, *calibrations: Floats | None) -> list[Features]:
-        """The features with each calibration in force, or as stored if the signal is gone."""
+    def mean_levels(self, model: Model) -> Floats:
+        return np.nanmean(self.lead_levels(model), axis=1)
+
+    def plain_features(self, model: Model) -> Features:
+        """With no calibration in force, or as stored if the signal is gone."""
         signal_uv = self.signal()
-        if signal_uv is None:
-            return [self.features] * len(calibrations)
-        stagers = (Stager(model, Personal(model.base_head, each)) for each in calibrations)
-        return [stager.run(signal_uv)[0] for stager in stagers]
+        return self.features if signal_uv is None else Stager(model).run(signal_uv)[0]
 
     def probabilities(self, model: Model, personal: Personal | None) -> Floats:
         """The night staged from its start, as it would have been live."""
-        personal = personal or Personal(model.base_head)
-        [features] = self.features_under(model, personal.calibration)
-        return personal.head.probabilities(features.head_input)
+        if (signal_uv := self.signal()) is None:
+            head = personal.head if personal else model.base_head
+            return head.probabilities(self.features.head_input)
+        stager = Stager(model, personal)
+        stager.name_derivations(self.derivations)
+        return softmax(stager.scored(signal_uv)[2])

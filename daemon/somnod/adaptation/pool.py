@@ -1,13 +1,16 @@
-"""Several nights' good epochs as one set of arrays."""
+"""Several nights' good epochs as one set of arrays, for one head to learn from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from somnod.adaptation.lessons import Lesson
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Bools, Floats, Ints
+from somnod.signal.montage import plain_label
 from somnod.stages import NO_LABEL
+from somnod.staging.head import softmax
 from somnod.staging.model import Features, Model
 
 _WHOLE_NIGHT_SLEEP_EPOCHS = 600
@@ -15,47 +18,65 @@ _WHOLE_NIGHT_SLEEP_EPOCHS = 600
 
 @dataclass(frozen=True)
 class Pool:
-    """`features` are as the calibration makes them.
+    """`unaided` holds the shipped model's probabilities with no help, `posteriors` the teacher's.
 
-    `posteriors` are the shipped head's, averaged with and without the calibration, which errs on
-    unusual sleepers. `unadapted` holds the stages that the shipped model gives with no help at all.
+    `night` numbers each epoch's night. `strangeness` is as the equaliser judges it.
     """
 
-    calibration: Floats | None
     features: Features
+    unaided: Floats
     posteriors: Floats
-    unadapted: Ints
     levels: Floats
     labels: Ints
     night: Ints
+    strangeness: float = 0.0
 
     @classmethod
-    def of(cls, model: Model, nights: Sequence[NightData], calibration: Floats | None) -> "Pool":
-        head, parts, plain = model.base_head, [], []
-        for night in nights:
-            with_calibration, without = night.features_under(model, calibration, None)
-            parts.append(with_calibration)
-            plain.append(head.probabilities(without.head_input))
-        features, unaided = Features.joined(parts), np.concatenate(plain)
-        calibrated = head.probabilities(features.head_input)
+    def untaught(cls, model: Model, nights: Sequence[NightData]) -> "Pool":
+        """With no teacher but the shipped model, and with the derivations' features averaged."""
+        features = Features.joined([night.plain_features(model) for night in nights])
+        unaided = model.base_head.probabilities(features.head_input)
         return cls(
-            calibration=calibration,
-            features=features,
-            posteriors=(calibrated + unaided) / 2,
-            unadapted=unaided.argmax(axis=1),
-            levels=np.concatenate(
-                [np.nanmean(night.lead_levels(model), axis=1) for night in nights]
-            ),
-            labels=np.concatenate([night.labels for night in nights]),
-            night=np.repeat(np.arange(len(nights)), [len(night.labels) for night in nights]),
+            features,
+            unaided,
+            unaided,
+            np.concatenate([night.mean_levels(model) for night in nights]),
+            np.concatenate([night.labels for night in nights]),
+            np.repeat(np.arange(len(nights)), [len(night.labels) for night in nights]),
         )
+
+    @classmethod
+    def taught(cls, lessons: Sequence[Lesson], derivation: str) -> "Pool | None":
+        """One derivation's epochs, taught by all. None if it was never good."""
+        found = [
+            (lesson, view)
+            for lesson in lessons
+            for view in lesson.views
+            if plain_label(view.derivation) == plain_label(derivation)
+        ]
+        if not found:
+            return None
+        views = [view for _, view in found]
+        return cls(
+            Features.joined([view.features for view in views]),
+            softmax(np.concatenate([view.unaided for view in views])),
+            softmax(np.concatenate([lesson.teacher()[view.rows] for lesson, view in found])),
+            np.concatenate([view.levels for view in views]),
+            np.concatenate([lesson.night.labels[view.rows] for lesson, view in found]),
+            np.repeat(np.arange(len(views)), [len(view.rows) for view in views]),
+            float(np.median([view.strangeness for view in views])),
+        )
+
+    @property
+    def unadapted(self) -> Ints:
+        return self.unaided.argmax(axis=1)
 
     @property
     def is_labelled(self) -> Bools:
         return np.asarray(self.labels != NO_LABEL)
 
     @property
-    def has_whole_nights(self) -> bool:
-        """Typical stage shares say nothing about a nap, or a night cut short."""
-        nights = self.night[-1] + 1
-        return bool(np.count_nonzero(self.unadapted) >= _WHOLE_NIGHT_SLEEP_EPOCHS * nights)
+    def has_whole_night(self) -> bool:
+        """What a nap or a night cut short lacks, the wearer may well have."""
+        asleep = np.bincount(self.night, self.posteriors.argmax(axis=1) > 0)
+        return bool(asleep.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS)

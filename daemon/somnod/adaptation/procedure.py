@@ -1,4 +1,4 @@
-"""One adaptation, from nights to a verdict: choose, calibrate, propose, check."""
+"""One adaptation, from nights to a verdict: choose, calibrate, teach, propose, check."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from somnod.adaptation import gate
-from somnod.adaptation.calibration import calibration_of
-from somnod.adaptation.candidates import Candidate, cluster_candidate
+from somnod.adaptation.candidates import Candidate, Tuning, cluster_candidate
+from somnod.adaptation.lessons import Lesson, usual_of
 from somnod.adaptation.nights import NightData
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.summary import Summary, Verdict
+from somnod.arrays import Floats
 from somnod.stages import NO_LABEL
-from somnod.staging.head import Head, Personal
+from somnod.staging.head import Personal
 from somnod.staging.model import Model
 
 DEFAULT_METHOD = "cluster"
 MIN_GOOD_SHARE = 0.6
 # Less than this may not have reached its first REM.
 MIN_SLEEP_EPOCHS = 360
-MIN_LABELS = 20
+_FOREIGN = "the labels do not follow the signal; check their night, start and coding"
 
 
 @dataclass(frozen=True)
@@ -33,76 +34,113 @@ class Outcome:
 
 def adapt(model: Model, nights: Sequence[NightData]) -> Outcome:
     """Learn from these nights. No earlier head has any part in the result."""
+    usual = usual_of(
+        model, [each for each in nights if each.good_share >= MIN_GOOD_SHARE] or nights
+    )
+    return learn([Lesson.of(model, night, usual) for night in nights], usual, Tuning())
 
-    def propose(usable: Sequence[NightData]) -> tuple[Candidate, Pool]:
-        pool = Pool.of(model, usable, calibration_of(usable, model))
-        return cluster_candidate(model.base_head, pool), pool
 
-    return adapt_by(propose, model, nights, DEFAULT_METHOD)
+def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome:
+    """A head for each derivation. One with too little signal, or that fails, keeps the shipped."""
+
+    def propose(kept: Sequence[int]) -> tuple[Summary, Personal]:
+        heads, summaries = [], []
+        for derivation in usual.derivations:
+            heads.append(usual.head)
+            pool = Pool.taught([lessons[at] for at in kept], derivation)
+            if pool and (
+                len(pool.labels) >= MIN_SLEEP_EPOCHS or gate.labels_compare_stages(pool.labels)
+            ):
+                candidate = cluster_candidate(usual.head, pool, tuning)
+                summaries.append(judge(candidate, pool, DEFAULT_METHOD))
+                if summaries[-1].verdict is Verdict.ACCEPTED:
+                    heads[-1] = candidate.head
+        reason = "No night can be learnt from yet: no one derivation was good for three hours."
+        summaries.append(Summary(Verdict.SKIPPED, reason))
+        accepted = (each for each in summaries if each.verdict is Verdict.ACCEPTED)
+        personal = replace(usual, head=heads[0], other_heads=tuple(heads[1:]))
+        return next(accepted, summaries[0]), personal
+
+    nights, teachers = [each.night for each in lessons], [each.teacher() for each in lessons]
+    return _adapt(propose, nights, teachers, DEFAULT_METHOD)
 
 
 def adapt_by(
-    propose: Callable[[Sequence[NightData]], tuple[Candidate, Pool]],
+    candidate_for: Callable[[Pool], Candidate],
     model: Model,
     nights: Sequence[NightData],
     method: str,
 ) -> Outcome:
-    """Let a method propose a head from the usable nights, and put that through the gate."""
-    faults = [night_fault(night, model.base_head) for night in nights]
-    usable = [night for night, fault in zip(nights, faults, strict=True) if fault is None]
-    if not usable:
+    """Let a method with no teacher propose one head, and put that through the gate."""
+
+    def propose(kept: Sequence[int]) -> tuple[Summary, Personal]:
+        pool = Pool.untaught(model, [nights[at] for at in kept])
+        candidate = candidate_for(pool)
+        return judge(candidate, pool, method), Personal(candidate.head)
+
+    scores = [model.base_head.scores(night.features.head_input) for night in nights]
+    return _adapt(propose, nights, scores, method)
+
+
+def _adapt(
+    propose: Callable[[Sequence[int]], tuple[Summary, Personal]],
+    nights: Sequence[NightData],
+    scores: Sequence[Floats],
+    method: str,
+) -> Outcome:
+    faults = [_fault(*each) for each in zip(nights, scores, strict=True)]
+    kept = [at for at, fault in enumerate(faults) if fault is None]
+    if not kept:
         fault = faults[-1] if faults else "had no good signal"
         reason = f"No night can be learnt from yet: the last {fault}."
         return Outcome(Summary(Verdict.SKIPPED, reason, method))
-    candidate, pool = propose(usable)
-    summary = judge(candidate, pool, method)
+    summary, personal = propose(kept)
+    unchecked = (at for at in kept if not nights[at].are_labels_checked)
+    if any(gate.labels_are_foreign(nights[at].labels, scores[at]) for at in unchecked):
+        summary = replace(summary, verdict=Verdict.REJECTED, reason=_refusal(_FOREIGN))
     if summary.verdict is not Verdict.ACCEPTED:
         return Outcome(summary)
     if faults[-1]:
-        summary = replace(
-            summary, reason=f"{summary.reason} The last night is left out: it {faults[-1]}."
-        )
-    return Outcome(
-        summary, Personal(candidate.head, pool.calibration), tuple(night.id for night in usable)
-    )
+        reason = f"{summary.reason} The last night is left out: it {faults[-1]}."
+        summary = replace(summary, reason=reason)
+    labels = np.concatenate([nights[at].labels for at in kept])
+    personal = replace(personal, is_taught=gate.labels_compare_stages(labels))
+    return Outcome(summary, personal, tuple(nights[at].id for at in kept))
 
 
-def night_fault(night: NightData, head: Head) -> str | None:
+def _fault(night: NightData, scores: Floats) -> str | None:
     """Why a night should not be learnt from, if it should not."""
-    if np.count_nonzero(night.labels != NO_LABEL) >= MIN_LABELS:
+    if gate.labels_compare_stages(night.labels):
         return None
     if night.good_share < MIN_GOOD_SHARE:
         return f"had good signal for only {night.good_share:.0%} of the time"
-    asleep = np.count_nonzero(night.stages(head))
-    return (
-        f"had {asleep // 2} minutes of sleep, and three hours are needed"
-        if asleep < MIN_SLEEP_EPOCHS
-        else None
-    )
+    if (asleep := np.count_nonzero(scores.argmax(axis=1))) < MIN_SLEEP_EPOCHS:
+        return f"had {asleep // 2} minutes of sleep, and three hours are needed"
+    return None
 
 
 def judge(candidate: Candidate, pool: Pool, method: str) -> Summary:
     scores = candidate.head.scores(pool.features.head_input)
+    taught = pool.posteriors if candidate.targets is None else candidate.targets
     checks = gate.measure(
-        pool.posteriors.argmax(axis=1), scores.argmax(axis=1), candidate.instability
+        pool.unadapted, taught.argmax(axis=1), scores.argmax(axis=1), candidate.instability
     )
-    nights = [pool.night == number for number in range(pool.night[-1] + 1)]
     if not np.isfinite(scores).all():
         complaint: str | None = "its fit did not converge"
-    elif any(gate.labels_are_foreign(pool.labels[each], pool.unadapted[each]) for each in nights):
-        complaint = "the labels do not follow the signal; check their night, start and coding"
     else:
         complaint = None if gate.labels_vouch(pool.labels) else gate.complaint(checks)
     return Summary(
         Verdict.REJECTED if complaint else Verdict.ACCEPTED,
-        f"The old head stays, because {complaint}."
-        if complaint
-        else "The new head passed its checks.",
+        _refusal(complaint) if complaint else "The new head passed its checks.",
         method,
-        nights_used=len(nights),
+        nights_used=int(pool.night[-1]) + 1,
         epochs_used=len(pool.labels),
-        labelled_epochs=int(np.count_nonzero(pool.is_labelled)),
+        labelled_epochs=int(np.count_nonzero(pool.labels != NO_LABEL)),
         clusters=candidate.clusters,
         checks=checks,
         map=candidate.map,
     )
+
+
+def _refusal(complaint: str) -> str:
+    return f"The old head stays, because {complaint}."

@@ -2,34 +2,29 @@
 
 import numpy as np
 
-from somnod.adaptation.gate import RARE_SHARE
 from somnod.adaptation.pool import Pool
-from somnod.stages import SCORED_STAGES, Stage, label_of
+from somnod.adaptation.shares import RARE_SHARE, shares_of, shift_within
+from somnod.arrays import Floats
+from somnod.stages import Stage, label_of
 from somnod.staging.head import Head, softmax
 
 # Left free, adaptation promotes the deepest N2 of someone who has no deep sleep.
 _DEEP_GROWTH = 0.005
 _RARE_GROWTH = 0.01
 _PART_NIGHT_GROWTH = 0.015
-_BIAS_STEP = 0.03
-_MAX_STEPS = 300
 _MIN_FACTOR = 0.3
 
 
-def restrained(head: Head, pool: Pool) -> Head:
-    """Lower the bias of any stage whose share has grown beyond its allowance."""
-    count = len(SCORED_STAGES)
-    before = np.bincount(pool.unadapted, minlength=count) / len(pool.unadapted)
+def restrained(head: Head, pool: Pool, evidence: Floats | None = None) -> Head:
+    """Lower the bias of any stage that has outgrown its share, live or in the `evidence`."""
+    before = shares_of(pool.unadapted)
+    if evidence is not None:
+        before = np.maximum(before, shares_of(evidence.argmax(axis=1)))
     growth = np.where(
-        before < RARE_SHARE, _RARE_GROWTH, 1 if pool.has_whole_nights else _PART_NIGHT_GROWTH
+        before < RARE_SHARE, _RARE_GROWTH, 1 if pool.has_whole_night else _PART_NIGHT_GROWTH
     )
     growth[label_of(Stage.N3)] = _DEEP_GROWTH
-    scores, shift = head.scores(pool.features.head_input), np.zeros(count, np.float32)
-    for _ in range(_MAX_STEPS):
-        shares = np.bincount((scores + shift).argmax(axis=1), minlength=count) / len(scores)
-        if not (is_over := shares > before + growth).any():
-            break
-        shift[is_over] -= _BIAS_STEP
+    shift = shift_within(head.scores(pool.features.head_input), before + growth)
     return Head(head.weights, head.bias + shift)
 
 
@@ -38,7 +33,7 @@ def no_surer(head: Head, pool: Pool) -> Head:
 
     Agreeing with its own pseudo-labels is no reason for a head to be surer.
     """
-    scores, wanted = head.scores(pool.features.head_input), pool.posteriors.max(axis=1).mean()
+    scores, wanted = head.scores(pool.features.head_input), pool.unaided.max(axis=1).mean()
     factor = 1.0
     while factor > _MIN_FACTOR and softmax(factor * scores).max(axis=1).mean() > wanted:
         factor *= 0.97

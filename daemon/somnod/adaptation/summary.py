@@ -14,7 +14,10 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Summary:
-    """`head` is the version in use afterwards; `map` holds the points of the cluster plot."""
+    """`head` is the version in use afterwards; `map` holds the points of the cluster plot.
+
+    `offered` are the indices of the night's epochs that are most worth labelling.
+    """
 
     verdict: Verdict
     reason: str
@@ -27,6 +30,8 @@ class Summary:
     clusters: int = 0
     restaged_share: float = 0.0
     checks: dict[str, float] = field(default_factory=dict)
+    second_opinion: dict[str, Any] | None = None
+    offered: list[int] = field(default_factory=list)
     map: dict[str, Any] | None = None
 
     def as_json(self) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import logging
 import math
 import sys
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from itertools import islice
 from pathlib import Path
@@ -17,18 +17,19 @@ import numpy as np
 from somnod.arrays import Ints
 from somnod.cli.options import PATH, json_option, model_option, settings_from, state_options
 from somnod.cli.reading_options import hypnogram_options, join_option, recording_options
+from somnod.cli.second_opinion import second_opinion_option
 from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions, Recording, ScoringOptions
 from somnod.files.recordings import open_nights
 from somnod.host.printable import printable
 from somnod.host.progress import progress
-from somnod.nights.offline import personal_for, stage_recording
+from somnod.nights.offline import in_hindsight, personal_for, stage_recording
 from somnod.papers.seam import ExtraColumns, extra_columns
 from somnod.report.stage_table import StageRow, write_stage_table
 from somnod.stages import EPOCH_S, by_stage, label_of
 from somnod.staging.agreement import Agreement
 from somnod.staging.catalog import load_model
-from somnod.staging.model import Model
+from somnod.staging.stager import StagedEpoch
 
 _BATCH_EPOCHS = 128
 
@@ -43,6 +44,12 @@ _log = logging.getLogger(__name__)
 @join_option
 @click.option("--truth", type=PATH, metavar="HYPNOGRAM", help="Report agreement with this scoring.")
 @hypnogram_options
+@click.option(
+    "--hindsight",
+    is_flag=True,
+    help="Give the final stages, judged with the whole night known, and not the live ones.",
+)
+@second_opinion_option
 @json_option
 def command(
     files: tuple[Path, ...],
@@ -53,6 +60,8 @@ def command(
     join: bool,
     truth: Path | None,
     scoring: ScoringOptions,
+    hindsight: bool,
+    second_opinion: str | None,
     as_json: bool,
 ) -> None:
     """Stage recordings and print the stages as CSV. The recording is not stored.
@@ -72,10 +81,20 @@ def command(
     columns = [*extra_names, *(["file"] if is_many else [])]
     for number, (recording, extra) in enumerate(zip(recordings, extras, strict=True)):
         title = f"{recording.path.name} ({number + 1} of {len(recordings)})"
-        staged = _stage(recording, loaded, state_dir, extra, title)
+        personal = personal_for(state_dir, loaded, recording.montage.name) if state_dir else None
+        epochs: Iterable[StagedEpoch] = stage_recording(recording, loaded, personal)
+        total = math.floor(recording.duration_s / EPOCH_S) if recording.duration_s else None
+        epochs, opinion = progress(epochs, title, total), None
+        if hindsight or second_opinion:
+            epochs, opinion = in_hindsight(
+                list(epochs), recording, loaded, personal, second_opinion
+            )
+        staged = _collected(recording, iter(epochs), extra)
         expert = _read_truth(staged, truth, scoring) if truth else None
         if as_json:
-            results.append(staged.as_json(expert))
+            results.append(
+                staged.as_json(expert) | ({"second_opinion": opinion} if opinion else {})
+            )
             continue
         write_stage_table(sys.stdout, staged.table(columns), columns, header=number == 0)
         if expert is not None:
@@ -139,16 +158,9 @@ class _Staged:
         return result
 
 
-def _stage(
-    recording: Recording,
-    model: Model,
-    state_dir: Path | None,
-    extra: ExtraColumns | None,
-    title: str,
+def _collected(
+    recording: Recording, epochs: Iterator[StagedEpoch], extra: ExtraColumns | None
 ) -> _Staged:
-    personal = personal_for(state_dir, model, recording.montage.name) if state_dir else None
-    total = math.floor(recording.duration_s / EPOCH_S) if recording.duration_s else None
-    epochs = progress(stage_recording(recording, model, personal), title, total)
     staged = _Staged(recording, [], extra)
     while batch := list(islice(epochs, _BATCH_EPOCHS)):
         staged.rows.extend(

@@ -1,16 +1,19 @@
 """Adapting a stored profile, and going back on it."""
 
 from dataclasses import replace
+from enum import StrEnum
 
 import numpy as np
 
 from somnod.adaptation.nights import NightData
+from somnod.adaptation.offers import worth_labelling
 from somnod.adaptation.procedure import DEFAULT_METHOD, Outcome
 from somnod.adaptation.summary import Summary, Verdict
-from somnod.arrays import Ints
+from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
 from somnod.nights.carry_over import carry_over
 from somnod.nights.figures import refresh_figures
+from somnod.nights.restaging import restage
 from somnod.nights.stored_nights import (
     assign_profiles,
     load_night,
@@ -19,9 +22,19 @@ from somnod.nights.stored_nights import (
 )
 from somnod.papers.seam import adapt
 from somnod.stages import NO_LABEL, label_of
+from somnod.staging.head import Personal
 from somnod.staging.model import Model
+from somnod.store.heads import Profile
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
+
+TURNED_OFF = "Adaptation is turned off."
+
+
+class Asker(StrEnum):
+    WEARER = "wearer"  # It lifts a rollback.
+    MORNING = "morning"
+    RESTAGING = "restaging"  # A morning with adaptation turned off.
 
 
 def adapt_after(
@@ -30,6 +43,9 @@ def adapt_after(
     night_id: str,
     method: str = DEFAULT_METHOD,
     labels: Ints | None = None,
+    *,
+    second_opinion: str | None = None,
+    asker: Asker = Asker.WEARER,
 ) -> Summary:
     """Adapt the night's profile and restage the night, in one transaction.
 
@@ -41,28 +57,38 @@ def adapt_after(
     assign_profiles(store, model)
     night = store.nights.find(night_id)
     profile = next((each for each in store.heads.profiles() if each.id == night.profile), None)
-    if profile is None or not night.may_be_learnt_from:
-        return _pass_over(store, model, night, method, has_labels=labels is not None)
-    current = store.heads.serving(profile, profile.setup)
-    nights, data = pooled_nights(store, profile, model), load_night(store, night, model)
+    if not night.may_be_learnt_from:
+        profile = None
+    if profile is None and labels is not None:
+        raise SomnodError(
+            f"nothing is learnt from night {night.id}: it {night.why_not_learnt_from}"
+        )
+    data = load_night(store, night, model)
     if labels is not None:
-        data = _with_labels(night, data, labels)
-        if part := part_to_learn_from(store, night, data):
-            nights = [*(each for each in nights if each.id != night.id), part]
-    if not nights and night.model != model.identity:
-        reason = "No night can be learnt from yet: those of the earlier model have no EEG left."
+        data = _with_labels(store, night, data, labels)
+    if profile:
+        current = store.heads.serving(profile, profile.setup)
+    else:
+        current = store.heads.in_use(replace(night.setup, model=model.identity))
+    if reason := _why_not_learn(night, profile, asker):
         outcome = Outcome(Summary(Verdict.SKIPPED, reason, method))
     else:
-        outcome = adapt(model, nights, method)
-    personal = outcome.personal or (current.personal if current else None)
-    is_restaged = night.model == model.identity
-    final = data.probabilities(model, personal) if data and is_restaged else None
+        assert profile
+        outcome = _learn(store, model, profile, night, data if labels is not None else None, method)
+    summary, final = outcome.summary, None
+    if data and night.model == model.identity:
+        personal = outcome.personal or (current.personal if current else None)
+        if summary.verdict is Verdict.REJECTED and labels is not None:
+            data = load_night(store, night, model) or data
+        summary, final = _final(model, night, data, personal, summary, second_opinion)
 
     with store.transaction():
         version = current.version if current else None
-        if outcome.personal:
+        if profile and outcome.personal:
             version = store.heads.add(profile, method, outcome.personal, outcome.night_ids)
-        summary = replace(outcome.summary, head=version, profile=profile.id)
+        if profile and asker is Asker.WEARER:
+            store.heads.hold(profile.id, False)
+        summary = replace(summary, head=version, profile=profile.id if profile else None)
         # Labels that failed the gate would fail it every night from now on.
         if labels is not None and outcome.summary.verdict is not Verdict.REJECTED:
             store.epochs.set_labels(night.id, labels)
@@ -77,16 +103,18 @@ def adapt_after(
 
 
 def roll_back(store: Store, model: Model) -> int | None:
-    """Go back one head in the newest profile. Returns the version now in use."""
+    """Go back one head in the newest profile, and hold it there. Returns the version now in use."""
     carry_over(store, model)
     newest = next(iter(store.heads.profiles()), None)
     current = store.heads.serving(newest, newest.setup) if newest else None
-    if current is None:
+    if newest is None or current is None:
         raise SomnodError("the shipped head is in use, so there is nothing to roll back")
     earlier = store.heads.get(current.parent)
     version = earlier.version if earlier else None
     with store.transaction():
         store.heads.use(current.profile, version)
+        for profile_id in {newest.id, current.profile}:  # They differ if the head was borrowed.
+            store.heads.hold(profile_id, True)
     return version
 
 
@@ -95,6 +123,7 @@ def reset(store: Store) -> None:
     with store.transaction():
         for profile in store.heads.profiles():
             store.heads.use(profile.id, None)
+            store.heads.hold(profile.id, False)
 
 
 def require_ended(night: Night) -> None:
@@ -104,29 +133,61 @@ def require_ended(night: Night) -> None:
         )
 
 
-def _pass_over(
-    store: Store, model: Model, night: Night, method: str, *, has_labels: bool
-) -> Summary:
-    why = night.why_not_learnt_from
-    if has_labels:
-        raise SomnodError(f"nothing is learnt from night {night.id}: it {why}")
-    head = store.heads.in_use(replace(night.setup, model=model.identity))
-    reason = f"Nothing is learnt from this night: it {why}."
-    summary = Summary(Verdict.SKIPPED, reason, method, head.version if head else None)
-    with store.transaction():
-        store.nights.update(night.id, adaptation=summary.as_json())
-        store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
-    return summary
+def _why_not_learn(night: Night, profile: Profile | None, asker: Asker) -> str | None:
+    if asker is Asker.RESTAGING:
+        return TURNED_OFF
+    if profile is None:
+        return f"Nothing is learnt from this night: it {night.why_not_learnt_from}."
+    if profile.is_held and asker is Asker.MORNING:
+        return "A rollback holds. `somnod adapt` lifts it."
+    return None
 
 
-def _with_labels(night: Night, data: NightData | None, labels: Ints) -> NightData:
+def _learn(
+    store: Store,
+    model: Model,
+    profile: Profile,
+    night: Night,
+    relabelled: NightData | None,
+    method: str,
+) -> Outcome:
+    nights = pooled_nights(store, profile, model)
+    if part := part_to_learn_from(store, night, relabelled):
+        nights = [*(each for each in nights if each.id != night.id), part]
+    if not nights and night.model != model.identity:
+        reason = "No night can be learnt from yet: those of the earlier model have no EEG left."
+        return Outcome(Summary(Verdict.SKIPPED, reason, method))
+    return adapt(model, nights, method)
+
+
+def _final(
+    model: Model,
+    night: Night,
+    data: NightData,
+    personal: Personal | None,
+    summary: Summary,
+    second_opinion: str | None,
+) -> tuple[Summary, Floats]:
+    """A paper's method is seen on its own: its head alone restages the night."""
+    personal = None if night.is_someone_elses else personal
+    if summary.method != DEFAULT_METHOD and not second_opinion:
+        return summary, data.probabilities(model, personal)
+    restaged = restage(model, data, personal, night.sample_rate_hz, second_opinion)
+    opinion = restaged.opinion.as_json() if restaged.opinion else None
+    offered = worth_labelling(restaged.lesson).tolist() if night.may_be_learnt_from else []
+    return replace(summary, second_opinion=opinion, offered=offered), restaged.probabilities
+
+
+def _with_labels(store: Store, night: Night, data: NightData | None, labels: Ints) -> NightData:
     if data is None:
         raise SomnodError(
             f"night {night.id} no longer has its EEG, so this model cannot learn from labels for "
             "it; choose a newer --night"
         )
     padded = np.pad(labels, (0, data.indices[-1] + 1), constant_values=NO_LABEL)
-    return replace(data, labels=padded[data.indices])
+    for index, label in store.epochs.corrections(night.id).items():
+        padded[index : index + 1] = label
+    return replace(data, labels=padded[data.indices], are_labels_checked=False)
 
 
 def _restaged_share(store: Store, night: Night) -> float:

@@ -72,7 +72,7 @@ def _learn_again(
     for profile in store.heads.profiles():
         if profile.id in touched:
             store.heads.set_signature(profile.id, profile_signature(store, model, profile.id))
-        if profile.id in headless:
+        if profile.id in headless and not profile.is_held:
             outcome = adapt(model, pooled_nights(store, profile, model))
             if outcome.personal:
                 with store.transaction():

@@ -3,9 +3,13 @@
 import logging
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from somnod.files.recording import Recording
 from somnod.signal.epochs import cut_epochs
+from somnod.stages import NO_LABEL, SCORED_STAGES
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import StagedEpoch, Stager
@@ -19,6 +23,38 @@ def stage_recording(
     stager = Stager(model, personal)
     for batch in cut_epochs(recording.blocks(), recording.sample_rate_hz, recording.montage):
         yield from stager.stage(batch)
+
+
+def in_hindsight(
+    staged: list[StagedEpoch],
+    recording: Recording,
+    model: Model,
+    personal: Personal | None,
+    second_opinion: str | None,
+) -> tuple[list[StagedEpoch], dict[str, Any] | None]:
+    """The final stages that a stored night would get, and what became of the second opinion."""
+    from somnod.adaptation.nights import NightData
+    from somnod.nights.restaging import restage
+
+    good = [each for each in staged if each.features]
+    if not good:
+        return staged, None
+    signal_uv = np.array([each.epoch.staged_uv for each in good], np.float32)
+    indices = np.array([each.epoch.index for each in good])
+    night = NightData(
+        recording.path.name,
+        indices,
+        *Stager(model).run(signal_uv),
+        labels=np.full(len(good), NO_LABEL),
+        good_share=len(good) / len(staged),
+        signal=lambda: signal_uv,
+        derivations=recording.montage.lead_names,
+    )
+    final = restage(model, night, personal, recording.sample_rate_hz, second_opinion)
+    staged = list(staged)
+    for index, chances in zip(indices.tolist(), final.probabilities, strict=True):
+        staged[index] = StagedEpoch(staged[index].epoch, SCORED_STAGES[chances.argmax()], chances)
+    return staged, final.opinion.as_json() if final.opinion else None
 
 
 def personal_for(state_dir: Path, model: Model, montage: str) -> Personal | None:

@@ -12,7 +12,7 @@ from somnod.arrays import Floats
 from somnod.staging.model import Features, Model
 from somnod.staging.stager import Stager
 from somnod.store.epochs import StoredFeatures
-from somnod.store.heads import Profile
+from somnod.store.heads import FILE_HEADSET, Profile
 from somnod.store.nights import Night, Status
 from somnod.store.sessions import Kind
 from somnod.store.store import Store
@@ -44,7 +44,15 @@ def load_night(store: Store, night: Night, model: Model) -> NightData | None:
 
     good_share = len(indices) / store.epochs.count(night.id)
     return NightData(
-        night.id, indices, stored.features, stored.levels, stored.labels, good_share, signal
+        night.id,
+        indices,
+        stored.features,
+        stored.levels,
+        stored.labels,
+        good_share,
+        signal,
+        store.epochs.lead_names(night.id) or (night.montage,),
+        are_labels_checked=True,
     )
 
 
@@ -60,10 +68,14 @@ def part_to_learn_from(store: Store, night: Night, whole: NightData | None) -> N
     def signal() -> Floats | None:
         return None if (epochs_uv := whole.signal()) is None else epochs_uv[rows]
 
-    features = Features(*(each[rows] for each in whole.features.arrays))
-    good_share = len(indices) / len(in_bed)
-    return NightData(
-        night.id, indices, features, whole.levels[rows], whole.labels[rows], good_share, signal
+    return replace(
+        whole,
+        indices=indices,
+        features=Features(*(each[rows] for each in whole.features.arrays)),
+        levels=whole.levels[rows],
+        labels=whole.labels[rows],
+        good_share=len(indices) / len(in_bed),
+        signal=signal,
     )
 
 
@@ -73,7 +85,9 @@ def pooled_nights(
     """A profile's recent sleeps and its labelled ones, oldest first. A file counts once."""
     labelled = store.epochs.labelled_nights()
     distinct: dict[str, Night] = {}
-    for night in store.nights.list(profile=profile.id):
+    teachers = [profile, *_imported_kin(store, profile)]
+    candidates = [night for each in teachers for night in store.nights.list(profile=each.id)]
+    for night in sorted(candidates, key=lambda night: night.start) if teachers[1:] else candidates:
         key = night.fingerprint or night.id
         if not night.may_be_learnt_from or (only is not None and night.id not in only):
             continue
@@ -122,6 +136,18 @@ def profile_signature(store: Store, model: Model, profile_id: int) -> Floats | N
     found = [signature_of(data, model.base_head) for data in loaded if data]
     known = [signature for signature in found if signature is not None]
     return np.median(known, axis=0) if known else None
+
+
+def _imported_kin(store: Store, profile: Profile) -> list[Profile]:
+    """For a headset, the files that look like its own: the same derivation and signature."""
+    if profile.setup.headset == FILE_HEADSET:
+        return []
+    return [
+        each
+        for each in store.heads.imported_on(profile.setup.montage)
+        if signature_distance(each.signature, profile.signature) <= MAX_SIGNATURE_DISTANCE
+        and not each.is_held
+    ]
 
 
 def _learnable(store: Store, night: Night, model: Model) -> NightData | None:

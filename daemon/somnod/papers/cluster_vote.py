@@ -1,6 +1,7 @@
 """Cluster-then-label on the deep model, as Guo and others (2023) describe it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,11 +22,7 @@ _PAPER_TIE = 1e-5
 
 
 def adapt_by_vote(model: Model, nights: Sequence[NightData]) -> Outcome:
-    def propose(usable: Sequence[NightData]) -> tuple[Candidate, Pool]:
-        pool = Pool.of(model, usable, None)
-        return paper_candidate(model.base_head, pool), pool
-
-    return adapt_by(propose, model, nights, METHOD)
+    return adapt_by(partial(paper_candidate, model.base_head), model, nights, METHOD)
 
 
 def paper_candidate(base: Head, pool: Pool) -> Candidate:

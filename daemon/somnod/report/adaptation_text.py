@@ -13,6 +13,8 @@ def describe_head(summary: Summary, night: Night) -> str:
         "restaged": f"{100 * summary.restaged_share:.1f} % of night {night.id}",
         "head in use": summary.head or "shipped",
     }
+    if opinion := summary.second_opinion:
+        facts["2nd opinion"] = "YASA" if opinion["used"] else f"skipped: {opinion['reason']}"
     return _aligned(facts)
 
 

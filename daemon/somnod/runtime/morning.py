@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from somnod.adaptation.summary import Summary, Verdict
+from somnod.nights.adapt import TURNED_OFF, Asker
 from somnod.nights.figures import refresh_figures
 from somnod.nights.upkeep import is_upkeep_due
 from somnod.publish.payloads import night_payload
@@ -102,9 +103,9 @@ class Morning:
         return False
 
     def _adapt(self, night: Night) -> None:
-        verdict = Verdict.SKIPPED
-        if not self._settings.night.adapt:
-            reason = "Adaptation is turned off."
+        verdict, settings = Verdict.SKIPPED, self._settings.night
+        if not (settings.adapt or settings.second_opinion):
+            reason = TURNED_OFF
         elif not night.may_be_learnt_from:
             reason = f"Nothing is learnt from this night: it {night.why_not_learnt_from}."
         elif night.kind is Kind.NO_SLEEP and night.origin == "live":
@@ -113,14 +114,15 @@ class Morning:
             verdict, reason = Verdict.FAILED, "Adaptation did not finish; see the log."
         else:
             self._attempts += 1
-            self._start_child(night.id)
+            asker = Asker.MORNING if settings.adapt else Asker.RESTAGING
+            self._start_child(night.id, asker, *filter(None, [settings.second_opinion]))
             return
         self._finish(replace(night, adaptation=Summary(verdict, reason, head=night.head).as_json()))
 
-    def _start_child(self, *night_id: str) -> None:
+    def _start_child(self, *task: str) -> None:
         """A process of its own keeps scikit-learn's memory, and any crash, away from staging."""
-        arguments = [str(self._store.state_dir), self._settings.model, *night_id]
-        self._is_child_on_upkeep = not night_id
+        arguments = [str(self._store.state_dir), self._settings.model, *task]
+        self._is_child_on_upkeep = not task
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}
         self._started_s = time.monotonic()
         try:

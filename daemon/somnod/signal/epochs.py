@@ -28,6 +28,7 @@ class Epoch:
 
     A good epoch of a montage that combines also has `leads_uv`: `[derivations, 3000]`, with NaN in
     the rows of the bad ones. `lost_share` is the share of its samples that never arrived.
+    `lead_names` are its montage's.
     """
 
     index: int
@@ -37,6 +38,11 @@ class Epoch:
     amplitude_uv: float = 0.0
     lost_share: float = 0.0
     leads_uv: Floats | None = None
+    lead_names: tuple[str, ...] = ()
+
+    @property
+    def staged_uv(self) -> Floats | None:
+        return self.signal_uv if self.leads_uv is None else self.leads_uv
 
 
 class _Check(NamedTuple):
@@ -67,6 +73,7 @@ class Epocher:
         self.sample_rate_hz = sample_rate_hz
         self.next_index = first_index
         self._montage = montage
+        self._lead_names = montage.lead_names
         self._rows = sorted({row for each in montage.derivations for row in each.rows})
         self._conditioner = Conditioner(sample_rate_hz)
         self._watches = {each: WornWatch() for each in montage.derivations if judges_wearing}
@@ -149,7 +156,7 @@ class Epocher:
         derived = windows_uv[rows[0]] - windows_uv[rows[1]] if rows[1:] else windows_uv[rows[0]]
         conditioned = self._conditioner(derived)
         filtered, amplitudes_uv = filtered_faults(conditioned)
-        epochs = []
+        epochs, names = [], self._lead_names
         for at, checks in enumerate(zip(*(electrode_checks[row] for row in rows), strict=True)):
             faults, lost_shares = zip(*checks, strict=True)
             signal_uv, amplitude_uv = conditioned.signal_uv[at], amplitudes_uv[at]
@@ -158,7 +165,16 @@ class Epocher:
                 signal_uv, amplitude_uv, quality = None, 0.0, Quality.GAP
             index, lost_share = first_index + at, max(lost_shares)
             epochs.append(
-                Epoch(index, signal_uv, quality, derivation.name, amplitude_uv, lost_share)
+                Epoch(
+                    index,
+                    signal_uv,
+                    quality,
+                    derivation.name,
+                    amplitude_uv,
+                    lost_share,
+                    None,
+                    names,
+                )
             )
         if watch := self._watches.get(derivation):
             good = [at for at, epoch in enumerate(epochs) if epoch.quality is Quality.OK]

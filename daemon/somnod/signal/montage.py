@@ -30,6 +30,11 @@ class Montage:
         return self.derivations[0].name
 
     @property
+    def lead_names(self) -> tuple[str, ...]:
+        """The derivations that are staged side by side. A stand-in goes by the first one's name."""
+        return tuple(each.name for each in self.derivations[: None if self.combines else 1])
+
+    @property
     def label(self) -> str:
         """As `--channel` takes it."""
         return ("+" if self.combines else ",").join(each.name for each in self.derivations)

@@ -1,8 +1,11 @@
 """One derivation's way through a night: its LSTM state and its running scale."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from somnod.arrays import Floats
+from somnod.staging.head import Personal
 from somnod.staging.levels import BAND_COUNT, all_levels, band_levels
 from somnod.staging.model import Features, Model
 from somnod.staging.reference import Reference
@@ -12,11 +15,20 @@ _MAX_BATCH = 32
 
 
 class Lead:
-    def __init__(self, model: Model, calibration: Floats | None) -> None:
+    def __init__(self, model: Model) -> None:
+        self.head = model.base_head
         self._model = model
         self._measure = band_levels if model.level_count == BAND_COUNT else all_levels
         self._state = model.initial_state()
-        self._reference = Reference.start(calibration, model.level_count)
+        self._reference = Reference.start(None, model.level_count)
+
+    def suit(self, personal: Personal, place: int | None) -> None:
+        """Use what has been learnt about this one of the wearer's derivations."""
+        self.head, calibration = self._model.base_head, None
+        if place is not None:
+            self.head = personal.head_at(place)
+            calibration = personal.calibration_at(place, self._model.level_count)
+        self._reference = replace(self._reference, calibration=calibration)
 
     def run(self, epochs_uv: Floats) -> tuple[Features, Floats]:
         """The features and band levels of the next good epochs `[n, 3000]`."""

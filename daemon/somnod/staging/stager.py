@@ -8,7 +8,7 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.signal.epochs import Epoch
 from somnod.stages import SCORED_STAGES, Quality, Stage
-from somnod.staging.head import Personal
+from somnod.staging.head import Personal, softmax
 from somnod.staging.lead import Lead
 from somnod.staging.model import Features, Model
 
@@ -36,28 +36,24 @@ class StagedEpoch:
 class Stager:
     """One night's staging. Bad epochs leave the LSTM state and the running scale untouched.
 
-    Each combined derivation has a state of its own. Their features are averaged, and as the head
-    is linear, that averages their log probabilities.
+    Each combined derivation has a state and a head of its own, and their scores are averaged. So
+    are their features, for the store.
     """
 
     def __init__(self, model: Model, personal: Personal | None = None) -> None:
-        personal = personal or Personal(model.base_head)
         self._model = model
-        self._head = personal.head
-        self._calibration = personal.calibration
+        self._personal = personal or Personal(model.base_head)
         self._leads: list[Lead] = []
+        self._names: tuple[str, ...] = ()
 
     def stage(self, epochs: Sequence[Epoch]) -> list[StagedEpoch]:
         """Stage the next epochs of the night, one or many at a time."""
-        good = [
-            epoch.signal_uv if epoch.leads_uv is None else epoch.leads_uv
-            for epoch in epochs
-            if epoch.quality is Quality.OK
-        ]
+        good = [epoch.staged_uv for epoch in epochs if epoch.quality is Quality.OK]
         if not good:
             return [StagedEpoch(epoch, Stage.UNSCORED) for epoch in epochs]
-        features, levels = self.run(np.array(good, np.float32))
-        probabilities = self._head.probabilities(features.head_input)
+        self.name_derivations(epochs[-1].lead_names)
+        features, levels, scores = self.scored(np.array(good, np.float32))
+        probabilities = softmax(scores)
         if not np.isfinite(probabilities).all():
             raise FloatingPointError(f"model {self._model.name} gave a score that is not a number")
         rows = zip(*features.arrays, levels, strict=True)
@@ -73,27 +69,40 @@ class Stager:
                 staged.append(StagedEpoch(epoch, Stage.UNSCORED))
         return staged
 
+    def name_derivations(self, names: tuple[str, ...]) -> None:
+        """Until they are named, they are taken to be the wearer's usual ones, in order."""
+        if names != self._names:
+            self._names = names
+            for number in range(len(self._leads)):
+                self._suit(number)
+
     def run(self, epochs_uv: Floats) -> tuple[Features, Floats]:
         """The features and band levels of the next good epochs.
 
         They are `[n, 3000]`, or `[n, derivations, 3000]` with NaN for a bad derivation. The levels
         of several derivations stand side by side, NaN where they are bad, as in a calibration.
         """
+        return self.scored(epochs_uv)[:2]
+
+    def scored(self, epochs_uv: Floats) -> tuple[Features, Floats, Floats]:
+        """As `run`, and then the five scores of each epoch."""
         if epochs_uv.ndim == 2:
-            return self._lead(0).run(epochs_uv)
+            lead = self._lead(0)
+            features, levels = lead.run(epochs_uv)
+            return features, levels, lead.head.scores(features.head_input)
         is_good = ~np.isnan(epochs_uv[:, :, 0])
         levels = np.full((*is_good.shape, self._model.level_count), np.nan, np.float32)
         shares = (is_good / is_good.sum(axis=1, keepdims=True)).astype(np.float32)
         means: list[Floats] = []
         for number in np.flatnonzero(is_good.any(axis=0)).tolist():
             rows = is_good[:, number]
-            features, levels[rows, number] = self._lead(number).run(epochs_uv[rows, number])
-            means = means or [
-                np.zeros((len(rows), each.shape[1]), "f4") for each in features.arrays
-            ]
-            for mean, each in zip(means, features.arrays, strict=True):
+            lead = self._lead(number)
+            features, levels[rows, number] = lead.run(epochs_uv[rows, number])
+            arrays = (*features.arrays, lead.head.scores(features.head_input))
+            means = means or [np.zeros((len(rows), each.shape[1]), "f4") for each in arrays]
+            for mean, each in zip(means, arrays, strict=True):
                 mean[rows] += shares[rows, number, None] * each
-        return Features(*means), levels.reshape(len(levels), -1)
+        return Features(*means[:-1]), levels.reshape(len(levels), -1), means[-1]
 
     def carried_state(self) -> bytes:
         """Each derivation's state in turn, as little-endian float64."""
@@ -107,11 +116,10 @@ class Stager:
 
     def _lead(self, number: int) -> Lead:
         while len(self._leads) <= number:
-            self._leads.append(Lead(self._model, self._calibration_of(len(self._leads))))
+            self._leads.append(Lead(self._model))
+            self._suit(len(self._leads) - 1)
         return self._leads[number]
 
-    def _calibration_of(self, number: int) -> Floats | None:
-        if self._calibration is None:
-            return None
-        own = self._calibration.reshape(-1, self._model.level_count)[number : number + 1]
-        return own[0] if len(own) and np.isfinite(own).all() else None
+    def _suit(self, number: int) -> None:
+        name = self._names[number] if number < len(self._names) else None
+        self._leads[number].suit(self._personal, self._personal.place_of(name, number))

@@ -1,5 +1,6 @@
 """Each night's epochs: stages, features and signal."""
 
+import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -83,9 +84,11 @@ class Epochs:
                 blobs = tuple(map(to_blob, arrays))
                 execute(_ADD_FEATURES, key + blobs)
             if epoch.signal_uv is not None:
+                names = None if epoch.leads_uv is None else json.dumps(epoch.lead_names)
                 execute(
-                    "INSERT INTO signals (night, epoch, signal_uv, leads_uv) VALUES (?, ?, ?, ?)",
-                    (*key, pack_signal(epoch.signal_uv), pack_leads(epoch.leads_uv)),
+                    "INSERT INTO signals (night, epoch, signal_uv, leads_uv, lead_names)"
+                    " VALUES (?, ?, ?, ?, ?)",
+                    (*key, pack_signal(epoch.signal_uv), pack_leads(epoch.leads_uv), names),
                 )
 
     def list(self, night_id: str, first: int = 0) -> list[StoredEpoch]:
@@ -139,6 +142,27 @@ class Epochs:
         else:
             epochs_uv = unpack_signal(b"".join(signals)).reshape(len(rows), EPOCH_SAMPLES)
         return StoredEeg(np.array(indices), epochs_uv, np.array(labels))
+
+    def lead_names(self, night_id: str) -> tuple[str, ...]:
+        """The derivations that `good_eeg` has side by side, if it has several."""
+        query = (
+            f"SELECT DISTINCT lead_names FROM signals WHERE night = {_NIGHT} AND lead_names NOTNULL"
+        )
+        found = (json.loads(row[0]) for row in self._connection.execute(query, [night_id]))
+        return tuple(max(found, key=len, default=()))
+
+    def scoring(self, night_id: str) -> dict[int, int]:
+        """The labels that came from a file, by epoch."""
+        query = (
+            f"SELECT epoch, label FROM epochs WHERE night = {_NIGHT}"
+            " AND label >= 0 AND corrected ISNULL"
+        )
+        return {row[0]: row[1] for row in self._connection.execute(query, [night_id])}
+
+    def corrections(self, night_id: str) -> dict[int, int]:
+        """The label that the user put in an edit, by epoch."""
+        query = f"SELECT epoch, corrected FROM epochs WHERE night = {_NIGHT} AND corrected NOTNULL"
+        return {row[0]: row[1] for row in self._connection.execute(query, [night_id])}
 
     def features(self, night_id: str, model: str | None = None) -> StoredFeatures | None:
         """None if the night has none, or if `model` is an identity and they are another's."""

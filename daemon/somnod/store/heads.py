@@ -23,7 +23,8 @@ class Profile:
     """`signature` tells apart headsets that share a name; `head` is the version in use.
 
     A profile follows the wearer from model to model. `shelved` has the head that was in use under
-    each earlier one, by identity, until the wearer goes back to the shipped head.
+    each earlier one, by identity, until the wearer goes back to the shipped head. While it
+    `is_held`, after a rollback, no morning gives it a new head.
     """
 
     id: int
@@ -31,6 +32,7 @@ class Profile:
     signature: Floats | None
     head: int | None
     shelved: dict[str, int] = field(default_factory=dict)
+    is_held: bool = False
 
     def head_under(self, model: str) -> int | None:
         return self.head if model == self.setup.model else self.shelved.get(model)
@@ -64,6 +66,7 @@ class Heads:
                 from_blob(row["signature"]),
                 row["head"],
                 json.loads(row["shelved_heads"] or "{}"),
+                bool(row["is_held"]),
             )
             for row in rows
         ]
@@ -78,20 +81,37 @@ class Heads:
 
     def serving(self, own: Profile | None, setup: Setup) -> StoredHead | None:
         """As `in_use`, for a night that is known to be this profile's."""
-        if setup.headset != FILE_HEADSET and not (own and self._has_had_a_head(own)):
-            lenders = self._on_derivation(setup.montage)
-            own = next((each for each in lenders if each.setup.headset == FILE_HEADSET), None)
-        return self.get(own.head_under(setup.model)) if own else None
+        if own and self._has_had_a_head(own):
+            return self.get(own.head_under(setup.model))
+        lenders = [] if setup.headset == FILE_HEADSET else self.imported_on(setup.montage)
+        if lenders:
+            return self.get(lenders[0].head_under(setup.model))
+        return self._learnt_beside_another(setup.model, setup.montage, setup.headset)
 
     def for_files(self, model: str, montage: str) -> StoredHead | None:
         """For a recording of this derivation: learnt from files if any, else from a headset."""
-        fitting = self._on_derivation(montage)
-        fitting.sort(key=lambda profile: profile.setup.headset != FILE_HEADSET)
-        return self.get(fitting[0].head_under(model)) if fitting else None
+        fitting = self.imported_on(montage) or self._on_derivation(montage)
+        if fitting and self._has_had_a_head(fitting[0]):
+            return self.get(fitting[0].head_under(model))
+        return self._learnt_beside_another(model, montage)
+
+    def imported_on(self, montage: str) -> list[Profile]:
+        return [each for each in self._on_derivation(montage) if each.setup.headset == FILE_HEADSET]
 
     def _on_derivation(self, montage: str) -> list[Profile]:
         wanted = plain_label(montage)
         return [each for each in self.profiles() if plain_label(each.setup.montage) == wanted]
+
+    def _learnt_beside_another(
+        self, model: str, montage: str, headset: str | None = None
+    ) -> StoredHead | None:
+        """A head of `A+B` serves B alone too."""
+        for profile in self.profiles():
+            if headset is None or profile.setup.headset in (headset, FILE_HEADSET):
+                head = self.get(profile.head_under(model))
+                if head and head.personal.place_of(montage, 0):
+                    return head
+        return None
 
     def last_chosen(self, profile: Profile) -> StoredHead | None:
         """The head in use, or else the newest that a change of model put out of use."""
@@ -130,13 +150,18 @@ class Heads:
         if version is None:
             execute("UPDATE profiles SET shelved_heads = NULL WHERE id = ?", [profile])
 
+    def hold(self, profile: int, is_held: bool) -> None:
+        self._connection.execute("UPDATE profiles SET is_held = ? WHERE id = ?", [is_held, profile])
+
     def add(self, profile: Profile, method: str, personal: Personal, nights: Sequence[str]) -> int:
         """Store a head as the successor of the one in use, use it, and return its version."""
         created = datetime.now().astimezone().isoformat(timespec="seconds")
         arrays = map(to_blob, (personal.head.weights, personal.head.bias, personal.calibration))
+        others = [np.column_stack([each.weights, each.bias]) for each in personal.other_heads]
+        rest = (json.dumps(personal.derivations), to_blob(np.array(others)), personal.is_taught)
         version = self._insert(
-            "INSERT INTO heads VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (profile.id, profile.head, created, method, *arrays, json.dumps(list(nights))),
+            "INSERT INTO heads VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (profile.id, profile.head, created, method, *arrays, json.dumps(list(nights)), *rest),
         )
         self.use(profile.id, version)
         return version
@@ -149,9 +174,20 @@ class Heads:
             return None
         bias = np.frombuffer(row["bias"], "<f4")
         head = Head(np.frombuffer(row["weights"], "<f4").reshape(len(bias), -1), bias)
+        others = np.frombuffer(row["other_heads"] or b"", "<f4")
+        personal = Personal(
+            head,
+            from_blob(row["calibration"]),
+            tuple(json.loads(row["derivations"] or "[]")),
+            tuple(
+                Head(each[:, :-1], each[:, -1])
+                for each in others.reshape(-1, len(bias), head.weights.shape[1] + 1)
+            ),
+            bool(row["is_taught"]),
+        )
         return StoredHead(
             **{key: row[key] for key in ("version", "profile", "parent", "created", "method")},
-            personal=Personal(head, from_blob(row["calibration"])),
+            personal=personal,
             nights=tuple(json.loads(row["nights"])),
         )
 

@@ -185,11 +185,13 @@ class _Merge:
             shelved = json.loads(profile["shelved_heads"] or "{}")
             shelved = {model: self._heads[n] for model, n in shelved.items() if n in self._heads}
             self._execute(
-                "UPDATE main.profiles SET model = ?, head = ?, shelved_heads = ? WHERE id = ?",
+                "UPDATE main.profiles SET model = ?, head = ?, shelved_heads = ?, is_held = ?"
+                " WHERE id = ?",
                 [
                     profile["model"],
                     self._heads.get(profile["head"]),
                     json.dumps(shelved) if shelved else None,
+                    profile["is_held"],
                     self._profiles[profile["id"]],
                 ],
             )

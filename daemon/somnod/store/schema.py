@@ -112,6 +112,16 @@ MIGRATIONS: tuple[str, ...] = (
     ALTER TABLE epochs ADD COLUMN corrected INTEGER;
     -- The other derivations of a montage that combines.
     ALTER TABLE signals ADD COLUMN leads_uv BLOB;
+    -- JSON: the names of all of them.
+    ALTER TABLE signals ADD COLUMN lead_names TEXT;
+    -- JSON: the derivations that it learnt. `weights` and `bias` are the first one's.
+    ALTER TABLE heads ADD COLUMN derivations TEXT;
+    -- For each of the others and each stage, the weights and then the bias.
+    ALTER TABLE heads ADD COLUMN other_heads BLOB;
+    -- 1 if labels taught it.
+    ALTER TABLE heads ADD COLUMN is_taught INTEGER NOT NULL DEFAULT 0;
+    -- 1 from a rollback until the wearer adapts again.
+    ALTER TABLE profiles ADD COLUMN is_held INTEGER NOT NULL DEFAULT 0;
     -- JSON: for each other model, the head that was in use under it.
     ALTER TABLE profiles ADD COLUMN shelved_heads TEXT;
     CREATE INDEX nights_by_start ON nights (julianday(start));

@@ -1,6 +1,7 @@
 """`somnod-export evaluate`"""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,11 @@ from somnod_export.cli.options import (
 from somnod_export.data.loading import load_tracks, require_subjects
 from somnod_export.evaluation import adaptation_safety, plots, tables
 from somnod_export.evaluation.accuracy import score_accuracy
-from somnod_export.evaluation.adaptation import night_pairs, score_adaptation
+from somnod_export.evaluation.adaptation import score_adaptation
+from somnod_export.evaluation.final_stages import score_final_stages
+from somnod_export.evaluation.pairs import night_pairs
 from somnod_export.evaluation.robustness import score_calibrated_gain, score_noise, score_robustness
+from somnod_export.evaluation.tuning import tunings_for
 from somnod_export.folds import Case, cross_validation_cases, unseen_cases
 from somnod_models import DEFAULT_MODEL
 
@@ -117,8 +121,11 @@ def _accuracy(cases: list[Case], folds: int | None) -> dict[str, Any]:
 
 def _adaptation(cases: list[Case], many_nights: bool) -> dict[str, Any]:
     pairs = night_pairs(cases)
-    scores = score_adaptation(pairs)
-    scores["other_headset"] = adaptation_safety.score_other_headset(pairs)
+    tunings = tunings_for(pairs)
+    scores = score_adaptation(pairs, tunings)
+    scores["tunings"] = {subject or "everyone": asdict(each) for subject, each in tunings.items()}
+    scores["final_stages"] = score_final_stages(cases)
+    scores["other_headset"] = adaptation_safety.score_other_headset(pairs, tunings)
     scores["missing_stages"] = adaptation_safety.score_missing_stages(pairs)
     if many_nights:
         scores["many_nights"] = adaptation_safety.score_many_nights(pairs)

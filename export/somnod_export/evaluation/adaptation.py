@@ -1,163 +1,119 @@
 """Adapting on one night and scoring another, with the daemon's own adaptation."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import permutations
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from somnod.adaptation import gate
-from somnod.adaptation.calibration import calibration_of
-from somnod.adaptation.candidates import cluster_candidate, self_training_candidate
-from somnod.adaptation.nights import NightData
+from somnod.adaptation.candidates import Tuning, cluster_candidate
+from somnod.adaptation.offers import OFFERED_EPOCHS, worth_labelling
 from somnod.adaptation.pool import Pool
-from somnod.adaptation.procedure import judge
-from somnod.errors import SomnodError
+from somnod.adaptation.procedure import judge, learn
 from somnod.host.progress import progress
 from somnod.papers.cluster_vote import paper_candidate
-from somnod.papers.seam import adapt
-from somnod.stages import NO_LABEL
-from somnod.staging.agreement import Agreement
+from somnod.stages import Stage, label_of
 from somnod.staging.head import Personal
-from somnod.staging.model import Model
-from somnod.staging.stager import Stager
-from somnod_export.data.track import Track
-from somnod_export.evaluation.staging import percent, stage
-from somnod_export.folds import Case
+from somnod_export.evaluation.pairs import HARM_POINTS, Morning, Pair, summarise
+from somnod_export.evaluation.staging import percent
 
-_MIN_NIGHT_EPOCHS = 480
-_HARM_POINTS = -2
+FULL_METHOD = "hindsight"
+_THREE_HOURS = 360
 
 
-@dataclass(frozen=True)
-class Pair:
-    model: Model
-    learn: Track
-    test: Track
-
-
-def night_pairs(cases: Sequence[Case]) -> list[Pair]:
-    """Both orders of every two nights with the same subject and channel."""
-    nights = defaultdict(list)
-    for case in cases:
-        if len(case.track.labels) >= _MIN_NIGHT_EPOCHS:
-            nights[case.track.subject, case.track.channel].append(case)
-    pairs = [
-        Pair(one.model, one.track, other.track)
-        for group in nights.values()
-        for one, other in permutations(group, 2)
-    ]
-    if not pairs:
-        raise SomnodError(
-            "--adaptation needs unseen subjects with two nights of four hours or more"
-        )
-    return pairs
-
-
-def as_night(
-    model: Model, track: Track, personal: Personal | None = None, *, labelled: bool = False
-) -> NightData:
-    """The track as the daemon would have stored it. The expert's labels are hidden by default."""
-    features, levels = Stager(model, personal).run(track.epochs_uv[track.good])
-    labels = track.labels[track.good] if labelled else np.full(len(levels), NO_LABEL)
-    indices, share = np.flatnonzero(track.good), float(track.good.mean())
-    return NightData(
-        track.recording,
-        indices,
-        features,
-        levels,
-        labels,
-        share,
-        lambda: track.epochs_uv[track.good],
-    )
-
-
-def agreement(model: Model, track: Track, personal: Personal | None = None) -> Agreement:
-    return Agreement.of(track.labels, stage(model, track.epochs_uv, track.good, personal).labels)
-
-
-def score_adaptation(pairs: Sequence[Pair]) -> dict[str, Any]:
+def score_adaptation(pairs: Sequence[Pair], tunings: Mapping[str | None, Tuning]) -> dict[str, Any]:
     """The ablation, and how well the gate's checks foretell harm."""
-    rows = [_score_pair(pair) for pair in progress(pairs, "Adapting")]
-    channels = sorted({row["channel"] for row in rows})
+    rows = [_score_pair(pair, tunings[pair.learn.subject]) for pair in progress(pairs, "Adapting")]
+    methods = dict.fromkeys(name for row in rows for name in row["gains"])
+
+    def split(key: str, method: str) -> dict[str, Any]:
+        parts = {name: [row for row in rows if row[key] == name] for name in {r[key] for r in rows}}
+        return {name: _summarise(parts[name], method) for name in sorted(parts)}
+
     return {
         "unadapted_percent": round(float(np.mean([row["unadapted_percent"] for row in rows])), 2),
-        "methods": {name: _summarise(rows, name) for name in rows[0]["gains"]},
-        "full_by_channel": {
-            name: _summarise([row for row in rows if row["channel"] == name], "full method")
-            for name in channels
-        },
-        "full_by_subject": {
-            name: _summarise([row for row in rows if row["subject"] == name], "full method")
-            for name in sorted({row["subject"] for row in rows})
-        },
+        "methods": {name: _summarise(rows, name) for name in methods},
+        "full_by_channel": split("channel", FULL_METHOD),
+        "full_by_subject": split("subject", FULL_METHOD),
         "gate": _gate_evidence([each for row in rows for each in row["candidates"]]),
         "pairs": rows,
     }
 
 
-def _score_pair(pair: Pair) -> dict[str, Any]:
-    model, base = pair.model, pair.model.base_head
-    night = as_night(model, pair.learn)
-    plain = Pool.of(model, [night], None)
-    pool = Pool.of(model, [night], calibration_of([night], model))
-    proposals = {
-        "paper's": (paper_candidate(base, plain), plain),
-        "full method, no gate": (cluster_candidate(base, pool), pool),
-    }
-    ungated = {name: Personal(each.head, on.calibration) for name, (each, on) in proposals.items()}
-    labelled = replace(night, labels=pair.learn.labels[pair.learn.good])
-    personals = {
-        "none": None,
-        "paper's": ungated["paper's"],
-        "calibration only": Personal(base, pool.calibration),
-        "self-training, no clusters": Personal(
-            self_training_candidate(base, pool).head, pool.calibration
-        ),
-        "full method, no gate": ungated["full method, no gate"],
-        "full method": adapt(model, [night]).personal,
-        "true labels": adapt(model, [labelled]).personal,
-    }
-    results = {name: agreement(model, pair.test, personal) for name, personal in personals.items()}
-    gains = {
-        name: percent(each.accuracy - results["none"].accuracy) for name, each in results.items()
-    }
+def _mornings(pair: Pair) -> Iterator[tuple[str, Morning, bool]]:
+    """Each case's name, its morning, and whether it is also tried without clusters."""
+    morning, lesson = pair.morning, pair.morning.lesson
+    views = [replace(view, hindsight=view.unaided) for view in lesson.views]
+    yield "own posteriors", replace(morning, lesson=replace(lesson, views=views)), True
+    yield FULL_METHOD, morning, True
+    if pair.beside:
+        yield "second derivation", Morning.after(pair.model, pair.learn, pair.beside), True
+    offered = np.isin(lesson.night.indices, worth_labelling(lesson))
+    yield f"{OFFERED_EPOCHS} offered labels", morning.labelled(offered), True
+    # Seeded by the night, so that each has a draw of its own.
+    drawn = np.random.default_rng(np.flatnonzero(offered)).permutation(len(offered))[
+        :OFFERED_EPOCHS
+    ]
+    yield f"{OFFERED_EPOCHS} random labels", morning.labelled(drawn), False
+    yield "wake labelled", morning.labelled(morning.expert == label_of(Stage.W)), False
+    yield "first three hours labelled", morning.labelled(slice(_THREE_HOURS)), False
+    yield "all labelled", morning.labelled(slice(None)), False
+    place = np.arange(len(pair.learn.labels))
+    is_rem = pair.learn.labels == label_of(Stage.REM)
+    for name, kept in (
+        ("half a night", place < len(place) // 2),
+        ("half a night without REM", (place < len(place) // 2) & ~is_rem),
+    ):
+        if (part := pair.learn.part(kept)).good.any():
+            half = Morning.after(pair.model, part)
+            yield name, half, False
+            yield f"{name}, labelled", half.labelled(slice(None)), False
+
+
+def _score_pair(pair: Pair, tuning: Tuning) -> dict[str, Any]:
+    base, lesson, usual = pair.model.base_head, pair.morning.lesson, pair.morning.usual
+    plain, taught = (
+        Pool.untaught(pair.model, [lesson.night]),
+        Pool.taught([lesson], pair.learn.channel),
+    )
+    assert taught
+    paper, default = paper_candidate(base, plain), cluster_candidate(base, taught, tuning)
+    personals = {"none": None, "paper's": Personal(paper.head)}
+    for name, morning, is_ablated in _mornings(pair):
+        if is_ablated:
+            outcome = learn([morning.lesson], morning.usual, replace(tuning, clusters=0))
+            personals[f"{name}, no clusters"] = outcome.personal
+        personals[name] = learn([morning.lesson], morning.usual, tuning).personal
+    results = {name: pair.tested(personal) for name, personal in personals.items()}
+    before = results["none"]
     return {
         "subject": pair.learn.subject,
         "channel": pair.learn.channel,
         "nights": [pair.learn.recording, pair.test.recording],
-        "unadapted_percent": percent(results["none"].accuracy),
-        "gains": gains,
+        "unadapted_percent": percent(before.accuracy),
+        "gains": {name: percent(each.accuracy - before.accuracy) for name, each in results.items()},
         "f1_gains": {
-            name: percent(each.macro_f1 - results["none"].macro_f1)
-            for name, each in results.items()
+            name: percent(each.macro_f1 - before.macro_f1) for name, each in results.items()
         },
         "candidates": [
-            {"method": name, "gain": gains[name], "checks": judge(each, on, name).checks}
-            for name, (each, on) in proposals.items()
+            {
+                "gain": percent(pair.tested(personal).accuracy - before.accuracy),
+                "checks": judge(candidate, pool, "").checks,
+            }
+            for candidate, pool, personal in (
+                (paper, plain, Personal(paper.head)),
+                (default, taught, replace(usual, head=default.head)),
+            )
         ],
     }
 
 
 def _summarise(rows: Sequence[dict[str, Any]], method: str) -> dict[str, Any]:
-    """A subject's pairs are not independent, so the interval is a t interval over subjects."""
-    by_subject = defaultdict(list)
-    for row in rows:
-        by_subject[row["subject"]].append(row["gains"][method])
-    means = np.array([np.mean(gains) for gains in by_subject.values()])
-    interval = None
-    if len(means) > 1:
-        margin = stats.t.ppf(0.975, len(means) - 1) * means.std(ddof=1) / np.sqrt(len(means))
-        interval = [round(float(means.mean() + side * margin), 2) for side in (-1, 1)]
-    return {
-        "gain": round(float(means.mean()), 2),
-        "interval_95": interval,
-        "f1_gain": round(float(np.mean([row["f1_gains"][method] for row in rows])), 2),
-        "worst": min(row["gains"][method] for row in rows),
-        "harmed_pairs": sum(row["gains"][method] < _HARM_POINTS for row in rows),
+    rows = [row for row in rows if method in row["gains"]]
+    f1_gain = round(float(np.mean([row["f1_gains"][method] for row in rows])), 2)
+    return summarise([(row["subject"], row["gains"][method]) for row in rows]) | {
+        "f1_gain": f1_gain
     }
 
 
@@ -166,7 +122,7 @@ def _gate_evidence(candidates: Sequence[dict[str, Any]]) -> dict[str, Any]:
         return {
             "candidates": len(gains),
             "gain": round(float(np.mean(gains)), 2) if gains else None,
-            "harmful": sum(gain < _HARM_POINTS for gain in gains),
+            "harmful": sum(gain < HARM_POINTS for gain in gains),
         }
 
     evidence = {

@@ -1,52 +1,39 @@
 """Adaptation where it could go wrong: another headset, missing stages, and many nights."""
 
 from collections import defaultdict, deque
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import resample
 
+from somnod.adaptation.candidates import Tuning
 from somnod.adaptation.nights import NightData
+from somnod.adaptation.procedure import learn
 from somnod.arrays import Floats
 from somnod.host.progress import progress
 from somnod.nights.stored_nights import RECENT_NIGHTS
 from somnod.papers.seam import adapt
-from somnod.stages import EPOCH_SAMPLES, RATE_HZ, SCORED_STAGES, Stage, label_of
+from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Personal
-from somnod.staging.levels import FOLD_STEP
 from somnod_export.data.track import Track
-from somnod_export.evaluation.adaptation import Pair, agreement, as_night
-from somnod_export.evaluation.staging import percent
+from somnod_export.evaluation.pairs import Morning, Pair, agreement, as_night
+from somnod_export.evaluation.staging import other_headset, percent
 
 _NIGHTS_IN_A_ROW = 60
 _LONG_RUNS = 3
 _ALMOST_NO_N3 = 0.03
 
 
-def other_headset(
-    track: Track, rng: np.random.Generator, gain: float, tilt: float, low_hz: float, noise: float
-) -> Track:
-    """The track after a gain, a spectral tilt, a high-pass and white noise.
-
-    `noise` is relative to the median sample's size. A 20 Hz track is filtered as it was folded.
-    """
-    step = 1 if track.is_full_band else FOLD_STEP
-    hz = np.fft.rfftfreq(EPOCH_SAMPLES // step, step / RATE_HZ)
-    response = gain * (np.maximum(hz, 0.2) / 2) ** tilt * hz**2 / np.sqrt(hz**4 + low_hz**4 + 1e-9)
-    epochs = np.fft.irfft(np.fft.rfft(track.epochs_uv[:, ::step]) * response)
-    epochs += noise * np.median(np.abs(epochs)) * rng.standard_normal(epochs.shape)
-    return replace(track, rows=resample(epochs, EPOCH_SAMPLES, axis=1).astype(np.float32))
-
-
-def score_other_headset(pairs: Sequence[Pair]) -> dict[str, float | None]:
+def score_other_headset(
+    pairs: Sequence[Pair], tunings: Mapping[str | None, Tuning]
+) -> dict[str, float | None]:
     """Half of the pairs get a duller headset and half a brighter one, on both nights."""
     rng, rows = np.random.default_rng(0), []
     for number, pair in enumerate(progress(pairs, "Other headset")):
         shift = (0.4, -0.4, 0.5, 0.25) if number % 2 else (2.5, 0.4, 1.0, 0.5)
-        learn, test = (other_headset(track, rng, *shift) for track in (pair.learn, pair.test))
-        personal = adapt(pair.model, [as_night(pair.model, learn)]).personal
+        first, test = (other_headset(track, rng, *shift) for track in (pair.learn, pair.test))
+        morning = Morning.after(pair.model, first)
+        personal = learn([morning.lesson], morning.usual, tunings[first.subject]).personal
         results = (
             agreement(pair.model, *each) for each in ((pair.test,), (test,), (test, personal))
         )

@@ -19,9 +19,10 @@ def save_accuracy_plots(scores: dict[str, Any], folder: Path) -> None:
 
 def save_adaptation_plot(scores: dict[str, Any], folder: Path) -> None:
     """Every pair's gain under each method."""
-    figure = Figure((8, 4), layout="constrained")
+    figure = Figure((9, 1.5 + 0.35 * len(scores["methods"])), layout="constrained")
     axes = figure.subplots()
-    rows = {name: [pair["gains"][name] for pair in scores["pairs"]] for name in scores["methods"]}
+    gains = [pair["gains"] for pair in scores["pairs"]]
+    rows = {name: [each[name] for each in gains if name in each] for name in scores["methods"]}
     _strips(axes, rows)
     axes.axvline(0, color="grey", linewidth=0.8)
     axes.set(

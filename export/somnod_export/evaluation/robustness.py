@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from somnod.adaptation.calibration import calibration_of
+from somnod.adaptation.procedure import adapt
 from somnod.arrays import Floats, Ints
 from somnod.demo.playback import resampled
 from somnod.demo.simulation import simulate_noise
@@ -15,12 +15,11 @@ from somnod.files.recordings import open_recording
 from somnod.host.progress import progress
 from somnod.signal.epochs import epochs_of
 from somnod.stages import EPOCH_S, SLEEP_STAGES, label_of
-from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager
 from somnod_export.data.loading import quiet_readers
 from somnod_export.data.track import Track
-from somnod_export.evaluation.adaptation import agreement, as_night
+from somnod_export.evaluation.pairs import agreement, as_night
 from somnod_export.evaluation.staging import percent
 from somnod_export.folds import Case
 
@@ -96,9 +95,9 @@ def score_noise(cases: Sequence[Case]) -> dict[str, float]:
 
 
 def score_calibrated_gain(cases: Sequence[Case]) -> dict[str, float]:
-    """Points lost at a wrong gain once the subject's night before, at that gain, has calibrated it.
+    """Points lost at a wrong gain after adapting on the subject's night before, at that gain.
 
-    The head stays the shipped one, and the yardstick is the right gain with no calibration.
+    The yardstick is the right gain with no adaptation.
     """
     nights = defaultdict(list)
     for case in cases:
@@ -107,9 +106,9 @@ def score_calibrated_gain(cases: Sequence[Case]) -> dict[str, float]:
     for (first, model), (second, _), *_ in (each for each in nights.values() if len(each) > 1):
         for gain in (0.5, 2) if first.good.any() else ():
             learnt = as_night(model, replace(first, rows=gain * first.epochs_uv))
-            if (calibration := calibration_of([learnt], model)) is not None:
+            if personal := adapt(model, [learnt]).personal:
                 tested = replace(second, rows=gain * second.epochs_uv)
-                shifted = agreement(model, tested, Personal(model.base_head, calibration))
+                shifted = agreement(model, tested, personal)
                 results[f"gain {gain}"].append(agreement(model, second).accuracy - shifted.accuracy)
     return {name: percent(np.mean(losses)) for name, losses in results.items()}
 

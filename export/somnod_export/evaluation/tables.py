@@ -61,6 +61,9 @@ def adaptation_text(scores: dict[str, Any]) -> str:
     start = f"{len(scores['pairs'])} pairs, from {scores['unadapted_percent']} % unadapted"
     parts = [
         records(f"Points gained on the other night ({start})", scores["methods"]),
+        records("Settings, each chosen without that subject", scores["tunings"]),
+        records("Points that the final stages gain on the live", scores["final_stages"]["gains"]),
+        records("Full-band nights, accuracy in percent", scores["final_stages"]["full_band"]),
         records("The full method by channel", scores["full_by_channel"]),
         records("The full method by subject", scores["full_by_subject"]),
         records("The gate, on the paper's and the default candidates", scores["gate"]),

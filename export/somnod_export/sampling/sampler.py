@@ -77,6 +77,17 @@ class Sampler:
         drawn = [self._window(epochs) for _ in range(windows)]
         return Batch(*(np.stack(part) for part in zip(*drawn, strict=True)))
 
+    @property
+    def has_whole_nights(self) -> bool:
+        return any(map(_is_whole_night, self._sources))
+
+    def night(self) -> tuple[Floats, Floats, Ints]:
+        """A whole night's epochs, levels and labels."""
+        while not _is_whole_night(source := self._draw_source()):
+            pass
+        epochs, levels, _, _ = self._recorded(source, np.arange(len(source.labels)), 0)
+        return epochs, levels, source.labels.astype(np.int64)
+
     def _window(self, length: int) -> Batch:
         rng, shares = self._rng, self._augmentation
         source = self._draw_source()
@@ -88,6 +99,15 @@ class Sampler:
         indices = (
             start + (rng.integers(count) if count < length else 0) + np.arange(length)
         ) % count
+        epochs, levels, history, is_calibrated = self._recorded(source, indices, start)
+        context, _ = self._reference(history, source.labels, start, is_calibrated).advance(levels)
+        return Batch(epochs, context, source.labels[indices].astype(np.int64), source.unsampled)
+
+    def _recorded(
+        self, source: Source, indices: Ints, start: int
+    ) -> tuple[Floats, Floats, Floats, bool]:
+        """These epochs augmented, their levels, the whole source's, and whether to calibrate."""
+        rng, shares = self._rng, self._augmentation
         labels = source.labels[indices]
         can_calibrate = int(np.count_nonzero(source.labels > _WAKE)) > _MIN_CALIBRATION_EPOCHS
         is_calibrated = can_calibrate and rng.random() < shares.calibrated_share
@@ -99,7 +119,7 @@ class Sampler:
         shown_share = 1 - shares.folded_share if source.is_full_band else shares.unfolded_share
         shows_true_bands = self.has_true_bands and rng.random() < shown_share
         awake = np.flatnonzero(labels == _WAKE)
-        if len(awake) == length and rng.random() < shares.faint_wake_share:
+        if len(awake) == len(labels) and rng.random() < shares.faint_wake_share:
             # Sleep has a usual size, but a relaxed, awake brain can be very quiet.
             gain = np.float32(rng.lognormal(-0.6, 0.3))
             pieces, powers = gain * pieces, gain**2 * powers
@@ -123,8 +143,7 @@ class Sampler:
             history[source.by_label[_WAKE]] = levels[awake].mean(axis=0)
         if not shows_true_bands:
             levels[:, FOLDED_COUNT:] = history[:, FOLDED_COUNT:] = 0
-        context, _ = self._reference(history, source.labels, start, is_calibrated).advance(levels)
-        return Batch(epochs, context, labels.astype(np.int64), source.unsampled)
+        return epochs, levels, history, is_calibrated
 
     def _sleeper(self, source: Source, indices: Ints, span: int) -> tuple[Floats, Floats]:
         """Shifted pieces around these epochs, and the band powers of the whole source."""
@@ -200,3 +219,8 @@ class Sampler:
             busier = known * np.linspace(rng.random(), rng.random(), len(known)) * rng.random()
             level_sum, count = level_sum + evening * (awake.mean(axis=0) + busier), count + evening
         return Reference(level_sum, count, calibration)
+
+
+def _is_whole_night(source: Source) -> bool:
+    asleep = np.count_nonzero(source.labels > _WAKE)
+    return bool(asleep > _MIN_CALIBRATION_EPOCHS and not source.unsampled.any())

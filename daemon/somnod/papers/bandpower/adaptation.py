@@ -1,6 +1,7 @@
 """The band-power stager's nightly adaptation: cluster, label, retrain the LDA, pass the gate."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,12 +22,7 @@ _LABEL_WEIGHT = 10
 
 def adapt_band_power(model: Model, lda: Lda, nights: Sequence[NightData]) -> Outcome:
     """Always from the trained LDA, never from last night's, so that errors cannot compound."""
-
-    def propose(usable: Sequence[NightData]) -> tuple[Candidate, Pool]:
-        pool = Pool.of(model, usable, None)
-        return _candidate(lda, pool), pool
-
-    return adapt_by(propose, model, nights, METHOD)
+    return adapt_by(partial(_candidate, lda), model, nights, METHOD)
 
 
 def _candidate(lda: Lda, pool: Pool) -> Candidate:

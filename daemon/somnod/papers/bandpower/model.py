@@ -28,6 +28,7 @@ class BandPowerModel:
     """The embedding is the transformed band shares and the loudness; the head is the LDA."""
 
     level_count = BAND_COUNT
+    two_way = None
 
     def __init__(self, name: str, content: bytes) -> None:
         self.name = name

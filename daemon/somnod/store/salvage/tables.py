@@ -43,6 +43,8 @@ _CHECKS: dict[str, Callable[[Any], object]] = {
     **dict.fromkeys(("stage", "final_stage"), Stage),
     **dict.fromkeys(("label", "corrected"), range(len(SCORED_STAGES)).index),
     **dict.fromkeys(("embedding", "lstm_output", "weights", "bias"), _numbers("<f4")),
+    "other_heads": _numbers("<f4"),
+    **dict.fromkeys(("lead_names", "derivations"), json.loads),
     **dict.fromkeys(("probabilities", "final_probabilities"), _numbers("<f4", len(SCORED_STAGES))),
     **dict.fromkeys(("software", "clock", "statistics", "adaptation", "tags"), json.loads),
     **dict.fromkeys(("nights", "shelved_heads", "undo", "value"), json.loads),

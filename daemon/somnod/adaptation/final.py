@@ -1,0 +1,31 @@
+"""A night's final hypnogram."""
+
+import numpy as np
+
+from somnod.adaptation.lessons import Lesson
+from somnod.arrays import Floats
+from somnod.staging.head import softmax
+
+_TAUGHT_SHARE = 0.5
+_OPINION_SHARE = 0.4
+# No second opinion is so sure that it alone can overrule a sure first one.
+_OPINION_FLOOR = 0.01
+_MIN_OPINION_AGREEMENT = 0.4
+
+
+def final_probabilities(
+    lesson: Lesson, by_taught_head: Floats | None = None, opinion: Floats | None = None
+) -> Floats:
+    """Hindsight, joined by the probabilities of a head that labels taught and of a rival."""
+    scores = lesson.teacher()
+    if by_taught_head is not None:
+        scores = scores + _TAUGHT_SHARE * (np.log(by_taught_head + 1e-6) - scores)
+    if opinion is not None:
+        scores = scores + _OPINION_SHARE * (np.log(opinion + _OPINION_FLOOR) - scores)
+    return softmax(scores)
+
+
+def is_opinion_outlandish(lesson: Lesson, opinion: Floats) -> bool:
+    """Two stagers that mostly disagree cannot both suit the signal."""
+    agreement = np.mean(lesson.teacher().argmax(axis=1) == opinion.argmax(axis=1))
+    return bool(agreement < _MIN_OPINION_AGREEMENT)

@@ -1,0 +1,118 @@
+"""What the wearer's labels teach, and what they must not, on simulated nights."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from somnod.adaptation import gate
+from somnod.adaptation.candidates import Tuning
+from somnod.adaptation.clusters import Clustering
+from somnod.adaptation.offers import worth_labelling
+from somnod.adaptation.procedure import learn
+from somnod.adaptation.pseudo_labels import spread
+from somnod.staging.head import softmax
+from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.staging import stage
+from tests.support.tracks import only, simulated_track
+
+
+def learnt(morning, labels=None, **changes):
+    night = morning.lesson.night
+    night = replace(night, labels=night.labels if labels is None else labels, **changes)
+    return learn([replace(morning.lesson, night=night)], morning.usual, Tuning())
+
+
+def next_night(model, personal):
+    track = simulated_track(2)
+    return stage(model, track.epochs_uv, track.good, personal)
+
+
+def test_partial_labels_teach_the_wearers_own_scoring(model, morning):
+    own = np.where(morning.expert == 3, 2, morning.expert)  # This scorer sees no deep sleep here.
+    outcome = learnt(morning, np.where(np.arange(720) < 400, own, -1), are_labels_checked=True)
+    assert (outcome.summary.labelled_epochs, outcome.personal.is_taught) == (400, True)
+    stages, truth = next_night(model, outcome.personal).labels, simulated_track(2).labels
+    assert np.mean(stages[truth == 3] == 2) > 0.5
+    assert np.mean(stages[truth != 3] == truth[truth != 3]) > 0.9
+
+
+def test_wake_labels_train_no_other_stage_away(model, morning):
+    """This wearer counts all N1 as wake, and their labels say nothing else."""
+    outcome = learnt(morning, np.where(morning.expert <= 1, 0, -1))
+    assert (outcome.summary.verdict, outcome.personal.is_taught) == ("accepted", False)
+    plain, taught = (
+        next_night(model, each).probabilities
+        for each in (learnt(morning).personal, outcome.personal)
+    )
+    truth = simulated_track(2).labels
+    assert taught[truth == 1, 0].mean() > plain[truth == 1, 0].mean() + 0.05
+    for label in (2, 3, 4):
+        assert taught[truth == label, label].mean() > plain[truth == label, label].mean() - 0.05
+
+
+def test_hours_of_sleep_marked_as_wake_vouch_for_nothing():
+    assert gate.trust_in(np.zeros(900, int)) == 0
+
+
+def test_a_labelled_part_without_rem_does_not_train_rem_away(model):
+    part = Morning.after(model, only(simulated_track(0), 0, 1, 2, 3).part(slice(380)))
+    outcome, is_rem = learnt(part, part.expert), simulated_track(2).labels == 4
+    before, after = (
+        next_night(model, each).probabilities[is_rem, 4].mean() for each in (None, outcome.personal)
+    )
+    assert after > before - 0.05
+
+
+@pytest.mark.parametrize(
+    "spoil", [np.array([0, 2, 3, 4, 1]).take, lambda labels: np.roll(labels, 20)]
+)
+def test_labels_in_the_wrong_coding_or_at_the_wrong_time_are_rejected(morning, spoil):
+    outcome = learnt(morning, spoil(morning.expert))
+    assert (outcome.summary.verdict, outcome.personal) == ("rejected", None)
+
+
+def test_corrections_disagree_with_the_model_by_nature_and_are_still_learnt(morning):
+    corrections = np.full(720, -1)
+    for was, becomes in ((4, 0), (3, 1)):
+        corrections[np.flatnonzero(morning.expert == was)[:11]] = becomes
+    assert learnt(morning, corrections).summary.verdict == "rejected"
+    assert learnt(morning, corrections, are_labels_checked=True).summary.verdict == "accepted"
+
+
+def test_answers_that_all_go_to_the_second_choice_are_not_foreign(morning):
+    scores, labels = morning.lesson.teacher(), np.full(720, -1)
+    offered = worth_labelling(morning.lesson)
+    labels[offered] = scores[offered].argsort(axis=1)[:, -2]
+    assert not gate.labels_are_foreign(labels, scores)
+
+
+def test_the_offered_epochs_are_doubtful_and_not_yet_labelled(morning):
+    offered = worth_labelling(morning.lesson)
+    sureness = softmax(morning.lesson.teacher()).max(axis=1)
+    assert len(set(offered)) == 40
+    assert sureness[offered].mean() < sureness.mean() - 0.02
+    assert not set(offered) & set(worth_labelling(morning.labelled(offered).lesson))
+    assert list(worth_labelling(morning.labelled(slice(3, None)).lesson)) == [0, 1, 2]
+
+
+def test_an_answer_spreads_through_its_cluster():
+    posteriors = np.tile([0.05, 0.05, 0.45, 0.4, 0.05], (60, 1))
+    labels = np.full(60, -1)
+    labels[[0, 1, 20, 21]] = 3, 3, 2, 2
+    informed = spread(posteriors, [Clustering(np.arange(60) // 20, 3)], labels, 1.0)
+    assert informed[10, 3] > 0.5 > 0.3 > informed[30, 3]
+    assert informed[50, 3] == pytest.approx(0.4, abs=0.05)
+
+
+@given(st.integers(0, 999), st.sets(st.integers(0, 4), min_size=1))
+def test_a_stage_that_the_labels_lack_keeps_its_probability(seed, named):
+    rng = np.random.default_rng(seed)
+    posteriors = softmax(rng.normal(0, 2, (50, 5)))
+    labels = np.where(rng.random(50) < 0.4, rng.choice(sorted(named), 50), -1)
+    informed = spread(posteriors, [Clustering(np.arange(50) % 4, 4)], labels, 1.0)
+    lacking = sorted(set(range(5)) - named)
+    np.testing.assert_allclose(informed[:, lacking], posteriors[:, lacking])
+    np.testing.assert_allclose(informed.sum(axis=1), 1)

@@ -1,0 +1,152 @@
+"""From stored nights to the next night's head: derivations, imports, corrections and rollbacks."""
+
+import csv
+import io
+from dataclasses import replace
+from datetime import date, time
+
+import edfio
+import numpy as np
+import pytest
+
+from somnod.demo.simulation import simulate_night
+from somnod.files.recording import ReadOptions, ScoringOptions
+from somnod.files.recordings import open_recording
+from somnod.nights.adapt import Asker, adapt_after, reset, roll_back
+from somnod.nights.editing import Correction, Edit, edit_night
+from somnod.nights.forget import forget
+from somnod.nights.importing import import_recording
+from somnod.nights.labels import read_labels
+from somnod.nights.offline import in_hindsight, personal_for, stage_recording
+from somnod.nights.origin import origin_of
+from somnod.stages import Stage
+from somnod.staging.head import Personal
+from somnod.store.store import Store
+from tests.support.commands import somnod
+
+
+@pytest.fixture
+def store(state_dir):
+    with Store(state_dir, create=True) as opened:
+        yield opened
+
+
+@pytest.fixture
+def keep(store, model):
+    def keep(edf, channel=None, headset="file"):
+        recording = open_recording(edf, ReadOptions(channel))
+        origin = replace(origin_of(recording), headset=headset)
+        return import_recording(store, recording, origin, model)[0]
+
+    return keep
+
+
+@pytest.fixture(scope="module")
+def three_channels(tmp_path_factory):
+    signal_uv, rng = simulate_night(4, 560)[0], np.random.default_rng(0)
+    signals = [
+        edfio.EdfSignal(
+            gain * signal_uv + rng.normal(0, 0.3, len(signal_uv)),
+            100,
+            label=label,
+            physical_dimension="uV",
+        )
+        for label, gain in (("A", 1), ("B", 0.2), ("C", 1.2))
+    ]
+    path = tmp_path_factory.mktemp("three") / "three.edf"
+    recording = edfio.Recording(startdate=date(2026, 3, 9))
+    edfio.Edf(signals, recording=recording, starttime=time(23)).write(path)
+    return path
+
+
+def probabilities(epochs):
+    return np.array([each.probabilities for each in epochs if each.probabilities is not None])
+
+
+def test_two_derivations_teach_each_alone_and_no_third(store, model, keep, three_channels):
+    adapt_after(store, model, keep(three_channels, "A+B").id)
+
+    def staged(channel, personal):
+        recording = open_recording(three_channels, ReadOptions(channel))
+        return np.log(probabilities(stage_recording(recording, model, personal)))
+
+    learnt = personal_for(store.state_dir, model, "B")
+    assert learnt.derivations == ("A", "B")
+    assert learnt.calibration_at(1, model.level_count) is not None
+    assert personal_for(store.state_dir, model, "C") is None
+    own = Personal(learnt.other_heads[0], learnt.calibration_at(1, model.level_count))
+    np.testing.assert_allclose(staged("B", learnt), staged("B", own), atol=1e-4)
+    mean = (staged("A", learnt) + staged("C", None)) / 2
+    assert np.ptp(staged("A+C", learnt) - mean, axis=1).max() < 1e-3
+
+
+def test_stage_in_hindsight_gives_a_stored_nights_final_stages(store, model, keep, night_edfs):
+    night = keep(night_edfs[0])
+    adapt_after(store, model, night.id)
+    recording, stored = open_recording(night_edfs[0]), store.epochs.list(night.id)
+    live = list(stage_recording(recording, model))
+    final, _ = in_hindsight(live, recording, model, None, None)
+    np.testing.assert_allclose(probabilities(final), probabilities(stored), atol=0.01)
+    assert np.abs(probabilities(final) - probabilities(live)).max() > 0.1
+    assert [each.live_stage for each in stored] == [each.stage for each in live]
+
+
+def test_an_imported_night_goes_on_teaching_its_headset(store, model, keep, night_edfs):
+    imported, worn = keep(night_edfs[0]), keep(night_edfs[1], headset="muse_s")
+    summary = adapt_after(store, model, worn.id)
+    assert store.heads.get(summary.head).nights == (imported.id, worn.id)
+    forget(store, [store.nights.get(imported.id)], model)
+    assert store.heads.in_use(worn.setup).nights == (worn.id,)
+
+
+def test_a_rollback_holds_until_the_wearer_adapts(store, model, keep, night_edfs):
+    for edf in night_edfs[:2]:
+        adapt_after(store, model, keep(edf).id)
+    assert roll_back(store, model) == 1
+    night = keep(night_edfs[2])
+    held = adapt_after(store, model, night.id, asker=Asker.MORNING)
+    assert (held.verdict, held.head) == ("skipped", 1)
+    assert "somnod adapt" in held.reason
+    epoch = store.epochs.list(night.id)[100]
+    assert not np.array_equal(epoch.probabilities, epoch.live_probabilities)
+    assert adapt_after(store, model, night.id).head == 3
+    assert adapt_after(store, model, night.id, asker=Asker.MORNING).head == 4
+
+
+def test_forgetting_undoes_no_rollback_and_a_reset_lifts_it(store, model, keep, night_edfs):
+    for edf in night_edfs[:2]:
+        adapt_after(store, model, keep(edf).id)
+    roll_back(store, model)
+    assert forget(store, store.nights.list()[:1], model) == [None]
+    reset(store)
+    assert adapt_after(store, model, store.nights.latest().id, asker=Asker.MORNING).head
+
+
+def test_corrections_count_as_labels_beside_a_scoring(store, model, keep, night_edfs):
+    night = keep(night_edfs[0])
+    edit_night(store, night.id, Edit(corrections=[Correction(400, 425, Stage.W)]), None)
+    summary = adapt_after(store, model, night.id)
+    assert (summary.verdict, summary.labelled_epochs) == ("accepted", 25)
+    scoring = simulate_night(0, 480)[1][:200].astype(int)
+    assert adapt_after(store, model, night.id, labels=scoring).labelled_epochs == 225
+
+
+def test_offered_epochs_go_out_as_a_sheet_and_come_back_as_labels(
+    store, model, keep, night_edfs, tmp_path
+):
+    night, truth = keep(night_edfs[0]), night_edfs[0].with_suffix(".txt").read_text().splitlines()
+    sheet = tmp_path / "sheet.csv"
+    for expected in (39, 78):
+        before = list(store.connection.iterdump())
+        printed = somnod("adapt", "--offer", "--state-dir", store.state_dir).stdout
+        assert list(store.connection.iterdump()) == before
+        rows = list(csv.DictReader(io.StringIO(printed)))
+        for row in [row for row in rows if not row["stage"]][1:]:
+            row["stage"] = truth[int(row["epoch"])]
+        with sheet.open("w", newline="") as file:
+            csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
+        labels = read_labels(store, night, sheet, ScoringOptions())
+        summary = adapt_after(store, model, night.id, labels=labels)
+        assert (summary.verdict, summary.labelled_epochs) == ("accepted", expected)
+        assert len(summary.offered) == 40
+        assert not set(summary.offered) & set(np.flatnonzero(labels >= 0))
