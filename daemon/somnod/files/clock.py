@@ -175,9 +175,19 @@ def _split_seconds(cell: str) -> tuple[str, float]:
     return ("" if cell.isdecimal() else cell), 0.0
 
 
-@lru_cache(maxsize=64)
 def _readings(text: str) -> tuple[float, ...]:
-    """Every Unix time that a date and time can stand for."""
+    """Every Unix time that a date and time can stand for. Not cached: the zone can change."""
+    try:
+        times_s = [
+            each.replace(fold=fold).timestamp() for each in _moments(text) for fold in (0, 1)
+        ]
+    except (ValueError, ArithmeticError, OSError):
+        return ()
+    return tuple(dict.fromkeys(each for each in times_s if 0 <= each < _UNIX_YEARS_S[1]))
+
+
+@lru_cache(maxsize=64)
+def _moments(text: str) -> tuple[datetime, ...]:
     if not has_date(text) or _DAY_ZERO_DATE.match(text):
         return ()
     if re.match(r"\d{4}", text):
@@ -189,11 +199,9 @@ def _readings(text: str) -> tuple[float, ...]:
         with warnings.catch_warnings():
             # A zone abbreviation can mean several zones; such a time is taken as local.
             warnings.simplefilter("ignore")
-            moments = [_parse(text, order) for order in day_first]
-        readings = [each.replace(fold=fold).timestamp() for each in moments for fold in (0, 1)]
+            return tuple(_parse(text, order) for order in day_first)
     except (ValueError, ArithmeticError, OSError):
         return ()
-    return tuple(dict.fromkeys(each for each in readings if 0 <= each < _UNIX_YEARS_S[1]))
 
 
 def _parse(text: str, day_first: bool) -> datetime:

@@ -1,0 +1,10 @@
+from datetime import UTC, datetime
+
+from somnod.files.clock import Clock
+
+
+def test_a_local_time_follows_a_change_of_zone(local_zone):
+    in_utc_s = datetime(2024, 3, 4, 23, 38, tzinfo=UTC).timestamp()
+    assert Clock().seconds("2024-03-04 23:38:00") == in_utc_s
+    local_zone("CET-1")
+    assert Clock().seconds("2024-03-04 23:38:00") == in_utc_s - 3600
