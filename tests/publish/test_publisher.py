@@ -176,5 +176,5 @@ def test_tls_with_an_own_authority_and_a_client_certificate(tmp_path):
             try_broker(MqttSettings(url, ca_file=tmp_path / "stranger.pem", **client))
         with pytest.raises(BrokerError, match="certificate"):
             try_broker(MqttSettings(url, ca_file=ca))
-    with pytest.raises(SomnodError, match=r"missing\.pem"):
+    with pytest.raises(SomnodError, match="ca_file names no file"):
         Publisher(MqttSettings(url, ca_file=tmp_path / "missing.pem"), "bed")

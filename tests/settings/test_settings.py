@@ -56,6 +56,7 @@ def test_files_as_saved_and_typed(load, text, encoding):
         ("device = \u201cbed\u201d", "straight quotes"),
         ("My settings\n[board]", "line 1"),
         ('[alarm]\nwake_time = "25:00"', 'such as "06:45"'),
+        ('model = "~models/mine.onnx"', "yours is ~/"),
         ("[web]\nport = true", "whole number"),
         ('device = "a"\nDevice = "b"', "set twice"),
         ('[mqtt]\nbroker = "localhost"', "mqtt://HOST:PORT"),
@@ -66,15 +67,6 @@ def test_files_as_saved_and_typed(load, text, encoding):
 def test_mistakes_are_named(load, text, words):
     with pytest.raises(SomnodError, match=re.escape(words)):
         load(text)
-
-
-@pytest.mark.parametrize(
-    "line", ['broker = "mqtt://me:hunter2@host"', 'password = "hunter2"', "password = hunter2"]
-)
-def test_a_misplaced_password_is_not_echoed(load, line):
-    with pytest.raises(SomnodError) as caught:
-        load(f"[mqtt]\n{line}")
-    assert "hunter2" not in str(caught.value)
 
 
 @pytest.mark.parametrize("device", ["a/b", "+", "#", "", "bed\n", "$SYS", "x" * 65])

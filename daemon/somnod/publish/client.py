@@ -30,6 +30,7 @@ class ClientFactory:
     def __init__(self, settings: MqttSettings) -> None:
         self._settings = settings
         self.host, self.port = settings.address()
+        _require_files(settings)
         self._password = _read_password(settings)
         self._tls = _tls_context(settings) if settings.uses_tls else None
 
@@ -97,6 +98,17 @@ def try_broker(settings: MqttSettings) -> None:
         client.disconnect()
     finally:
         close(client)
+
+
+def _require_files(settings: MqttSettings) -> None:
+    """A value that is no file's name may be the password or key itself, so it is not repeated."""
+    for name in ("password_file", "ca_file", "cert_file", "key_file"):
+        path = getattr(settings, name)
+        if path and not os.access(path, os.R_OK):
+            raise SomnodError(
+                f"mqtt.{name} names no file that this user can read; "
+                "it takes a file's path, and not what the file holds"
+            )
 
 
 def _read_password(settings: MqttSettings) -> str | None:

@@ -51,7 +51,7 @@ class AlarmSettings:
         try:  # On Windows a backslash is part of a path.
             return shlex.split(player.replace("\\", "\\\\") if sys.platform == "win32" else player)
         except ValueError as error:
-            raise SomnodError(f"alarm.player {player!r} is not a command: {error}") from error
+            raise SomnodError(f"alarm.player is not a command: {error}") from error
 
 
 def parse_days(text: str) -> frozenset[int]:

@@ -1,5 +1,6 @@
 """`[mqtt]`: the broker, and how to log in to it."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -41,16 +42,17 @@ class MqttSettings:
         return (self.broker or "").lower().startswith("mqtts:")
 
     def address(self) -> tuple[str, int]:
-        """The broker's host and port."""
-        if "@" in (self.broker or ""):  # Not echoed, as it may hold a password.
+        """The broker's host and port. No error repeats the address, as it may hold a password."""
+        if "@" in (self.broker or ""):
             raise SomnodError(
                 "the broker's address must not hold a login; "
                 "set mqtt.username and mqtt.password_file"
             )
         try:
             url = urlsplit(self.broker or "")
-            if url.scheme in ("mqtt", "mqtts") and url.hostname and url.path in ("", "/"):
-                return url.hostname, url.port or (8883 if self.uses_tls else 1883)
+            host = re.fullmatch(r"[\w.:%-]+", url.hostname or "")
+            if url.scheme in ("mqtt", "mqtts") and host and url.path in ("", "/"):
+                return host[0], url.port or (8883 if self.uses_tls else 1883)
         except ValueError:
             pass
-        raise SomnodError(f"broker {self.broker!r} must be mqtt://HOST:PORT or mqtts://HOST:PORT")
+        raise SomnodError("the broker must be mqtt://HOST:PORT or mqtts://HOST:PORT")

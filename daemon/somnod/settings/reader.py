@@ -46,16 +46,15 @@ def load_settings(path: Path | None = None) -> Settings:
         raise SomnodError(f"{path} has a line of over {_MAX_LINE_CHARACTERS:,} characters")
     try:
         settings: Settings = _build(Settings, tomllib.loads(text), "", path.absolute().parent)
+        if settings.model.endswith((".onnx", ".npz", ".json")):
+            model = _path(settings.model, "model", path.absolute().parent)
+            settings = replace(settings, model=str(model))
     except tomllib.TOMLDecodeError as error:
         raise SomnodError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from error
     except RecursionError as error:
         raise SomnodError(f"{path} is nested too deeply; a line is `name = value`") from error
     except SomnodError as error:
         raise SomnodError(f"{path}: {error}") from error
-    if settings.model.endswith((".onnx", ".npz", ".json")):
-        return replace(
-            settings, model=str(path.absolute().parent / Path(settings.model).expanduser())
-        )
     return settings
 
 
@@ -101,13 +100,21 @@ def _convert(hint: Any, value: Any, name: str, folder: Path) -> Any:
     if isinstance(value, str) and kind is Path and "\0" not in value:
         if re.match(r"[A-Za-z]:.*[\b\t\n\f\r]", value):  # TOML reads the \n of "D:\nights".
             raise SomnodError(f"{name} reads as {value!r:.80}; {_BACKSLASH_ADVICE}")
-        return folder / Path(value).expanduser()
+        return _path(value, name, folder)
     try:
         if isinstance(value, str) and kind is time:
             return parse_time(value)
     except ValueError:
         pass
-    raise SomnodError(f"{name} must be {_KIND_NAMES[kind]}, not {value!r:.80}")
+    shown = "" if kind in (str, Path) else f", not {value!r:.80}"  # It may be a password.
+    raise SomnodError(f"{name} must be {_KIND_NAMES[kind]}{shown}")
+
+
+def _path(text: str, name: str, folder: Path) -> Path:
+    try:
+        return folder / Path(text).expanduser()
+    except RuntimeError:
+        raise SomnodError(f"{name} begins with ~ but with no user's home; yours is ~/") from None
 
 
 def _hint(text: str, complaint: str) -> str:

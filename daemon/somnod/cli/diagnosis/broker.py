@@ -24,4 +24,5 @@ def check(settings: Settings) -> Iterator[Finding]:
     except (SomnodError, BrokerError, OSError) as error:
         yield Finding("broker", "failed", str(error), facts)
     else:
-        yield Finding("broker", "ok", f"logged in to {mqtt.broker}", facts)
+        host, port = mqtt.address()
+        yield Finding("broker", "ok", f"logged in to {host}:{port}", facts)
