@@ -80,7 +80,8 @@ wants_broker() {
 
 enable_services() {
     install -m 644 "$checkout"/systemd/somnod{,-web}.service /etc/systemd/system/
-    systemctl enable bluetooth.service somnod.service somnod-web.service
+    systemctl enable somnod.service somnod-web.service
+    systemctl enable bluetooth.service || true # It may be masked, which is fine for a dongle.
     if [[ -d /run/systemd/system ]]; then
         systemctl daemon-reload
         systemctl start bluetooth.service || true # It does not start without an adapter.

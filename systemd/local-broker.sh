@@ -34,9 +34,14 @@ $1"
 [[ -x $python && -e $settings ]] || fail "install somnod first, with install.sh"
 broker=$(with_settings 'print(settings.mqtt.broker or "")')
 [[ -z $broker ]] || fail "somnod already uses $broker; to change that, run somnod setup"
-if grep -Eqs '^\s*(listener|port|password_file)\s' /etc/mosquitto/mosquitto.conf \
-    /etc/mosquitto/conf.d/*.conf; then
+if grep -Eqs '^\s*(listener|port|bind_address|allow_anonymous|password_file)\s' \
+    /etc/mosquitto/mosquitto.conf /etc/mosquitto/conf.d/*.conf; then
     fail "Mosquitto is already set up here; give somnod setup its address, localhost, and a login"
+fi
+# It may be in a container, or be a Mosquitto as installed, whose clients a login would shut out.
+if (: <>/dev/tcp/127.0.0.1/1883) 2>/dev/null; then
+    fail "a broker already runs here; give somnod setup its address, localhost, or if nothing \
+uses that broker, stop it and run this again"
 fi
 
 umask 022
