@@ -129,8 +129,15 @@ class TestAsAService:
         host = re.search(r"host = .*", settings)[0]
         terminal.type(f"sudo sed -i 's/^.*\\bhost = .*/{host}/' /etc/somnod/somnod.toml")
         said = follow(terminal, manual.recipes("docs/phone.md", "The phone page")[1])
-        assert "token=" in said
-        assert terminal.page_status() in (200, 401, 403)
+        assert terminal.page_status() == 401
+        assert terminal.page_status(re.search(r"/\?token=[\w-]+", said)[0]) == 200
+
+    def test_a_broker_that_is_already_running_is_left_alone(self, terminal):
+        [[create], _] = manual.recipes(INSTALL, "A local broker")
+        terminal.type("sudo systemd-run --unit other python3 -m http.server -b 127.0.0.1 1883")
+        terminal.wait_until("(: <>/dev/tcp/127.0.0.1/1883) 2>/dev/null")
+        assert "already runs here" in terminal.type(create, status=2)
+        terminal.type("test ! -e /etc/mosquitto && sudo systemctl stop other")
 
     def test_a_local_broker_and_its_clients(self, terminal):
         create, add_login = manual.recipes(INSTALL, "A local broker")
@@ -157,6 +164,7 @@ class TestAsAService:
         kept = "sudo cat /etc/somnod/somnod.toml; sudo -u somnod somnod report 2026-03-02"
         terminal.type("cp night.edf /tmp && sudo -u somnod somnod import /tmp/night.edf")
         before, [pid] = terminal.type(kept), terminal.unit("somnod", "MainPID")
+        terminal.type("sudo systemctl mask bluetooth")  # As the owner of a dongle may have.
         terminal.type("echo 'IS_UPGRADED = True' >>daemon/somnod/errors.py")
         terminal.type(manual.recipes(INSTALL, "As a service")[0][0])
         terminal.type("/opt/somnod/bin/python -c 'from somnod.errors import IS_UPGRADED'")

@@ -83,9 +83,9 @@ class Terminal:
         said = self.type(f"systemctl show {name} --property {','.join(properties)}")
         return [re.search(rf"^{each}=(.*)", said, re.MULTILINE)[1] for each in properties]
 
-    def page_status(self):
+    def page_status(self, path="/"):
         """The phone page's answer to a browser on the same computer."""
         connect = "exec 3<>/dev/tcp/127.0.0.1/8330"
         self.wait_until(f"({connect}) 2>/dev/null")
-        request = r"printf 'GET / HTTP/1.0\r\nHost: 127.0.0.1:8330\r\n\r\n' >&3"
+        request = rf"printf 'GET {path} HTTP/1.0\r\nHost: 127.0.0.1:8330\r\n\r\n' >&3"
         return int(self.type(f"({connect}; {request}; head -1 <&3)").split()[1])
