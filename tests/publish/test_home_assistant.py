@@ -13,7 +13,7 @@ from somnod.alarm.machine import Alarm, State
 from somnod.alarm.reach import Reach
 from somnod.alarm.status import alarm_status
 from somnod.publish import payloads
-from somnod.publish.home_assistant import ALL_EVENT_NAMES, discovery_payload, discovery_topic
+from somnod.publish.home_assistant import EVENT_NAMES, discovery_payload, discovery_topic
 from somnod.report.statistics import sleep_statistics
 from somnod.stages import Quality, Stage
 from somnod.store.live import Signal
@@ -123,7 +123,7 @@ def test_a_cleared_topic_makes_its_entities_unknown():
     assert {state(name, "") for name in names} == {"None"}
 
 
-@pytest.mark.parametrize("name", ALL_EVENT_NAMES)
+@pytest.mark.parametrize("name", EVENT_NAMES)
 def test_event_template(name):
     assert json.loads(state("event", payloads.event_payload(name, 1.8e9))) == {"event_type": name}
 

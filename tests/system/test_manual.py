@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import yaml
 
-from somnod.publish.home_assistant import ALL_EVENT_NAMES, discovery_payload
+from somnod.publish.home_assistant import EVENT_NAMES, discovery_payload
 from tests.proofs import manual
 
 
@@ -14,7 +14,7 @@ def test_the_documented_entities_and_events_are_those_announced():
     announced = json.loads(discovery_payload("bedside"))["components"].values()
     documented = [name for names in manual.entities().values() for name in names]
     assert sorted(documented) == sorted(each["name"] for each in announced)
-    assert manual.events() == set(ALL_EVENT_NAMES)
+    assert manual.events() == set(EVENT_NAMES)
 
 
 def test_the_automations_wait_for_events_that_exist():

@@ -6,7 +6,6 @@ from somnod.staging.lasting import SleepTracker
 # How many epochs in a row begin deep sleep or REM, and how many without it end it.
 ENTER_EPOCHS = 3
 LEAVE_EPOCHS = 10
-EVENT_NAMES = ("sleep_onset", "awake", "deep_sleep", "rem", "night_ended", "alarm")
 _EPISODES = {Stage.N3: "deep_sleep", Stage.REM: "rem"}
 
 

@@ -4,15 +4,16 @@ from typing import Any
 
 from somnod import __version__
 from somnod.boards.problems import Reason
-from somnod.publish.events import EVENT_NAMES
 from somnod.publish.payloads import to_json
 from somnod.settings.alarm import MAX_WINDOW_MINUTES
 from somnod.stages import Quality, Stage
 
 BIRTH_TOPIC = "homeassistant/status"
 ALARM_STATES = ("off", "armed", "ringing", "snoozed")
-# Those that come from the stages, and those that do not.
-ALL_EVENT_NAMES = tuple(dict.fromkeys((*EVENT_NAMES, "alarm", "alarm_repeat", "battery_low")))
+EVENT_NAMES = (
+    *("sleep_onset", "awake", "deep_sleep", "rem"),
+    *("night_ended", "alarm", "alarm_repeat", "battery_low"),
+)
 _MINUTES = {"device_class": "duration", "unit_of_measurement": "min"}
 _PERCENT = {"unit_of_measurement": "%"}
 _NIGHT_FIGURES: dict[str, tuple[str, dict[str, str]]] = {
@@ -109,7 +110,7 @@ def discovery_payload(device: str, has_commands: bool = True) -> str:
             "event",
             "{'event_type': value_json.event} | tojson",
             platform="event",
-            event_types=list(ALL_EVENT_NAMES),
+            event_types=list(EVENT_NAMES),
         ),
         "alarm": entity(
             "Alarm",
