@@ -1,7 +1,25 @@
 import os
+import sys
 import time
 
 import pytest
+
+from somnod.cli.main import main
+
+
+@pytest.fixture
+def somnod(monkeypatch, capsys):
+    """Runs a command in this process, and gives its standard output and error."""
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["somnod", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        assert ending.value.code == status, err
+        return out, err
+
+    return run
 
 
 @pytest.fixture(autouse=True)

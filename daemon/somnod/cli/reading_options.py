@@ -15,7 +15,9 @@ channel_option = click.option(
     help="A channel, or a difference such as AF7-TP10. A+B combines two; in A,B, B stands in.",
 )
 join_option = click.option(
-    "--join", is_flag=True, help="Take files that follow one another as one night."
+    "--join/--no-join",
+    default=None,
+    help="Take files that follow one another as one night, or keep them apart.",
 )
 _recording_flags = together(
     channel_option,

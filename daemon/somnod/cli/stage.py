@@ -57,7 +57,7 @@ def command(
     state_dir: Path | None,
     model: str | None,
     reading: ReadOptions,
-    join: bool,
+    join: bool | None,
     truth: Path | None,
     scoring: ScoringOptions,
     hindsight: bool,
@@ -67,12 +67,13 @@ def command(
     """Stage recordings and print the stages as CSV. The recording is not stored.
 
     The shipped head is used, or the wearer's when --state-dir is given; their four-class model,
-    if they have one, adds columns. With several files, a last column names each row's file.
+    if they have one, adds columns. With several files, a last column names each row's file,
+    and each is staged by itself unless --join or --truth is given.
     """
     if state_dir and not state_dir.is_dir():
         raise SomnodError(f"--state-dir {state_dir} is not a folder")
     loaded = load_model(settings_from(config, state_dir, model).model)
-    recordings = open_nights(files, reading, join or truth is not None)
+    recordings = open_nights(files, reading, True if truth and join is None else join)
     if truth and len(recordings) > 1:
         raise SomnodError("--truth goes with one recording at a time")
     extras = [extra_columns(state_dir, each) if state_dir else None for each in recordings]
@@ -119,7 +120,8 @@ class _Staged:
     def file_of(self, epoch: int) -> Path:
         """The file that holds the middle of an epoch."""
         parts = self.recording.parts
-        return parts[bisect_right(parts, (epoch + 0.5) * EPOCH_S, key=lambda p: p.onset_s) - 1].path
+        after = bisect_right(parts, (epoch + 0.5) * EPOCH_S, key=lambda part: part.onset_s)
+        return parts[after - 1].file.path
 
     def agreement_text(self, expert: Ints) -> str:
         text = self.agreement(expert).as_text()

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from somnod.arrays import Floats
+from somnod.files.stream import InputFile
 from somnod.signal.montage import Montage
 
 
@@ -34,7 +35,7 @@ class ScoringOptions:
 class Part(NamedTuple):
     """One of the consecutive files of a night, and how long after the first it begins."""
 
-    path: Path
+    file: InputFile
     onset_s: float
 
 

@@ -46,7 +46,7 @@ class InputFile:
 
     def contents(self) -> list["InputFile"]:
         """The files in a zip archive, or else this one."""
-        if self._magic not in _ZIP_MAGICS:
+        if self.member is not None or self._magic not in _ZIP_MAGICS:
             return [self]
         with self._plain_errors(), _ZipSource(self.path) as source, zipfile.ZipFile(source) as zip_:
             members = [each for each in zip_.infolist() if _is_content(each.filename)]

@@ -1,30 +1,86 @@
 """Keeping a recording as a stored night."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import datetime
-from itertools import islice
+from itertools import groupby, islice
 
-from somnod.files.recording import Recording
+from somnod.errors import SomnodError
+from somnod.files.fingerprint import fingerprint
+from somnod.files.recording import ReadOptions, Recording
+from somnod.files.recordings import open_nights
+from somnod.files.stream import InputFile
 from somnod.host.progress import progress
 from somnod.nights.figures import refresh_figures
 from somnod.nights.new_night import new_night
 from somnod.nights.offline import stage_recording
-from somnod.nights.origin import Origin
+from somnod.nights.origin import Origin, origin_of
+from somnod.settings import RetentionSettings
 from somnod.stages import EPOCH_S
 from somnod.staging.model import Model
 from somnod.store.nights import Night, Status
+from somnod.store.retention import apply_retention
 from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
 _BATCH_EPOCHS = 128
+# A note under this name and a file's fingerprint holds that of the night that it was joined into.
+_PART_OF = "part of "
+
+_log = logging.getLogger(__name__)
 
 
-def stored_night_of(store: Store, fingerprint: str | None, model: Model) -> Night | None:
-    """A newer version of the same model makes no second night of a file. Another model does."""
-    for night in reversed(store.nights.list(fingerprint=fingerprint)):
-        if night.model == model.identity or night.model_name == model.name:
-            return night
-    return None
+def import_once(
+    store: Store,
+    recording: Recording,
+    origin: Origin,
+    reading: ReadOptions,
+    model: Model,
+    retention: RetentionSettings,
+) -> dict[InputFile, Night]:
+    """Store those of a recording's files that no night holds yet. Returns each file's night."""
+    files = [part.file for part in recording.parts]
+    if known := _stored_night(store, origin.fingerprint, model):
+        _log.info("%s is already stored", recording.path)
+        return dict.fromkeys(files, known)
+    marks = {f: _fingerprint_alone(f, reading) if files[1:] else origin.fingerprint for f in files}
+    nights = {
+        file: night
+        for file, mark in marks.items()
+        if (night := _stored_night(store, mark, model))
+        or (night := _stored_unpaired(store, file, recording, origin, reading, model))
+    }
+    fresh = _rest(files, nights, reading) if nights else [(recording, origin)]
+    for each, its_origin in fresh:
+        with store.transaction():
+            night, _ = import_recording(store, each, its_origin, model)
+            for file, _onset_s in each.parts:
+                nights[file] = night
+                if len(each.parts) > 1 and marks[file]:
+                    store.set_note(f"{_PART_OF}{marks[file]}", night.fingerprint)
+        if each.start is None:
+            _log.warning("%s has no start time; taking the time it was saved", each.path)
+        if len({part.file.path for part in each.parts}) > 1:
+            _log.info(
+                "%d files follow one another and are stored as one night, %s; "
+                "--no-join would keep them apart",
+                len(each.parts),
+                night.id,
+            )
+        apply_retention(store, retention, night.id)
+    if len(ids := sorted({night.id for night in nights.values()})) > 1:
+        _log.warning(
+            "%s begins a night of which parts were already stored, so it is kept as %d nights; "
+            "for one, run `somnod forget %s` and import the files again",
+            recording.path,
+            len(ids),
+            " ".join(ids),
+        )
+    elif not fresh:
+        _log.info("%s is already stored", recording.path)
+    return nights
 
 
 def import_recording(
@@ -33,7 +89,7 @@ def import_recording(
     """Stage and store it, all or nothing. Returns the night, and whether it is new."""
     start = recording.start or datetime.fromtimestamp(recording.path.stat().st_mtime).astimezone()
     with store.transaction():
-        if known := stored_night_of(store, origin.fingerprint, model):
+        if known := _stored_night(store, origin.fingerprint, model):
             return known, False
         night = replace(new_night(store, origin, model, "import", start), status=Status.FINISHED)
         store.nights.add(night)
@@ -50,3 +106,70 @@ def import_recording(
         store.nights.update(night.id, end_reason=EndReason.FILE_ENDED)
         refresh_figures(store, night.id)
     return store.nights.find(night.id), True
+
+
+def _stored_night(store: Store, mark: str | None, model: Model) -> Night | None:
+    """A newer version of the same model makes no second night of a file. Another model does."""
+    for each in filter(None, (mark, store.note(f"{_PART_OF}{mark}"))):
+        for night in reversed(store.nights.list(fingerprint=each)):
+            if night.model == model.identity or night.model_name == model.name:
+                return night
+    return None
+
+
+def _stored_unpaired(
+    store: Store,
+    file: InputFile,
+    recording: Recording,
+    origin: Origin,
+    reading: ReadOptions,
+    model: Model,
+) -> Night | None:
+    """The night that holds one electrode of the pair that somnod chose."""
+    is_paired = reading.channel is None and len(recording.montage.derivations[0].rows) > 1
+    for label in recording.labels if is_paired else ():
+        if store.nights.latest(montage=label, headset=origin.headset):
+            mark = _fingerprint_alone(file, replace(reading, channel=label))
+            if night := _stored_night(store, mark, model):
+                _log.warning(
+                    "%s is already stored, from %s alone; to import it afresh, first run "
+                    "`somnod forget %s`",
+                    file,
+                    label,
+                    night.id,
+                )
+                return night
+    return None
+
+
+def _rest(
+    files: list[InputFile], stored: dict[InputFile, Night], reading: ReadOptions
+) -> list[tuple[Recording, Origin]]:
+    """The runs of files before, between and after those that are stored."""
+    recordings = []
+    runs = [list(run) for is_stored, run in groupby(files, stored.__contains__) if not is_stored]
+    for run in runs:
+        try:
+            recordings += open_nights(run, reading, join=True)
+        except SomnodError as refusal:
+            run[0].warn(f"left out, since the files around it are already stored ({refusal})")
+    return [(recording, origin_of(recording)) for recording in recordings]
+
+
+def _fingerprint_alone(file: InputFile, reading: ReadOptions) -> str | None:
+    """None for a part that is too short to be a night."""
+    # What there is to say of the file was said when its whole night was read.
+    with _silenced("somnod.files"), suppress(SomnodError):
+        return fingerprint(open_nights([file], reading)[0])
+    return None
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -99,7 +99,7 @@ def test_consecutive_files_are_one_night(tmp_path, name):
     (night,) = open_nights(paths, join=True)
     samples = np.concatenate(list(night.blocks()), axis=1)
     np.testing.assert_array_equal(samples, expected(PROGRAMS[name], np.r_[:6400, 7680:11_264]))
-    assert [part.path for part in night.parts] == [*paths[1:], paths[0]]
+    assert [part.file.path for part in night.parts] == [*paths[1:], paths[0]]
     assert [round(part.onset_s) for part in night.parts] == [0, 10, 20, 30]
 
 

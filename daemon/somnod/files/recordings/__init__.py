@@ -1,10 +1,10 @@
 """Recordings in the forms that people have, recognised by content and read in blocks."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from somnod.errors import SomnodError
@@ -13,7 +13,14 @@ from somnod.files.forms import recognise, recording_form
 from somnod.files.recording import Part, ReadOptions, Recording
 from somnod.files.recordings.choice import choose, read_microvolts
 from somnod.files.recordings.edf import open_edf
-from somnod.files.recordings.joining import MAX_PAUSE_S, Piece, into_nights, joined
+from somnod.files.recordings.joining import (
+    MAX_PAUSE_S,
+    Piece,
+    day_by_day,
+    into_runs,
+    joined,
+    onsets_s,
+)
 from somnod.files.recordings.signals import Signals
 from somnod.files.recordings.summary import summarised
 from somnod.files.stream import InputFile
@@ -37,57 +44,73 @@ def open_recording(path: Path, options: ReadOptions | None = None) -> Recording:
 
 
 def open_nights(
-    paths: Sequence[Path], options: ReadOptions | None = None, join: bool = False
+    paths: Sequence[Path | InputFile],
+    options: ReadOptions | None = None,
+    join: bool | None = None,
+    *,
+    joins_dated: bool = False,
 ) -> list[Recording]:
-    """One recording for each path, in order; with `join`, one for files that follow one another.
+    """The recordings in these files, in the order of each one's first file to be given.
 
-    The files in one archive are always joined.
+    `join` says whether files that follow one another are one recording. Where it is None, they are
+    apart, with a warning, unless they have dates and `joins_dated` is set. The files in one archive
+    are always joined.
     """
     options = options or ReadOptions()
     if options.rate_hz is not None and not MIN_RATE_HZ <= options.rate_hz <= MAX_RATE_HZ:
         raise SomnodError(f"--rate is {options.rate_hz:g}; give {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    recordings, every_piece = [], []
-    for group in [paths] if join else [[path] for path in paths]:
-        files, pieces = [file for path in group for file in _recordings_in(path)], []
-        for file in files:
-            with _unless_a_scrap(file, files):
-                pieces.append(Piece(file, _open_signals(file, options)))
-        for night in into_nights(pieces):
-            with _unless_a_scrap(max((each.file for each in night), key=_size_bytes), files):
-                recordings.append(_recording(night, options))
-        every_piece += pieces
-    if len(paths) > 1:
-        _warn_of_files_apart(every_piece, len(recordings), join)
+    given = [_recordings_in(path) for path in paths]
+    files = [file for each in given for file in each]
+    pieces: dict[InputFile, Piece] = {}
+    scraps: dict[InputFile, SomnodError] = {}
+    for file in files:
+        try:
+            pieces[file] = Piece(file, _open_signals(file, options))
+        except SomnodError as refusal:
+            scraps[file] = _of_a_scrap(refusal, [file])
+    by_path = [[pieces[file] for file in each if file in pieces] for each in given]
+    nights = _nights(by_path, join, joins_dated)
+    recordings = []
+    for night in sorted(nights, key=lambda night: min(files.index(each.file) for each in night)):
+        try:
+            recordings.append(_recording(night, options))
+        except SomnodError as refusal:
+            scraps[night[0].file] = _of_a_scrap(refusal, [each.file for each in night])
+    for file, fault in scraps.items():
+        # It may be a part of a night that is in several files, or in the same archive.
+        if not any(join or len(each.parts) > 1 or each.path == file.path for each in recordings):
+            raise fault
+        file.warn(f"left out, being next to empty ({fault})")
     return recordings
 
 
-def _warn_of_files_apart(pieces: list[Piece], night_count: int, join: bool) -> None:
-    if join and 1 < night_count == len(pieces):
-        pieces[0].file.warn(
-            "none of these files continues another, so each is a night of its own; parts need the "
-            f"same form, channels and rate, and times at most {MAX_PAUSE_S // 60} min apart"
-        )
-    elif not join and len(nights := into_nights(pieces)) < night_count:
-        first, second, *_ = max(nights, key=len)
+def _nights(by_path: list[list[Piece]], join: bool | None, joins_dated: bool) -> list[list[Piece]]:
+    every = [piece for pieces in by_path for piece in pieces]
+    if join:
+        runs = into_runs(every)
+        if 1 < len(runs) == len(every):
+            every[0].file.warn(
+                "none of these files continues another, so each is a night of its own; parts need "
+                f"the same form, channels and rate, and times at most {MAX_PAUSE_S // 60} min apart"
+            )
+        return runs
+    dated = [piece for piece in every if piece.is_dated and joins_dated and join is None]
+    others = [[piece for piece in pieces if piece not in dated] for pieces in by_path]
+    apart = [run for pieces in others for run in into_runs(pieces)]
+    if join is None and len(runs := into_runs([*chain(*others)])) < len(apart):
+        first, second, *_ = max(runs, key=len)
         first.file.warn(
-            f"{second.file} continues it, but each file is taken as a night of its own; "
-            "give --join to take those that follow one another as one night"
+            f"{second.file} {'continues' if first.is_dated else 'has no date, but may continue'} "
+            "it; each is taken as a night of its own, unless you give --join"
         )
+    return apart + [night for run in into_runs(dated) for night in day_by_day(run)]
 
 
-@contextmanager
-def _unless_a_scrap(file: InputFile, files: list[InputFile]) -> Iterator[None]:
-    """A part that is too small to be read does not cost the night."""
-    try:
-        yield
-    except SomnodError as refusal:
-        if not _size_bytes(file) < _SCRAP_BYTES == max(map(_size_bytes, files)):
-            raise
-        file.warn(f"left out, being next to empty ({refusal})")
-
-
-def _size_bytes(file: InputFile) -> int:
-    return len(file.read(_SCRAP_BYTES))
+def _of_a_scrap(refusal: SomnodError, files: list[InputFile]) -> SomnodError:
+    """The refusal is put off if the files are next to empty, since they need not cost a night."""
+    if any(len(file.read(_SCRAP_BYTES)) == _SCRAP_BYTES for file in files):
+        raise refusal
+    return refusal
 
 
 def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:
@@ -100,9 +123,9 @@ def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:
     return text_labels(file, form, options)
 
 
-def _recordings_in(path: Path) -> list[InputFile]:
+def _recordings_in(path: Path | InputFile) -> list[InputFile]:
     """In an archive that has recordings of a known form, the other files are left out."""
-    files = InputFile(path).contents()
+    files = (path if isinstance(path, InputFile) else InputFile(path)).contents()
     known = [file for file in files if len(files) > 1 and _is_known_recording(file)]
     known = known or [file for file in files if not _NOTES.search(file.member or "")]
     for file in files:
@@ -140,27 +163,27 @@ def _open_signals(file: InputFile, options: ReadOptions) -> Signals:
 
 
 def _recording(night: list[Piece], options: ReadOptions) -> Recording:
-    file, signals = night[0].file, joined(night)
-    choice = choose(signals, file, options.channel, options.unit)
+    files, signals = [piece.file for piece in night], joined(night)
+    choice = choose(signals, files[0], options.channel, options.unit)
     channels = [signals.channels[at] for at in choice.factors]
     uncorrected = partial(read_microvolts, signals, choice.factors)
     corrected = {row: factor * signals.correction for row, factor in choice.factors.items()}
     recording = Recording(
-        path=file.path,
+        path=files[0].path,
         format_name=signals.format_name,
         sample_rate_hz=choice.rate_hz,
         montage=choice.montage_for(list(choice.factors)),
-        start=_start(night[0].signals, file.path),
+        start=_start(night[0].signals, files[0].path),
         duration_s=signals.duration_s,
         blocks=partial(read_microvolts, signals, corrected),
         uncorrected_blocks=None if signals.correction == 1 else uncorrected,
         labels=tuple(channel.label for channel in channels),
         headset=choice.headset,
         date_is_assumed=signals.start is not None and signals.start.clock == "time of day",
-        parts=tuple(Part(piece.file.path, piece.onset_s) for piece in night),
+        parts=tuple(map(Part, files, onsets_s(night))),
     )
     unit_is_assumed = options.unit is None and any(each.unit is None for each in channels)
-    return summarised(recording, [piece.file for piece in night], unit_is_assumed)
+    return summarised(recording, unit_is_assumed)
 
 
 def _start(signals: Signals, path: Path) -> datetime | None:

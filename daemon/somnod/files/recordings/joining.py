@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate, groupby, pairwise
 
 from somnod.arrays import Floats
+from somnod.files.clock import local_time
 from somnod.files.limits import DAY_S, check_duration
-from somnod.files.recordings.signals import Signals, gap_blocks
+from somnod.files.recordings.signals import Signals, Start, gap_blocks
 from somnod.files.stream import InputFile
 
 MAX_PAUSE_S = 1800
@@ -15,39 +18,76 @@ _SEAMLESS_S = 1.0
 _LONGEST_PART_S = 16 * 3600
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
-    """A file, and when it begins after the first of its night."""
+    """A file that may be a part of a night."""
 
     file: InputFile
     signals: Signals
-    onset_s: float = 0.0
+
+    @property
+    def start(self) -> Start:
+        """Files without times all start together, so none follows another."""
+        return self.signals.start or Start("own", 0)
+
+    @property
+    def is_dated(self) -> bool:
+        return self.start.clock == "date"
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """What the parts of one night share."""
+        s, clock = self.signals, self.signals.start and self.start.clock
+        return clock, s.format_name, s.channels, s.headset, s.wearer, s.correction
+
+    @cached_property
+    def length_s(self) -> float:
+        rate_hz = self.signals.channels[0].rate_hz
+        return self.signals.duration_s or sum(b.shape[1] for b in self.signals.read([0])) / rate_hz
+
+    def since_s(self, other: "Piece") -> float:
+        """From the start of a like file. Times of day are taken to be within half a day."""
+        later_s = self.start.at_s - other.start.at_s
+        is_undated = self.start.clock == "time of day"
+        return (later_s + DAY_S / 2) % DAY_S - DAY_S / 2 if is_undated else later_s
 
 
-def into_nights(pieces: Sequence[Piece]) -> list[list[Piece]]:
-    """Runs of like files that follow one another, in the order in which they were given."""
-    nights: list[list[Piece]] = []
-    for piece in sorted(pieces, key=lambda each: _later_s(pieces[0].signals, each.signals)):
-        for night in reversed(nights):
-            if (after_s := _follows_by_s(night[-1].signals, piece.signals)) is not None:
-                night.append(replace(piece, onset_s=night[-1].onset_s + after_s))
-                break
+def into_runs(pieces: Sequence[Piece]) -> list[list[Piece]]:
+    """Like files that follow one another. Of two that a file could continue, it is the nearer."""
+    firsts = {piece.kind: piece for piece in reversed(pieces)}
+    runs: list[list[Piece]] = []
+    for piece in sorted(pieces, key=lambda each: each.since_s(firsts[each.kind])):
+        fitting = [run for run in runs if _continues(piece, run[-1])]
+        if fitting:
+            min(fitting, key=lambda run: abs(_pause_s(piece, run[-1]))).append(piece)
         else:
-            nights.append([piece])
-    places = {piece.file: at for at, piece in enumerate(pieces)}
-    return sorted(nights, key=lambda night: min(places[piece.file] for piece in night))
+            runs.append([piece])
+    return runs
+
+
+def day_by_day(run: list[Piece]) -> list[list[Piece]]:
+    """Dated files that go on for over a day are several nights, which part at noon."""
+    if run[-1].since_s(run[0]) < DAY_S:
+        return [run]
+    days = groupby(run, lambda each: local_time(each.start.at_s - DAY_S / 2).date())
+    return [list(day) for _, day in days]
+
+
+def onsets_s(night: Sequence[Piece]) -> list[float]:
+    return [0, *accumulate(after.since_s(before) for before, after in pairwise(night))]
 
 
 def joined(night: Sequence[Piece]) -> Signals:
     first, last = night[0], night[-1]
     if first is last:
         return first.signals
-    check_duration(last.onset_s, first.file)
+    *_, last_s = starts_s = onsets_s(night)
+    check_duration(last_s, first.file)
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         rate_hz, position = first.signals.channels[indices[0]].rate_hz, 0
-        for piece in night:
-            ahead = round(piece.onset_s * rate_hz) - position
+        for piece, onset_s in zip(night, starts_s, strict=True):
+            ahead = round(onset_s * rate_hz) - position
             ahead *= abs(ahead) >= _SEAMLESS_S * rate_hz
             yield from gap_blocks(len(indices), ahead)
             position += max(0, ahead)
@@ -60,28 +100,16 @@ def joined(night: Sequence[Piece]) -> Signals:
                 if fresh.size:
                     yield fresh
 
-    duration_s = last.signals.duration_s and last.onset_s + last.signals.duration_s
+    duration_s = last.signals.duration_s and last_s + last.signals.duration_s
     return replace(first.signals, read=read, duration_s=duration_s)
 
 
-def _later_s(before: Signals, after: Signals) -> float:
-    """From one file's start to another's. Times of day are taken to be within half a day."""
-    later_s = (after.start.at_s if after.start else 0) - (before.start.at_s if before.start else 0)
-    is_undated = after.start and after.start.clock == "time of day"
-    return (later_s + DAY_S / 2) % DAY_S - DAY_S / 2 if is_undated else later_s
+def _pause_s(piece: Piece, before: Piece) -> float:
+    return piece.since_s(before) - before.length_s
 
 
-def _follows_by_s(before: Signals, after: Signals) -> float | None:
-    """From the start of one file to that of another, if it continues the first."""
-    one, other = (
-        (s.start and s.start.clock, s.format_name, s.channels, s.wearer, s.correction)
-        for s in (before, after)
-    )
-    if one != other or not 0 < (later_s := _later_s(before, after)) < _LONGEST_PART_S:
-        return None
-    length_s = before.duration_s or (
-        sum(block.shape[1] for block in before.read([0])) / before.channels[0].rate_hz
-    )
+def _continues(piece: Piece, before: Piece) -> bool:
+    if piece.kind != before.kind or not 0 < piece.since_s(before) < _LONGEST_PART_S:
+        return False
     # Without dates, two files may be of different days, and only a near miss is no chance.
-    max_pause_s = MAX_PAUSE_S if one[0] == "date" else 60
-    return later_s if -_MAX_OVERLAP_S <= later_s - length_s <= max_pause_s else None
+    return -_MAX_OVERLAP_S <= _pause_s(piece, before) <= (MAX_PAUSE_S if piece.is_dated else 60)

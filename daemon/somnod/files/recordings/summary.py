@@ -1,7 +1,7 @@
 """The one line that says what was understood of a recording."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.durations import length_text
 from somnod.files.recording import Recording
-from somnod.files.stream import InputFile
 
 _BRIEF_LOSS_S = 1
 _LONG_GAP_S = 3600
@@ -17,11 +16,10 @@ _LONG_GAP_S = 3600
 logger = logging.getLogger(__name__)
 
 
-def summarised(
-    recording: Recording, files: Sequence[InputFile], unit_is_assumed: bool
-) -> Recording:
+def summarised(recording: Recording, unit_is_assumed: bool) -> Recording:
     """The recording, made to log its line when first read to its end, where its gaps are known."""
     rate_hz, is_told = recording.sample_rate_hz, False
+    files = [part.file for part in recording.parts]
 
     def blocks() -> Iterator[Floats]:
         nonlocal is_told
