@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from somnod.errors import SomnodError
+from somnod.files.recordings.timing.rates import measure
 from tests.files.recordings.writers import UNIX_START, clock_cells, eeg, read, table, write
 
 RATE_HZ = 250
@@ -52,6 +53,15 @@ def test_bursts_are_not_gaps(tmp_path, burst_s):
     recording, samples = read(plain(tmp_path, in_bursts(SECONDS, burst_s)))
     assert recording.sample_rate_hz == RATE_HZ
     np.testing.assert_array_equal(samples, [SIGNAL])
+
+
+@pytest.mark.parametrize("spread_s", [0, 2e-5], ids=["one stamp", "ragged stamps"])
+@pytest.mark.parametrize("hole_s", [0, 60])
+def test_a_dozen_bursts_give_the_true_rate(spread_s, hole_s):
+    burst = np.arange(11_500) // 1000
+    within_s = np.random.default_rng(0).uniform(0, spread_s, (12, 1000)).cumsum(axis=1).ravel()
+    stamps_s = 4 * burst + hole_s * (burst > 4) + within_s[:11_500]
+    assert measure(stamps_s.round(3))[0].rate == pytest.approx(250, rel=2e-4)
 
 
 def even_bursts(folder, size, spacing_s, rows):

@@ -16,6 +16,7 @@ from somnod.files.recordings.signals import Start
 from somnod.files.recordings.timing.counters import Counter, find_counter
 from somnod.files.recordings.timing.rows import Rows, batches
 from somnod.files.recordings.timing.stamps import (
+    MIN_BURSTS,
     SNAP_SHARE,
     drop_doubles,
     even_rate,
@@ -29,7 +30,7 @@ from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
 # Lost packets or a wrong clock can put the timestamps this far from the true rate.
 _BELIEVABLE_SHARE = 0.25
-_MIN_BURSTS, _MIN_EQUAL_BURSTS = 8, 4
+_MIN_EQUAL_BURSTS = 4
 
 
 @dataclass(frozen=True)
@@ -129,7 +130,7 @@ def measure(stamps: Floats) -> list[Reading]:
     firsts = np.flatnonzero(steps * even > 1.5) + 1
     sizes, spans = np.diff(firsts), np.diff(ordered[firsts])
     are_equal = len(sizes) >= _MIN_EQUAL_BURSTS and np.mean(sizes == quantile(sizes, 0.5)) > 0.6
-    if len(firsts) < _MIN_BURSTS and not are_equal:
+    if len(firsts) < MIN_BURSTS and not are_equal:
         return [Reading(even, True)]
     has_no_hole = spans / sizes < 1.5 * quantile(spans / sizes, 0.5)
     overall = float(sizes[has_no_hole].sum() / spans[has_no_hole].sum())

@@ -17,7 +17,10 @@ USUAL_RATES_HZ = (
 SNAP_SHARE = 0.005
 _STRAY_NEIGHBOURS = 3
 # Bursts recur all through a sample of rows; a pause that comes more seldom than this is a hole.
-_MIN_BURSTS = 20
+_USUAL_BURSTS = 20
+# Fewer pauses than this are holes, however alike.
+MIN_BURSTS = 8
+_WITHIN_BURST_SHARE = 0.05
 _MAX_COPIES = 3
 _PASSAGE_ROWS = 8
 _PASSAGE_WEIGHTS = 131 ** np.arange(_PASSAGE_ROWS)
@@ -52,14 +55,24 @@ def quantile(values: Floats, share: float) -> float:
 
 
 def overall_rate(stamps: Floats) -> float | None:
-    """Rows for each unit of time, as one slope through every stretch between holes."""
+    """Rows for each unit of time, as one slope through every stretch between holes.
+
+    A burst's stamp is that of its last row. A line through all its rows would be too flat.
+    """
     sizes = np.abs(np.diff(stamps))
-    pauses = np.sort(sizes[sizes > 0])
-    holes = np.flatnonzero(sizes > 1.5 * pauses[-min(_MIN_BURSTS, len(pauses))]) + 1
+    recurring = np.minimum(sizes, np.sort(sizes)[-min(MIN_BURSTS, len(sizes))])
+    is_pause = recurring > _WITHIN_BURST_SHARE * recurring.max()
+    # Where pauses take nearly all the time, the small steps between them are within bursts.
+    lasts = np.flatnonzero(is_pause if recurring[is_pause].sum() > 0.9 * recurring.sum() else sizes)
+    if not len(pauses := np.sort(sizes[lasts])):
+        return None
+    is_hole = sizes[lasts] > 1.5 * pauses[-min(_USUAL_BURSTS, (len(pauses) + 1) // 2)]
     covariance = variance = 0.0
-    for stretch in np.split(stamps, holes):
-        position = np.arange(len(stretch)) - (len(stretch) - 1) / 2
-        covariance += float(position @ (stretch - stretch[0]))
+    # A hole may have cut the burst before it short.
+    stretches = np.cumsum(is_hole)[~is_hole]
+    for rows in np.split(lasts[~is_hole], np.flatnonzero(np.diff(stretches)) + 1):
+        position = rows - rows.mean()
+        covariance += float(position @ (stamps[rows] - stamps[rows[0]]))
         variance += float(position @ position)
     return variance / covariance if covariance > 0 else None
 
