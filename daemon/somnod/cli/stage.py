@@ -183,6 +183,7 @@ def _read_truth(staged: _Staged, truth: Path, options: ScoringOptions) -> Ints:
         recording_start=recording.start,
         recording_epochs=len(staged.rows),
         date_is_assumed=recording.date_is_assumed,
+        staged=staged.labels,
         **asdict(options),
     )
     if not staged.agreement(hypnogram.labels).epochs:

@@ -6,7 +6,7 @@ import pytest
 
 from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
-from tests.files.hypnograms.test_known_forms import NAMES, NIGHT, START, at, epochs, runs, since
+from tests.files.hypnograms.programs import NAMES, NIGHT, START, at, epochs, runs, since
 
 WHOLE = 2 * NIGHT
 LATE = [-1] * 10 + WHOLE[10:]

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import islice, starmap
+from itertools import islice, pairwise, starmap
 from pathlib import Path
 from statistics import median_low
 
@@ -17,8 +17,8 @@ from somnod.files.decoding import MAX_TEXT_BYTES, decode_text
 from somnod.files.forms import ScoringForm, recognise, scoring_form
 from somnod.files.hypnograms import grid
 from somnod.files.hypnograms.codings import CODINGS, Coding, infer_coding, parse_coding
-from somnod.files.hypnograms.placing import Placement, better_shift, place
-from somnod.files.hypnograms.scoring import Entry, Night, Scoring, Zero
+from somnod.files.hypnograms.placing import Placement, better_shift, clearly_better, place
+from somnod.files.hypnograms.scoring import Doubt, Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.steps import infer_step_s
 from somnod.files.hypnograms.text import parse_text
 from somnod.files.hypnograms.vocabulary import is_code, label_named, plain_name, stage_named
@@ -28,6 +28,7 @@ from somnod.files.recordings.edf import read_annotations
 from somnod.files.recordings.edf_header import read_header
 from somnod.files.stream import InputFile
 from somnod.host.printable import printable
+from somnod.signal.epochs import MIN_RATE_HZ
 from somnod.stages import EPOCH_S, NO_LABEL, SCORED_STAGES
 
 __all__ = ["CODINGS", "Hypnogram", "read_hypnogram"]
@@ -74,11 +75,12 @@ def read_hypnogram(
     column: str | None = None,
     offset_s: float | None = None,
     date_is_assumed: bool = False,
+    staged: Ints | None = None,
 ) -> Hypnogram:
     """Read a scoring and lay it on a recording's epochs. What was understood is logged.
 
     `column` is as `--column`. `offset_s` is from the recording's start to the first stage.
-    `date_is_assumed` is that of the recording.
+    `date_is_assumed` is that of the recording, and `staged` are the model's labels for it.
     """
     if step_s is not None and not _STEP_RANGE_S[0] <= step_s <= _STEP_RANGE_S[1]:
         raise SomnodError(f"--step is {step_s:g}; give {_STEP_RANGE_S[0]} to {_STEP_RANGE_S[1]} s")
@@ -98,7 +100,12 @@ def read_hypnogram(
     if offset_s is None:
         placement = place(scoring.zero, first_s, length_s, form.counts_from_recording, night, file)
     moved_s = placement.onset_s - first_s
-    epochs = grid.epoch_labels([s._replace(onset_s=s.onset_s + moved_s) for s in stretches], file)
+    stretches = [each._replace(onset_s=each.onset_s + moved_s) for each in stretches]
+    epochs = grid.epoch_labels(stretches, file)
+    if scoring.doubt:
+        _check_onsets(scoring.doubt, stretches, epochs, staged, file)
+        if not scoring.doubt.is_usual and offset_s is None:
+            placement = placement._replace(is_guessed=True)
     if not len(scored := np.flatnonzero(epochs != NO_LABEL)):
         raise SomnodError(f"{file} scores no whole epoch of the recording; check its times")
     cuts = _other_events(
@@ -113,6 +120,24 @@ def read_hypnogram(
     facts += [f"{len(scored)} epochs scored", str(placement)]
     logger.info("%s: %s", file, printable(", ".join(filter(None, facts))))
     return Hypnogram(epochs, cuts, scoring.column, scoring.by_machine, placement)
+
+
+def _check_onsets(
+    doubt: Doubt, stretches: list[grid.Stretch], epochs: Ints, staged: Ints | None, file: InputFile
+) -> None:
+    """If the times are ends, each stretch has the next one's stage. The signal may show which."""
+    verdict = 0
+    if staged is not None and doubt.signal_can_tell:
+        as_ends = [this._replace(label=after.label) for this, after in pairwise(stretches)]
+        verdict = clearly_better(epochs, grid.epoch_labels(as_ends or stretches, file), staged)
+    if verdict < 0 or (doubt.needs_proof and not verdict):
+        raise SomnodError(
+            f"{file} does not say whether column {doubt.column} is each stage's onset or its "
+            f"end{', and ends fit the signal better' * (verdict < 0)}; give {doubt.choice}"
+        )
+    if not doubt.is_usual:
+        why = "which fit the signal" if verdict else "though they could be ends"
+        file.warn(f"taking its times as onsets, {why}; see {doubt.choice}")
 
 
 def _scoring_in(path: Path) -> InputFile:
@@ -195,9 +220,9 @@ def _stretches(
             "keep the rows of one scorer and one night"
         )
     if scoring.counts_steps:
-        steps = max(stretches).onset_s + 1
+        steps = max(each.onset_s + each.duration_s for each in stretches)
         step_s = step_s or infer_step_s([s.label for s in stretches], steps, recording_epochs, file)
-        stretches = sorted(grid.Stretch(at * step_s, step_s, label) for at, _, label in stretches)
+        stretches = sorted(grid.Stretch(a * step_s, n * step_s, label) for a, n, label in stretches)
         return stretches, f"steps of {step_s:g} s"
     stretches = grid.fill_durations(stretches, step_s)
     lengths_s = [round(each.duration_s, 2) for each in stretches]
@@ -214,7 +239,9 @@ def _check_unit(lengths_s: list[float], recording_epochs: int | None, file: Inpu
     is_short = typical_s < 1 or (
         typical_s < 15 and len(set(lengths_s)) > 2 and 20 * whole_s < night_s
     )
-    if is_short or (night_s and min(lengths_s[:-1] or [0]) > 600 and whole_s > 10 * night_s):
+    if is_short or (
+        night_s and min(lengths_s[:-1] or [0]) >= EPOCH_S * MIN_RATE_HZ and whole_s > 10 * night_s
+    ):
         raise SomnodError(
             f"{file} has stages of {typical_s:g} s, so its times are not in seconds; name their "
             "unit in the header, as in 'onset (min)'"

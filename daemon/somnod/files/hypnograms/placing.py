@@ -1,6 +1,7 @@
 """Where in the recording a scoring lies, by its times and by how well it fits."""
 
 import math
+from collections import Counter
 from itertools import groupby
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ _MIN_SHIFTED_AGREEMENT = 0.4
 _MIN_CERTAINTY = 3
 _NEAR_EPOCHS = 60
 _MIN_GAINS_AND_CHANGES = 10
+_MIN_DECIDING_EPOCHS = 30
 
 
 class Placement(NamedTuple):
@@ -68,7 +70,7 @@ def place(
             f"{file} has times {fault}, so it may begin at either of two moments; give "
             f"--offset {onsets_s[0]:.0f} or --offset {onsets_s[1]:.0f}"
         )
-    return Placement(onsets_s[0], placement.reason, placement.is_guessed or zero.is_doubtful)
+    return placement._replace(onset_s=onsets_s[0])
 
 
 def _by_times(
@@ -144,3 +146,15 @@ def better_shift(labels: Ints, staged: Ints) -> Shift | None:
     if not (is_certain or (is_near and is_ample)):
         return None
     return Shift(shift, float(np.mean(here == stages)), float(np.mean(there == stages)))
+
+
+def clearly_better(labels: Ints, other: Ints, staged: Ints) -> int:
+    """1 if the model's stages side with `labels` where the two differ, -1 with `other`, else 0."""
+    rows = zip(labels.tolist(), other.tolist(), staged.tolist(), strict=False)
+    sides = [(a, b, (s == a) - (s == b)) for a, b, s in rows if NO_LABEL not in (a, b)]
+    # One long stretch may be the model's mistake, so each stretch has a vote too.
+    stretches = (sum(side for *_, side in run) for _, run in groupby(sides, lambda each: each[:2]))
+    votes = sum((each > 0) - (each < 0) for each in stretches)
+    side, counts = (1 if votes > 0 else -1), Counter(side for *_, side in sides)
+    is_clear = abs(votes) > 1 and counts[side] >= max(_MIN_DECIDING_EPOCHS, 2 * counts[-side])
+    return side * is_clear

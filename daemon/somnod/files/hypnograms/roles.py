@@ -13,10 +13,10 @@ from somnod.files.hypnograms.vocabulary import plain_name
 from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S
 
-# `clock` and `elapsed` are onsets that say what they count from.
-ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "epoch", "ignore")
+# `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.
+ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "count", "epoch", "ignore")
 ONSETS = ("clock", "elapsed", "onset", "time")
-LENGTHS = ("end", "duration")
+LENGTHS = ("end", "duration", "count")
 
 
 def with_role(columns: list[Column], *roles: str | None) -> list[Column]:
@@ -30,7 +30,8 @@ def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: I
         if bare_name(column.name).startswith("offset") and not with_role(columns, *ONSETS):
             column.role = "time"
     for column in with_role(columns, "time", "epoch"):
-        column.role = "duration" if _holds_lengths(column) else column.role
+        if _holds_lengths(column):
+            column.role = "count" if column.role == "epoch" else "duration"
     for each in chosen:
         _give(each, columns, file)
     if not with_role(columns, "stage"):
@@ -60,8 +61,9 @@ def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: I
 
 
 def _holds_lengths(column: Column) -> bool:
-    """Under a bare unit, such as `seconds`, values that come again and do not rise."""
-    if not re.fullmatch("sec(onds)?|min(utes)?|hours|epochs", bare_name(column.name)):
+    """Under a bare unit, such as `seconds` or `epochs`, values that come again and do not rise."""
+    units = "sec(onds)?|min(utes)?|hours|n|(n|no|num|number)?(of)?epochs|epochs?count"
+    if not re.fullmatch(units, bare_name(column.name)):
         return False
     values = column.values
     return min(values) > 0 and len(set(values)) < 0.9 * len(values) and not _rises(values)
@@ -108,12 +110,12 @@ def _is_unread_time(column: Column) -> bool:
 def _role_shown(column: Column, columns: list[Column]) -> str | None:
     """Without a name: a rising column is a time, and the next its duration or its end."""
     values, onsets = column.values, with_role(columns, *ONSETS)
-    steps = steps_between(values)
+    steps, rises = steps_between(values), _rises(values)
     if any(each.name for each in with_role(columns, *ONSETS, "epoch", "end")):
         # Epoch numbers may count from the scoring's start, so times beside them say more.
-        # Without seconds, every other step is a minute.
-        return "onset" if not onsets and set(steps[:8]) in ({EPOCH_S}, {0, 60}) else None
-    rises = _rises(values)
+        is_fine = column.is_clock or min(steps[:99], default=0) <= 60
+        keeps_step = not any(each % 10 for each in steps[:8])
+        return "onset" if rises and is_fine and keeps_step and not onsets else None
     if not onsets and (column.is_clock or rises or not steps):
         # In a list of changes epoch numbers skip, but keep pace with the times beside them.
         paces = (steps_between(each.values) for each in with_role(columns, None)[1:4])
@@ -122,7 +124,9 @@ def _role_shown(column: Column, columns: list[Column]) -> str | None:
     if with_role(columns, *LENGTHS) or min(values) < 0 or max(values) <= 1:
         return None
     if not onsets:
-        return "duration" if min(values) > 1 and not with_role(columns, "epoch") else None
+        # Seconds are multiples of a step. Other numbers may count epochs, or be minutes.
+        are_seconds = min(values) >= 5 and not any(0.5 < each % 5 < 4.5 for each in values[:-1])
+        return "duration" if are_seconds and not with_role(columns, "epoch") else None
     follows = column.cells[0] in onsets[0].cells and column.is_clock
     follows |= not any(end <= at for end, at in zip(values, onsets[0].values, strict=True))
     tiles = values[:-1] == steps_between(onsets[0].values)

@@ -30,11 +30,24 @@ class Zero(NamedTuple):
     period_s: int = 86_400
     or_later_s: float = 0
     lost_seconds: bool = False
-    is_doubtful: bool = False
 
     @property
     def time_of_day_s(self) -> float | None:
         return time_of_day_s(self.moment) if self.moment else self.clock_s
+
+
+class Doubt(NamedTuple):
+    """Times that are taken as onsets and could be ends. The `choice` of options settles it.
+
+    Where that reading `is_usual` it passes without a word. In a list of epochs the two readings are
+    one epoch apart, which is less than the signal can tell.
+    """
+
+    column: str
+    choice: str
+    is_usual: bool
+    needs_proof: bool
+    signal_can_tell: bool
 
 
 @dataclass(frozen=True)
@@ -51,6 +64,7 @@ class Scoring:
     coding: dict[str, int] | None = None
     column: str | None = None
     by_machine: bool = False
+    doubt: Doubt | None = None
 
 
 class Night(NamedTuple):

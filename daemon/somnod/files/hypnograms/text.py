@@ -25,6 +25,7 @@ from somnod.files.stream import InputFile
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
+_ITEM = re.compile(r"[^\s,;\[\]\"']+")
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
@@ -50,6 +51,8 @@ def parse_text(
     comments = [line for _, line in lines if _is_comment(line)]
     lines = [(at, line) for at, line in lines if not _is_comment(line)]
     if 0 < len(lines) <= 2 and (listed := _labels_on_one_line(lines[-1][1], coding)):
+        if len(lines) == 2:
+            _check_row_above(lines[0][1], len(listed), coding, file)
         dialect, rows = Dialect("\t"), [Row(lines[-1][0], [label]) for label in listed]
     else:
         body = [line for at, line in lines if at > (header_at or 0)]
@@ -163,5 +166,14 @@ def _rejoined(cells: list[str]) -> list[str]:
 
 
 def _labels_on_one_line(line: str, coding: Coding) -> list[str]:
-    labels = re.findall(r"[^\s,;\[\]\"']+", line)
+    labels = _ITEM.findall(line)
     return labels if len(labels) > 4 and all(is_stage(each, coding) for each in set(labels)) else []
+
+
+def _check_row_above(line: str, count: int, coding: Coding, file: InputFile) -> None:
+    """Above a row of labels, a title or numbers from 0 or 1 add nothing. Stages or times would."""
+    items = _ITEM.findall(line)
+    is_numbering = items[:1] in (["0"], ["1"]) and len(set(items)) == len(items)
+    are_data = all(is_stage(each, coding) or each[0].isdecimal() for each in set(items))
+    if are_data and 2 * len(items) > count and not is_numbering:
+        raise SomnodError(f"{file} has its epochs side by side in two rows; save a row for each")

@@ -14,8 +14,9 @@ from somnod.files import clock
 from somnod.files.hypnograms.codings import Coding, is_stage
 from somnod.files.hypnograms.columns import Column, steps_between
 from somnod.files.hypnograms.grid import listed_step_s
+from somnod.files.hypnograms.headings import bare_name
 from somnod.files.hypnograms.roles import ONSETS, with_role
-from somnod.files.hypnograms.scoring import Entry, Night, Scoring, Zero
+from somnod.files.hypnograms.scoring import Doubt, Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.vocabulary import label_named
 from somnod.files.limits import DAY_S
 from somnod.files.stream import InputFile
@@ -37,28 +38,68 @@ class Times:
 
     def scoring(self) -> Scoring:
         onsets = with_role(self.columns, *ONSETS)
-        end, duration, epoch = map(self._first, ("end", "duration", "epoch"))
+        end, duration, epoch = self._first("end"), self._duration, self._first("epoch")
         if onsets:
             # A start that is repeated on every row must not hide the onsets.
             return self._by_onsets([c for c in onsets if c.cells[0] != c.cells[-1]] or onsets, end)
         # Ends that rise no faster than the epoch numbers are epoch numbers too.
         if end and (not epoch or _span(self._read(end)[0]) > 2 * _span(self._checked(epoch))):
             return self._by_ends(end)
-        if duration and not epoch:
+        if epoch and self._are_row_numbers(epoch):
+            epoch = None
+        count = self._first("count") if duration else self._run_lengths(epoch)
+        counts = self._checked(count) if count else [1.0] * len(self.columns[0].cells)
+        if duration and not (epoch or count):
             durations_s = self._durations_s(duration)
             return Scoring(self._entries([0, *accumulate(durations_s[:-1])], durations_s))
-        steps = self._checked(epoch) if epoch else range(len(self.columns[0].cells))
+        steps = self._checked(epoch) if epoch else [0, *accumulate(counts[:-1])]
         if (first := min(steps)) > 1:
             self.file.warn(f"it starts at epoch {first:.0f}; assuming they count from 1")
         places = [step - min(first, 1) for step in steps]
-        if _span(places) > 2 * len(places):
+        if not count and _span(places) > 2 * len(places):
             if duration and max(durations_s := self._durations_s(duration)) > EPOCH_S:
                 return Scoring(self._entries([EPOCH_S * each for each in places], durations_s))
             self.file.warn(
                 "its epoch numbers skip, and the epochs between are left unscored; "
                 "if each stage lasts until the next, add a column of durations"
             )
-        return Scoring(self._entries(places, [1] * len(steps)), counts_steps=True)
+        return Scoring(self._entries(places, counts), counts_steps=True)
+
+    @property
+    def _lists_changes(self) -> bool:
+        """Stages that change on nearly every row are no list of epochs."""
+        stages = with_role(self.columns, "stage")[0].cells
+        repeats = sum(before == after for before, after in pairwise(stages))
+        return 10 * repeats <= len(stages) and abs(len(stages) - self.night.length_s / EPOCH_S) > 1
+
+    @property
+    def _unexplained(self) -> list[Column]:
+        """Columns of numbers that could be lengths."""
+        others = with_role(self.columns, None)
+        return [each for each in others if min(each.values) > 0 and max(each.values) > 1]
+
+    def _are_row_numbers(self, epoch: Column) -> bool:
+        lengths = [self._duration] if self._duration else self._unexplained
+        vary = any(len(set(each.cells[:-1])) > 1 for each in lengths)
+        return vary and self._lists_changes and set(steps_between(epoch.values)) == {1}
+
+    def _run_lengths(self, epoch: Column | None) -> Column | None:
+        """Where a list of changes has no times, the numbers beside it must be accounted for."""
+        numbers = self._unexplained if self._lists_changes else []
+        for column in numbers:
+            is_named = re.fullmatch(r"counts?|repeats?|runs?", bare_name(column.name))
+            adds_up = abs(sum(column.values) - self.night.length_s / EPOCH_S) <= 1
+            tiles = epoch and column.values[:-1] == steps_between(epoch.values)
+            if tiles or (not epoch and (is_named or adds_up)):
+                return column
+        if numbers and not epoch:
+            title = numbers[0].title
+            raise SomnodError(
+                f"{self.file} does not say what the numbers in column {title} are; give --column "
+                f"'count={title}' if they count epochs, 'duration={title}' if they are seconds, "
+                f"or 'ignore={title}' if each row is one epoch"
+            )
+        return None
 
     def _by_onsets(self, candidates: list[Column], end: Column | None) -> Scoring:
         """With both a clock and seconds, the seconds give the onsets and the clock their zero."""
@@ -73,7 +114,7 @@ class Times:
             zero = _moved(zero, max(leads_s) if is_coarse else leads_s[0])
             zero = zero._replace(elapsed_s=0.0, lost_seconds=is_coarse)
         durations_s = [0.0] * len(onsets_s)
-        if duration := self._first("duration"):
+        if duration := self._duration:
             durations_s = self._durations_s(duration)
             if not column.is_clock and _unit_s(column) == DAY_S:
                 durations_s = [round(d * DAY_S) if d < 1 else d for d in durations_s]
@@ -82,10 +123,7 @@ class Times:
         if end and not duration:
             return Scoring(self._entries(onsets_s, self._lengths_to_s(end, column)), zero)
         if column.role == "time" and not duration:
-            if (are_ends := self._are_ends(column, onsets_s, zero)) is None:
-                return Scoring(entries, zero._replace(is_doubtful=True))
-            if are_ends:
-                return self._by_ends(column)
+            return self._by_lone_times(column, onsets_s, entries, zero)
         return Scoring(entries, zero)
 
     def _by_ends(self, column: Column) -> Scoring:
@@ -93,7 +131,7 @@ class Times:
         ends_s, zero = self._read(column)
         ends = self._entries(ends_s, [0] * len(ends_s))
         lost_seconds = self._lost_seconds(column, ends) and not _one_step(ends_s)
-        if duration := self._first("duration"):
+        if duration := self._duration:
             ends = self._entries(ends_s, self._durations_s(duration))
             if lost_seconds:
                 return self._with_seconds(column, _begun(ends), zero)
@@ -127,33 +165,32 @@ class Times:
         inside_s = [each for each in readings_s if each and each < (night_s or DAY_S / 2)]
         return min(inside_s, key=lambda each: abs(each + last_s - night_s), default=None)
 
-    def _are_ends(self, column: Column, times_s: list[float], zero: Zero) -> bool | None:
-        """A lone time that is not called an onset may be its stage's end. None if in doubt."""
+    def _by_lone_times(
+        self, column: Column, times_s: list[float], entries: list[Entry], zero: Zero
+    ) -> Scoring:
+        """A lone time that is not called an onset may be its stage's end."""
         from_start_s, step_s = self._from_start_s(zero, times_s[-1]), _one_step(times_s)
-        follows_stage = with_role(self.columns, "stage")[0].at < column.at
         if from_start_s is None or (first_s := from_start_s + times_s[0]) <= 0:
-            return False
-        is_clock = zero != Zero()
+            return Scoring(entries, zero)
+        is_clock, follows_stage = zero != Zero(), with_role(self.columns, "stage")[0].at < column.at
         short_s = (self.night.length_s or math.nan) - from_start_s - times_s[-1]
-        if is_clock and not follows_stage:
-            return False
-        choice = f"--column 'end={column.title}' or --column 'onset={column.title}'"
-        # A list's last onset is the recording's end too, where a part epoch was scored.
-        is_list = step_s and (is_clock or first_s > step_s)
         stops_with_it = -EPOCH_S < short_s <= 1
-        if stops_with_it and not (is_list and (is_clock or column.name or not follows_stage)):
+        # A list's last onset is the recording's end too, where a part epoch was scored.
+        step_s = step_s or listed_step_s(times_s, [each.text for each in entries])
+        is_list = step_s and (is_clock or first_s > step_s)
+        choice = f"--column 'end={column.title}' or --column 'onset={column.title}'"
+        if is_list:
+            are_ends = follows_stage and not (is_clock or column.name)
+        else:
+            are_ends = follows_stage or not is_clock
+        if stops_with_it and are_ends:
             self.file.warn(f"its times stop with the recording, so are taken as ends; see {choice}")
-            return True
-        if not follows_stage or short_s == step_s or (is_clock and not stops_with_it):
-            return False
-        if column.name or is_list:
-            self.file.warn(f"taking its times as onsets, though they could be ends; see {choice}")
-            return None
-        # This is how Visbrain writes ends.
-        raise SomnodError(
-            f"{self.file} does not say whether column {column.title} is each stage's onset or its "
-            f"end; give {choice}"
-        )
+            return self._by_ends(column)
+        is_usual = not follows_stage or short_s == step_s or (is_clock and not stops_with_it)
+        # Without a header, this is how Visbrain writes ends.
+        needs_proof = not (is_usual or column.name or is_list)
+        doubt = Doubt(column.title, choice, is_usual, needs_proof, signal_can_tell=not step_s)
+        return Scoring(entries, zero, doubt=doubt)
 
     def _lost_seconds(self, column: Column, entries: list[Entry]) -> bool:
         """Whole minutes have lost their seconds if stages run into one another, or show none."""
@@ -199,6 +236,10 @@ class Times:
         times_s = [round((value - values[0]) * unit_s, 3) for value in values]
         if clock.unix_unit_s(values[0]):
             return times_s, Zero(clock.local_time(values[0] * unit_s), elapsed_s=None)
+        falls_s = [step_s for step_s in steps_between(times_s) if step_s < 0]
+        passes_midnight = len(falls_s) == 1 and -DAY_S < falls_s[0] < -DAY_S / 2 and times_s[-1] < 0
+        if unit_s != DAY_S and passes_midnight:
+            return [each % DAY_S for each in times_s], Zero(None, values[0] * unit_s, None)
         if unit_s != DAY_S:
             return [value * unit_s for value in values], Zero()
         # Spreadsheets show few decimals of a day, and epochs begin on whole seconds.
@@ -250,7 +291,8 @@ class Times:
         return [0 if math.isnan(each) else each for each in lengths_s]
 
     def _durations_s(self, column: Column) -> list[float]:
-        unit_s = EPOCH_S if "epochs" in column.name.casefold() else _stated_unit_s(column) or 1
+        is_count = column.role == "count" or "epochs" in column.name.casefold()
+        unit_s = EPOCH_S if is_count else _stated_unit_s(column) or 1
         pairs = zip(map(clock.length_s, column.cells), column.values, strict=True)
         values = [value * unit_s if length_s is None else length_s for length_s, value in pairs]
         return [0 if math.isnan(v) else v for v in self._checked(column, values, may_lack=True)]
@@ -272,8 +314,12 @@ class Times:
         stage = with_role(self.columns, "stage")[0]
         return list(map(Entry, stage.cells, onsets, durations, (row.line for row in stage.rows)))
 
-    def _first(self, role: str) -> Column | None:
-        return next(iter(with_role(self.columns, role)), None)
+    def _first(self, *roles: str) -> Column | None:
+        return next(iter(with_role(self.columns, *roles)), None)
+
+    @property
+    def _duration(self) -> Column | None:
+        return self._first("duration", "count")
 
 
 def _stated_unit_s(column: Column) -> float | None:

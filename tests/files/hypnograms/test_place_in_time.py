@@ -1,0 +1,73 @@
+"""Where a scoring's times lay it in the recording."""
+
+from datetime import timedelta
+
+import pytest
+
+from somnod.errors import SomnodError
+from tests.files.hypnograms.programs import (
+    NAMES,
+    NIGHT,
+    START,
+    WRITERS,
+    at,
+    each_epoch,
+    epochs,
+    minutes_and_durations,
+    mne_text,
+    since,
+    wonambi,
+)
+
+
+def test_times_without_seconds_fall_on_the_recordings_epochs(read):
+    for second in (17, 47):
+        start = START + timedelta(seconds=second)
+        lines = [
+            "Time,Stage",
+            *(f"{at(o, '%F %H:%M', start)},{NAMES[s]}" for o, s in epochs(NIGHT)),
+        ]
+        assert read(lines, start).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("name", "offsets"),
+    [("rounded", "300 or --offset 330"), ("1970 in the east", "300 or --offset 3900")],
+)
+def test_two_possible_places_are_asked_about(read, name, offsets):
+    labels = [-1] * 10 + NIGHT[10:]
+    lines = WRITERS[name][1](labels)
+    with pytest.raises(SomnodError, match=f"give --offset {offsets}$"):
+        read(lines, count=900)
+    assert read(lines, count=900, offset_s=300).labels.tolist() == labels
+
+
+@pytest.mark.parametrize("start", [START, START - timedelta(hours=1)], ids=["utc", "local"])
+def test_mnes_origin_may_be_utc_or_local(read, local_zone, start):
+    local_zone("CET-1")
+    assert read(mne_text(NIGHT), start.astimezone()).labels.tolist() == NIGHT
+
+
+def test_rounded_changes_that_still_show_seconds_get_theirs_back(read):
+    assert read(minutes_and_durations(NIGHT, "%H:%M:00", 30)).labels.tolist() == NIGHT
+
+
+def test_an_assumed_date_is_not_held_against_a_scoring(read, caplog):
+    labels = [-1] * 10 + NIGHT[10:]
+    lines = WRITERS["remlogic with dates"][1](labels)
+    hypnogram = read(lines, START + timedelta(days=700), date_is_assumed=True)
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (labels, False)
+    assert not [each for each in caplog.records if each.levelname != "INFO"]
+
+
+def test_times_that_could_be_either_say_which_was_taken(read, caplog):
+    lines = each_epoch(["Time,Stage"], lambda o: since(o + 300))(NIGHT)
+    hypnogram = read(lines, count=900)
+    assert (hypnogram.placement.onset_s, hypnogram.placement.is_guessed) == (1500, True)
+    assert "as times of day; if that is wrong, give --column" in caplog.text
+    assert read(lines, count=900, column="elapsed=Time").placement.onset_s == 300
+
+
+def test_offset_places_the_first_stage(read):
+    assert read([NAMES[s] for s in NIGHT], offset_s=60).labels.tolist() == [-1, -1, *NIGHT]
+    assert read(wonambi(NIGHT), offset_s=-60).labels.tolist() == NIGHT[2:]

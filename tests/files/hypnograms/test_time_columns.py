@@ -1,0 +1,148 @@
+"""What a column of numbers or times is taken for: onsets, ends or lengths."""
+
+import numpy as np
+import pytest
+
+from somnod.errors import SomnodError
+from tests.files.hypnograms.programs import (
+    NAMES,
+    NIGHT,
+    at,
+    ends,
+    epochs,
+    runs,
+)
+
+ODD_TIMES = [f"{at(o, '%Hh%Mm%S')},{NAMES[s]}" for o, s in epochs(NIGHT)]
+
+
+@pytest.mark.parametrize(
+    ("lines", "message", "column"),
+    [
+        (["Time,Stage", *ODD_TIMES], "'23h40m00' in column Time.*ignore=Time", "ignore=Time"),
+        (ODD_TIMES, "in column 1.*ignore=1", "ignore=1"),
+        (ends([])(NIGHT), "onset or its end; give --column 'end=2'", "end=2"),
+    ],
+)
+def test_times_that_are_not_understood_name_the_option_that_settles_it(
+    read, lines, message, column
+):
+    with pytest.raises(SomnodError, match=message):
+        read(lines, count=200)
+    assert read(lines, count=200, column=column).labels.tolist() == NIGHT
+
+
+def test_a_named_time_after_its_stage_is_an_onset_with_a_warning(read, caplog):
+    late = [-1] * 10 + NIGHT[10:]
+    hypnogram = read(["stage,time", *(f"{NAMES[s]},{o}" for o, _, s in runs(late))], count=200)
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (late, True)
+    assert "could be ends; see --column 'end=time'" in caplog.text
+    lines = ends(["stage\ttime"])(NIGHT)
+    assert read(lines, count=200, column="stage=Stage,end=time").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "count"), [([], 96), ([], 200), *((["stage,time"], n) for n in (95, 96, 200, None))]
+)
+def test_a_late_list_with_its_times_last_gives_onsets(read, header, count):
+    late = [-1] * 10 + NIGHT[10:]
+    lines = [*header, *(f"{NAMES[s]},{o}" for o, s in epochs(late))]
+    assert read(lines, count=count).labels.tolist() == late
+
+
+def changes(labels, as_ends=False):
+    return [f"{NAMES[s]},{o + d * as_ends}" for o, d, s in runs(labels)]
+
+
+def test_the_signal_may_show_that_bare_times_are_onsets(read, caplog):
+    late, staged = [-1] * 10 + NIGHT[10:], np.array(2 * NIGHT)
+    staged[::7] = 2
+    assert read(changes(late), count=192, staged=staged).labels.tolist() == late
+    assert "as onsets, which fit the signal" in caplog.text
+    for lines, model in (
+        (changes(late), None),
+        (changes(late), np.full(192, 2)),
+        (changes(late)[:8], staged),
+        (changes(NIGHT, as_ends=True), staged),
+        (["stage,time", *changes(NIGHT, as_ends=True)], staged),
+        ([f"{o + d},{NAMES[s]}" for o, d, s in runs(NIGHT)], staged),
+        (["time,stage", *(f"{at(o + d)},{NAMES[s]}" for o, d, s in runs(NIGHT))], staged),
+    ):
+        with pytest.raises(SomnodError, match="onset or its end"):
+            read(lines, count=192, staged=model)
+
+
+def test_a_late_list_may_skip_epochs(read):
+    labels = [-1] * 10 + np.repeat(NIGHT[:20], 2).tolist() + [-1] * 6 + [2] * 9
+    assert read([f"{NAMES[s]},{o}" for o, s in epochs(labels)]).labels.tolist() == labels
+
+
+def run_lengths(header, times=1):
+    return [*header, *(f"{NAMES[s]},{d // 30 * times}" for _, d, s in runs(NIGHT))]
+
+
+@pytest.mark.parametrize("times", [1, 17])
+@pytest.mark.parametrize("name", ["count", "n", "epochs", "n_epochs", "Number of epochs"])
+def test_run_lengths_are_read_by_their_name(read, name, times):
+    hypnogram = read(run_lengths([f"stage,{name}"], times), count=2000)
+    assert hypnogram.labels.tolist() == np.repeat(NIGHT, times).tolist()
+
+
+@pytest.mark.parametrize(("header", "title"), [([], "2"), (["stage,bout"], "bout")])
+def test_other_run_lengths_must_add_up_to_the_recording(read, header, title):
+    lines = run_lengths(header)
+    assert read(lines).labels.tolist() == NIGHT
+    with pytest.raises(SomnodError, match=f"--column 'count={title}' if they count epochs"):
+        read(lines, count=200)
+    assert read(lines, count=200, column=f"count={title}").labels.tolist() == NIGHT
+    assert len(read(lines, count=200, column=f"count={title}", step_s=20).labels) == 64
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("index,stage,duration", "{row},{stage},{seconds}"),
+        (",stage,count", "{row},{stage},{count}"),
+        ("epoch,stage,bout", "{epoch},{stage},{count}"),
+        ("index,when,stage", "{row},{clock},{stage}"),
+        ("index,position,stage", "{row},{onset},{stage}"),
+        ("time,stage", "{of_day},{stage}"),
+    ],
+)
+def test_a_list_of_changes_keeps_its_lengths(read, header, row):
+    lines = [
+        row.format(
+            row=n,
+            epoch=o // 30,
+            stage=NAMES[s],
+            seconds=d,
+            count=d // 30,
+            onset=o,
+            clock=at(o),
+            of_day=(85_200 + o) % 86_400,
+        )
+        for n, (o, d, s) in enumerate(runs(NIGHT))
+    ]
+    assert read([header, *lines]).labels.tolist() == NIGHT
+
+
+def test_a_row_of_stages_or_times_above_a_row_of_stages_is_refused(read):
+    def row(cells):
+        return ",".join(map(str, cells))
+
+    stages = row(NAMES[s] for s in NIGHT)
+    for above in (row(["N2"] * 96), row(range(300, 3180, 30))):
+        with pytest.raises(SomnodError, match="side by side in two rows"):
+            read([above, stages])
+    for above in ("My night", row(range(96))):
+        assert read([above, stages]).labels.tolist() == NIGHT
+
+
+def test_onsets_in_samples_are_refused_at_the_lowest_rate(read):
+    with pytest.raises(SomnodError, match="not in seconds"):
+        read(["onset,stage", *(f"{16 * o},{NAMES[s]}" for o, s in epochs(NIGHT))])
+
+
+def test_numbers_beside_a_list_of_epochs_are_passed_over(read):
+    lines = ["stage,count", *(f"{NAMES[s]},{1 + n % 3}" for n, s in enumerate(NIGHT))]
+    assert read(lines, count=200).labels.tolist() == NIGHT
