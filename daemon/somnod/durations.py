@@ -5,8 +5,11 @@ def minutes_text(minutes: float) -> str:
     """As `4.5 min` under an hour, and to the minute from there, as `7 h 05 min`."""
     if minutes < 60:
         return f"{minutes:g} min"
-    hours, rest = divmod(int(minutes + 0.5), 60)
-    return f"{hours} h {rest:02} min"
+    return "{} h {:02} min".format(*hours_and_minutes(minutes))
+
+
+def hours_and_minutes(minutes: float) -> tuple[int, int]:
+    return divmod(int(minutes + 0.5), 60)
 
 
 def length_text(seconds: float) -> str:

@@ -116,12 +116,23 @@ def test_both_forms_say_why_there_is_no_second_opinion(store):
         assert "second opinion was skipped: the signal is too slow." in report
 
 
+def test_the_terminal_keeps_the_lines_that_scripts_of_the_first_release_read(store):
+    lines = {" ".join(each.split()) for each in as_text(recorded(store, SHORT_NIGHT)).splitlines()}
+    assert lines >= {
+        "Total sleep 12 min REM latency 9 min",
+        "Time in bed 16.5 min Wake after onset 1 min",
+        "Efficiency 73% Awakenings 1",
+        "Onset latency 2 min Coverage 94%",
+    }
+    assert any(each.startswith("Deep sleep (N3) 3 min 25%") for each in lines)
+
+
 def test_names_stay_text(store):
     name = MARKUP + "[red]\x1b[2J"
     names = {"headset": name, "derivation": name, "model_name": name}
     record = recorded(store, SHORT_NIGHT, adaptation=adaptation(reason=MARKUP), **names)
     assert "<b id=injected>" not in night_html(store, record)
-    assert MARKUP + "[red]?[2J" in as_text(record)
+    assert MARKUP + r"[red]\x1b[2J" in as_text(record)
     assert "\x1b" not in as_text(record)
 
 

@@ -68,6 +68,23 @@ def test_the_usual_range_is_of_the_wearers_earlier_whole_nights(
     assert "usual" not in " ".join(told(store, sleep(4), end_reason="link").sentences)
 
 
+@pytest.mark.parametrize(
+    ("before", "words"),
+    [
+        (minutes("?", 10) + "WW", "It took 11 min to fall asleep."),
+        (minutes("?", 60) + "WW", "The signal was too poor to say when you fell asleep."),
+        ("WW11" + minutes("W", 18), "It took 1 min to fall asleep."),
+        (
+            "WW11" + minutes("W", 58),
+            "You dozed off after 1 min, but lasting sleep took 1 h 00 min.",
+        ),
+    ],
+    ids=["short gap", "long gap", "short doze", "doze"],
+)
+def test_neither_a_gap_nor_a_doze_passes_for_the_time_to_fall_asleep(store, before, words):
+    assert told(store, before + sleep(1)).sentences[0].endswith(words)
+
+
 def test_poor_signal_and_doubt_are_said(store):
     [caveat] = told(store, sleep(3) + minutes("?", 30)).caveats
     assert caveat.startswith("The signal was poor for 30 min (mostly: no signal arrived).")

@@ -9,9 +9,11 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from somnod.report.notices import details
 from somnod.report.record import read_record
 from somnod.report.stage_table import StageRow, write_stage_table
-from somnod.report.tables import night_csv, night_json
+from somnod.report.tables import night_csv, night_json, nights_csv
+from somnod.settings import NightSettings
 from somnod.stages import Quality, Stage
 from tests.report.nights import adaptation, add_night, spelt
 
@@ -61,7 +63,12 @@ def test_times_follow_a_change_to_summer_time(store, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
             time.tzset()
-            epochs = json.loads(night_json(read_record(store, night)))["epochs"]
+            record = read_record(store, night)
+            epochs = json.loads(night_json(record))["epochs"]
+            [row] = csv.DictReader(io.StringIO(nights_csv([night], NightSettings.day_starts_at)))
+            said = details(record)
     finally:
         time.tzset()
     assert [epoch["start"][11:] for epoch in epochs] == ["01:59:30+01:00", "03:00:00+02:00"]
+    assert row["end"] == "2026-03-29T03:00:30+02:00"
+    assert said == ["The clocks went forward by 1 h 00 min during it."]

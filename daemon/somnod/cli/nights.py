@@ -1,6 +1,7 @@
 """`somnod nights`"""
 
 import json
+import sys
 from dataclasses import replace
 from datetime import time
 from pathlib import Path
@@ -9,11 +10,13 @@ from typing import Any
 import click
 
 from somnod.cli.options import json_option, settings_from, state_options
+from somnod.durations import hours_and_minutes
+from somnod.host.printable import printable
 from somnod.publish.payloads import without_map
 from somnod.report.notices import remark
 from somnod.report.record import read_record
 from somnod.report.sleep_days import sleep_day_of
-from somnod.report.wording import duration
+from somnod.report.wording import JOINERS, duration
 from somnod.store.nights import Night
 from somnod.store.store import Store
 
@@ -87,11 +90,18 @@ def _as_row(night: Night, epochs: int) -> tuple[str, ...]:
         night.id,
         f"{night.start:%a %Y-%m-%d %H:%M}",
         str(epochs),
-        "-" if minutes is None else duration(minutes),
+        "-" if minutes is None else _asleep(minutes),
         "-" if efficiency is None else f"{efficiency:.0f} %",
         night.headset,
         "".join(filter(str.isprintable, night.montage)),
         str(night.head or "shipped"),
         verdict if night.statistics else "(night not finished)",
-        ", ".join(filter(None, (remark(night), *night.tags))),
+        printable(", ".join(filter(None, (remark(night), *night.tags))), keeping=JOINERS),
     )
+
+
+def _asleep(minutes: float) -> str:
+    """In a pipe it is always three words, as scripts written for somnod 0.1.0 count on."""
+    if sys.stdout.isatty():
+        return duration(minutes)
+    return "{} h {:02}".format(*hours_and_minutes(minutes))

@@ -1,5 +1,7 @@
 """What a reader should know about a night before believing its figures."""
 
+from datetime import timedelta
+
 from somnod.report.record import NightRecord
 from somnod.report.sleep_days import MIN_COVERAGE_PERCENT
 from somnod.report.wording import duration, percent
@@ -8,7 +10,6 @@ from somnod.store.nights import Night
 from somnod.store.sessions import EndReason, Kind
 
 ENDINGS = {
-    EndReason.ASKED: "you ended it",
     EndReason.AWAKE: "you had been awake for a long time",
     EndReason.TAKEN_OFF: "the headband was taken off",
     EndReason.SET_HOUR: "the set hour came",
@@ -69,14 +70,19 @@ def wearer_caveat(night: Night) -> str | None:
 
 
 def details(record: NightRecord) -> list[str]:
-    """Whole sentences on what it was, how it ended, who staged it and what the user changed."""
+    """Whole sentences on what it was, how it ended, who staged it and what the user corrected."""
     night, found = record.night, []
     if night.kind is Kind.NAP:
         found.append("A nap.")
     if night.kind is Kind.NO_SLEEP and record.statistics["total_sleep_min"]:
         found.append("It has no lasting sleep, so it is left out of trends.")
-    if night.end_reason and not night.is_cut_short and night.origin == "live":
+    if night.end_reason is EndReason.ASKED:
+        found.append("You ended it.")
+    elif night.end_reason and not night.is_cut_short and night.origin == "live":
         found.append(f"It ended because {ENDINGS[night.end_reason]}.")
+    if shift_min := _clock_change_min(record):
+        way = "forward" if shift_min > 0 else "back"
+        found.append(f"The clocks went {way} by {duration(abs(shift_min))} during it.")
     if opinion := (night.adaptation or {}).get("second_opinion"):
         name, reason = opinion["by"].upper(), str(opinion.get("reason") or "").rstrip(".")
         found.append(
@@ -86,8 +92,9 @@ def details(record: NightRecord) -> list[str]:
         )
     if corrected := sum(epoch.is_corrected for epoch in record.in_bed):
         found.append(f"You corrected {duration(corrected * EPOCH_S / 60)} of it.")
-    if night.tags:
-        found.append(f"Tags: {', '.join(night.tags)}.")
-    if night.note:
-        found.append(f"Note: {night.note}")
     return found
+
+
+def _clock_change_min(record: NightRecord) -> float:
+    before, after = (each.utcoffset() or timedelta() for each in (record.start, record.end))
+    return (after - before).total_seconds() / 60

@@ -15,6 +15,10 @@ POOR_COVERAGE_PERCENT = 90
 DOUBTFUL = 0.6
 UNSURE_SHARE = 0.25
 _LONG_AWAKENING_MIN = 5
+# Up to this much unscored time hides little of falling asleep.
+_UNSEEN_MIN = 10
+# Sleep that lasts only this much later was a doze, or reading that passed for sleep.
+_DOZE_MIN = 20
 
 
 class Opening(NamedTuple):
@@ -70,14 +74,26 @@ def _unsure(record: NightRecord) -> str | None:
 
 
 def _how_long(record: NightRecord, ranges: dict[str, Range]) -> str:
-    asleep_min, latency_min = map(record.statistics.get, ("total_sleep_min", "onset_latency_min"))
+    asleep_min = record.statistics["total_sleep_min"]
     slept = f"{'So far you have' if record.is_open else 'You'} slept {duration(asleep_min)}"
-    if asleep_min and (usual := ranges.get("total_sleep_min")):
+    if usual := ranges.get("total_sleep_min"):
         side = ("less than", "within", "more than")[1 + usual.side_of(asleep_min)]
         slept += f", {side} your usual {duration_range(*usual)}"
-    if not latency_min:
-        return f"{slept}. You were asleep from the start."
-    return f"{slept}. It took {duration(latency_min)} to fall asleep."
+    return f"{slept}. {_how_soon(record)}"
+
+
+def _how_soon(record: NightRecord) -> str:
+    first_min = record.statistics["onset_latency_min"]
+    lasting_min = record.statistics["lasting_sleep_latency_min"]
+    waited = record.stages[: round(60 * first_min / EPOCH_S)]
+    if waited.count(Stage.UNSCORED) * EPOCH_S / 60 > _UNSEEN_MIN:
+        return "The signal was too poor to say when you fell asleep."
+    if lasting_min is not None and lasting_min - first_min >= _DOZE_MIN:
+        dozed = f"after {duration(first_min)}" if first_min else "at once"
+        return f"You dozed off {dozed}, but lasting sleep took {duration(lasting_min)}."
+    if not first_min:
+        return "You were asleep from the start."
+    return f"It took {duration(first_min)} to fall asleep."
 
 
 def _how_broken(record: NightRecord) -> str:

@@ -57,14 +57,7 @@ class NightRecord:
             unix_s = known.start_unix_s + (index - known.index) * EPOCH_S
         else:
             unix_s = start.timestamp() + index * EPOCH_S
-        # Only this computer's own zone knows of a change to summer time during the night.
-        return datetime.fromtimestamp(unix_s, start.tzinfo).astimezone(
-            None if self._is_local else start.tzinfo
-        )
-
-    @cached_property
-    def _is_local(self) -> bool:
-        return self.night.start.astimezone().utcoffset() == self.night.start.utcoffset()
+        return self.night.by_its_clock(datetime.fromtimestamp(unix_s, start.tzinfo))
 
 
 def read_record(store: Store, night: Night) -> NightRecord:

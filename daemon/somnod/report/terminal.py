@@ -2,21 +2,29 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from somnod.host.printable import printable
 from somnod.report.notices import details, wearer_caveat
 from somnod.report.opening import opening
 from somnod.report.palette import LANES, STAGE_COLOURS
 from somnod.report.record import NightRecord
 from somnod.report.usual import Usual
-from somnod.report.wording import STAGE_NAMES, figure_lines, long_date, stage_lines, verdict
+from somnod.report.wording import JOINERS, STAGE_NAMES, figure, long_date, stage_lines, verdict
 from somnod.stages import EPOCH_S, Stage
 
+# The clinical terms, in the places where scripts written for somnod 0.1.0 look for them.
+_FIGURE_ROWS = (
+    {"total_sleep_min": "Total sleep", "rem_latency_min": "REM latency"},
+    {"time_in_bed_min": "Time in bed", "wake_after_onset_min": "Wake after onset"},
+    {"efficiency_percent": "Efficiency", "awakenings": "Awakenings"},
+    {"onset_latency_min": "Onset latency", "coverage_percent": "Coverage"},
+    {"lasting_sleep_latency_min": "To lasting sleep"},
+)
 _LABEL_WIDTH = 12
 _BAR_WIDTH = 24
 _TICK_MINUTES = (5, 10, 15, 30, 60, 120, 240, 360, 720, 1440)
@@ -53,10 +61,11 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
     figures = Table.grid(padding=(0, 2))
     for style in ("dim", "bold", "dim", "bold"):
         figures.add_column(style=style)
-    lines = figure_lines(statistics)
-    half = (len(lines) + 1) // 2
-    for left, right in zip_longest(lines[:half], lines[half:], fillvalue=("", "")):
-        figures.add_row(*left, f"  {right[0]}", right[1])
+    for row in _FIGURE_ROWS:
+        cells = []
+        for indent, (name, words) in zip(("", "  "), row.items(), strict=False):
+            cells += [indent + words, figure(name, statistics.get(name))]
+        figures.add_row(*cells)
 
     shares = Table.grid(padding=(0, 2))
     shares.add_column(style="dim")
@@ -65,7 +74,8 @@ def summary(statistics: dict[str, Any], adaptation: dict[str, Any] | None) -> Re
     shares.add_column(overflow="crop")
     for line in stage_lines(statistics):
         bar = Text("━" * round(_BAR_WIDTH * line.of_bed), STAGE_COLOURS[line.stage])
-        shares.add_row(line.name, line.time, line.share, bar)
+        code = f" ({line.stage})" if line.stage.startswith("N") else ""
+        shares.add_row(line.name + code, line.time, line.share, bar)
 
     parts: list[RenderableType] = [figures, "", shares]
     if adaptation:
@@ -82,22 +92,20 @@ def night_text(record: NightRecord, width: int, usual: Usual | None = None) -> R
     until = ", still recording" if record.is_open else ""
     times = f"{record.start:%H:%M} to {record.end:%H:%M}{until}"
     source = f"Night {night.id}, {night.headset}, {night.montage}, model {night.model_name}"
+    tags = night.tags and f"Tags: {', '.join(night.tags)}"
+    note = night.note and f"Note: {night.note}"
+    paragraphs = (" ".join(sentences), " ".join(details(record)), tags, note)
     return Group(
         Text.assemble((long_date(record.start), "bold"), f", {times}"),
-        Text(_printable(source), "dim"),
+        Text(printable(source), "dim"),
         *(Text(caveat, "yellow") for caveat in caveats),
-        *(Text(_printable(" ".join(said))) for said in (sentences, details(record)) if said),
+        *(Text(printable(each, keeping=JOINERS)) for each in paragraphs if each),
         "",
         hypnogram_text(record.stages, width),
         "",
         summary(record.statistics, night.adaptation),
         *([Text(caveat, "dim")] if (caveat := wearer_caveat(night)) else []),
     )
-
-
-def _printable(text: str) -> str:
-    """A channel's name comes from a file, and must not be able to steer the terminal."""
-    return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def _time_axis(minutes: float, columns: int) -> str:

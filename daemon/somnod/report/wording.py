@@ -8,6 +8,8 @@ from somnod.report.palette import LANES
 from somnod.stages import Quality, Stage
 
 UNDEFINED = "–"
+# Python calls these unprintable, but emoji and Persian words are written with them.
+JOINERS = "\N{ZERO WIDTH NON-JOINER}\N{ZERO WIDTH JOINER}"
 STAGE_NAMES = {
     Stage.W: "Awake",
     Stage.N1: "Drowsy",

@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, fields
 from datetime import date, datetime, timedelta
 from enum import StrEnum
+from functools import cached_property
 from typing import Any
 
 from somnod.errors import SomnodError
@@ -81,12 +82,22 @@ class Night:
 
     @property
     def bedtime(self) -> datetime:
-        return self.start + timedelta(seconds=self.first_in_bed * EPOCH_S)
+        return self.by_its_clock(self.start + timedelta(seconds=self.first_in_bed * EPOCH_S))
 
     @property
     def rising(self) -> datetime:
         """The end of the time in bed, by the night's figures."""
-        return self.bedtime + timedelta(minutes=(self.statistics or {}).get("time_in_bed_min") or 0)
+        in_bed_min = (self.statistics or {}).get("time_in_bed_min") or 0
+        return self.by_its_clock(self.bedtime + timedelta(minutes=in_bed_min))
+
+    def by_its_clock(self, moment: datetime) -> datetime:
+        """As the clock of the place where it was recorded showed it."""
+        # Only this computer's own zone knows of a change to summer time during the night.
+        return moment.astimezone(None if self._is_local else self.start.tzinfo)
+
+    @cached_property
+    def _is_local(self) -> bool:
+        return self.start.astimezone().utcoffset() == self.start.utcoffset()
 
     @property
     def is_cut_short(self) -> bool:

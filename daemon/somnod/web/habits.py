@@ -64,7 +64,7 @@ class TagComparison(NamedTuple):
 def bedtimes(trends: Trends) -> Bedtimes | None:
     """Of the main sleeps. A night that was cut short has no known end, and is only drawn."""
     spans = {
-        each.day: [(_minutes(each.day, at.bedtime), _minutes(each.day, _up(at))) for at in mains]
+        each.day: [(_minutes(each.day, at.bedtime), _minutes(each.day, at.rising)) for at in mains]
         for each in trends.days
         if (mains := each.mains)
     }
@@ -127,12 +127,6 @@ def tag_comparisons(days: Sequence[SleepDay]) -> list[TagComparison]:
         others = [day for day, tags in tagged if tag not in tags]
         found.append(TagComparison(tag, len(having), len(others), means(having), means(others)))
     return found
-
-
-def _up(night: Night) -> datetime:
-    """Only this computer's own zone knows of a change to summer time during the night."""
-    is_local = night.start.astimezone().utcoffset() == night.start.utcoffset()
-    return night.rising.astimezone() if is_local else night.rising
 
 
 def _minutes(day: date, moment: datetime) -> float:
