@@ -131,6 +131,24 @@ def test_notes_and_tags_are_plain_text_wherever_they_are_shown(store, run):
     assert len(run("edit", "last").splitlines()) == 2
 
 
+def test_a_tag_reverses_no_text_keeps_its_emoji_and_can_always_be_removed(store, run):
+    night_id, family = night(store), "\U0001f468\u200d\U0001f467"
+    run("edit", "last", "--tag", f"a\u202eb {family}")
+    assert f"a b {family}" in run("report")
+    assert f"a b {family}" in run("nights")
+    with pytest.raises(SomnodError, match="at most 40"):  # Each is two characters in lower case.
+        edit_night(store, night_id, Edit(add_tags=["\u0130" * 40]), None)
+
+
+def test_the_list_keeps_its_columns_for_scripts_and_rounds_as_the_page_does(store, run):
+    night(store, "2" * 9)
+    add_night(store, spelt("2" * 521), START + timedelta(days=1))
+    assert [line.split()[5:11] for line in run("nights").splitlines()[1:]] == [
+        ["0", "h", "05", "100", "%", "muse_s"],
+        ["4", "h", "21", "100", "%", "muse_s"],
+    ]
+
+
 def test_someone_elses_night_is_unlearnt_and_is_not_last_night(store, run, model):
     own, guests = night(store), night(store, after_min=24 * 60)
     profile = store.heads.add_profile(replace(store.nights.get(own).setup, model=model.identity))
@@ -297,7 +315,7 @@ def test_any_edits_spare_the_recording_and_undo_to_the_very_same_rows(store, ste
 
 def test_end_closes_the_open_night_with_no_daemon_and_reports_it(store, run):
     night_id = add_night(store, spelt(NIGHT + "???"), status=Status.OPEN)
-    assert "you ended it" in run("end")
+    assert "You ended it." in run("end")
     assert "still recording" not in run("report")
     stored = store.nights.get(night_id)
     assert (stored.status, stored.statistics["time_in_bed_min"]) == (Status.ENDED, 40)

@@ -1,13 +1,14 @@
 """Changing what a stored night says, and taking that back. Live stages and EEG are never changed.
 
-Each function is one transaction, waits for any adaptation, and returns what it did in words.
+Each function is one transaction, and returns what it did in words. All but a change of the note or
+the tags wait for any adaptation.
 Given `seen`, the `revision` that the user was looking at, it refuses a night that has moved on.
 """
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from typing import Any
 
 from somnod.errors import SomnodError
@@ -27,6 +28,8 @@ from somnod.store.store import Store
 
 MAX_NOTE_LENGTH = 2000
 MAX_TAG_LENGTH = 40
+# Controls, what reverses the text that follows it, and halves of characters.
+_NOT_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,10 @@ class Edit:
     is_someone_elses: bool | None = None
     is_complete: bool = False
 
+    @property
+    def is_only_words(self) -> bool:
+        return replace(self, note=None, add_tags=(), remove_tags=()) == Edit()
+
 
 class ChangedElsewhereError(SomnodError):
     """Somebody else has edited the night since the user saw it."""
@@ -64,7 +71,7 @@ def edit_night(
     store: Store, night_id: str, edit: Edit, model: Callable[[], Model], seen: int | None = None
 ) -> str | None:
     """None if it changes nothing. `model` is called only to retrain a head without the night."""
-    with adaptation_lock(store.state_dir):
+    with nullcontext() if edit.is_only_words else adaptation_lock(store.state_dir):
         loaded = model() if edit.is_someone_elses else None
         with store.transaction():
             require_revision(store, night_id, seen)
@@ -78,7 +85,7 @@ def merge_nights(
     store: Store, one_id: str, other_id: str, seen: int | None = None
 ) -> tuple[str, str]:
     """Make one night of two that follow each other. Also returns its id, the earlier one's."""
-    with _editing(store):
+    with adaptation_lock(store.state_dir), store.transaction():
         require_revision(store, one_id, seen)
         pair = (_ended(store, one_id), _ended(store, other_id))
         first, second = sorted(pair, key=lambda night: night.start)
@@ -121,6 +128,7 @@ def undo_edit(
         last = history[-1]
         loaded = model() if last.undo["columns"].get("is_someone_elses") else None
         with store.transaction():
+            require_revision(store, night_id, last.id)  # A note may have come meanwhile.
             _take_back(store, night_id, last)
         if loaded:
             unlearn(store, [_ended(store, night_id)], loaded)
@@ -138,7 +146,6 @@ def revision(store: Store, night_id: str) -> int:
 
 
 def require_revision(store: Store, night_id: str, seen: int | None) -> None:
-    """The caller holds `adaptation_lock`."""
     if seen is not None and seen != revision(store, night_id):
         raise ChangedElsewhereError("this night has been changed elsewhere; look again, and repeat")
 
@@ -156,12 +163,6 @@ def may_merge(first: Night, second: Night) -> bool:
 
 def _kinship(night: Night) -> tuple[Setup, bool]:
     return night.setup, night.origin == "live"
-
-
-@contextmanager
-def _editing(store: Store) -> Iterator[None]:
-    with adaptation_lock(store.state_dir), store.transaction():
-        yield
 
 
 def _ended(store: Store, night_id: str) -> Night:
@@ -264,12 +265,13 @@ def _span(record: NightRecord, first: int, stop: int) -> range:
 
 
 def _times(record: NightRecord, span: range) -> str:
-    return f"{record.time_of(span.start):%H:%M}-{record.time_of(span.stop):%H:%M}"
+    form = "%H:%M:%S" if len(span) == 1 else "%H:%M"
+    return f"{record.time_of(span.start):{form}}-{record.time_of(span.stop):{form}}"
 
 
 def _tags(night: Night, edit: Edit) -> tuple[str, ...]:
     added, removed = (
-        [_words(part, "a tag", MAX_TAG_LENGTH).lower() for tag in tags for part in tag.split(",")]
+        [_words(part.lower(), "a tag", MAX_TAG_LENGTH) for tag in tags for part in tag.split(",")]
         for tags in (edit.add_tags, edit.remove_tags)
     )
     if not all(added):
@@ -282,7 +284,7 @@ def _tags(night: Night, edit: Edit) -> tuple[str, ...]:
 
 def _words(text: str, name: str, max_length: int) -> str:
     """On one line, and with nothing that could steer a terminal or is not text."""
-    words = " ".join(re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text).split())
+    words = " ".join(_NOT_TEXT.sub(" ", text).split())
     if len(words) > max_length:
         raise SomnodError(f"{name} may have at most {max_length} characters, not {len(words)}")
     return words
