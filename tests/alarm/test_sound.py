@@ -1,6 +1,7 @@
 import io
 import shutil
 import sys
+from dataclasses import replace
 from datetime import time
 
 import numpy as np
@@ -11,11 +12,13 @@ from somnod.alarm import player, speaker
 from somnod.alarm.chime import CHIME_S, chime_wav, silent_wav
 from somnod.alarm.machine import Alarm
 from somnod.alarm.player import Player
+from somnod.alarm.reach import choose_sound
 from somnod.alarm.requests import snooze
 from somnod.cli.diagnosis import alarm as diagnosis
 from somnod.errors import SomnodError
 from somnod.settings import AlarmSettings, MqttSettings, Settings
 from somnod.store.live import Signal, write_live
+from somnod.store.store import Store
 from tests.support.alarm import StandInPlayer, level_db, samples_of
 from tests.support.broker import free_port
 from tests.support.commands import wait_for
@@ -101,6 +104,25 @@ def test_a_speaker_that_fails_is_reported_ahead_and_has_not_rung(
     assert not bed.until("07:15").ringer.alarm.ring.is_heard
     (stand_in.folder / "broken").unlink()
     ticking_until(bed, lambda: bed.ringer.alarm.ring.is_heard)
+
+
+def test_the_sound_is_switched_while_it_runs_until_the_settings_are_edited(bedside, sounding):
+    def choose(is_on):
+        with Store(bed.state_dir) as store:
+            choose_sound(store, is_on)
+        bed.tick()
+
+    bed = bedside("07:00", publisher=False, **sounding | {"sound": False})
+    silent = bed.settings
+    choose(True)
+    ticking_until(bed, lambda: bed.ringer.alarm.ring.is_heard)
+    bed.ask(Alarm.dismissed)
+    assert bed.start().ringer.reach.has_sound
+    bed.start(replace(silent, sound=True))
+    choose(False)
+    assert not bed.ringer.reach.has_sound
+    choose(True)
+    assert not bed.start(silent).ringer.reach.has_sound
 
 
 def test_a_player_that_hangs_is_given_up(stand_in, sounding, monkeypatch):

@@ -36,11 +36,12 @@ def ask_every_route(store, settings, model, monkeypatch):
             path = rule.build({name: values[name] for name in rule.arguments})[1]
             body = bodies.get(rule.endpoint.removeprefix("changes."))
             body = ALARM if body is None else body | {"revision": revision(store, night_id)}
+            body = {"on": True} if rule.endpoint == "alarm.sound" else body
             sent = options if "data" in options else options | {"json": body}
             responses[method, path] = app.test_client().open(
                 path, method=method, buffered=True, **sent
             )
-        assert len(responses) == 23
+        assert len(responses) == 24
         if 200 not in statuses(responses):
             assert list(store.connection.iterdump()) == before
         return responses
@@ -127,3 +128,10 @@ def test_a_spoilt_token_file_never_opens_the_page(tmp_path, content):
     (tmp_path / TOKEN_FILE_NAME).write_bytes(content)
     with pytest.raises(SomnodError, match="delete it"):
         token_for(EVERYWHERE, tmp_path)
+
+
+def test_a_mistaken_address_leads_back_only_for_those_who_have_the_token(settings):
+    client = create_app(settings, TOKEN).test_client()
+    gone = f"/nights/19990101?token={TOKEN}"
+    assert f'href="/nights?token={TOKEN}"' in client.get(gone).text
+    assert TOKEN not in client.get(gone, headers={"Sec-Fetch-Site": "cross-site"}).text

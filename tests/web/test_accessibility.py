@@ -70,7 +70,7 @@ def test_each_page_passes_and_keeps_its_jargon_behind_details(page, url, night_i
     assert brightness(page) > 230
     # Where stages share a bar, each has a texture of its own.
     marks = [each.inner_html() for each in page.locator("pattern").all()]
-    assert len(set(marks)) == len(marks) == (0 if path == "nowhere" else 6)
+    assert len(set(marks)) == len(marks) == 6
     assert (
         page.locator(".bars rect, .night rect").count()
         == page.locator(":is(.bars, .night) rect[fill*=texture]").count()

@@ -55,6 +55,23 @@ def test_setting_it(page, url, store, settings):
         assert remains(read_alarm(store, settings.alarm))
 
 
+def test_a_phone_in_another_time_zone_is_told_and_rings_by_the_bedside_clock(
+    page, url, store, settings
+):
+    change_alarm(store, settings.alarm, set_alarm({"wake_time": "07:00"}))
+    page.goto(url)
+    expect(page.locator("#alarm-next")).to_be_visible()
+    expect(page.locator("#alarm-clock")).to_be_hidden()
+    abroad = {"timezoneId": "Pacific/Marquesas"}
+    page.context.new_cdp_session(page).send("Emulation.setTimezoneOverride", abroad)
+    expect(page.locator("#alarm-clock")).to_contain_text("by the bedside computer's clock")
+    change_alarm(store, settings.alarm, Alarm.tested)
+    page.wait_for_function(
+        "() => document.getElementById('ringing-clock').textContent === clock.textContent",
+        polling=100,
+    )
+
+
 def test_a_test_rings_here_with_large_targets_and_any_page_rings(page, url, store, settings):
     write_live(store.state_dir, Signal("connecting"))
     page.goto(url)

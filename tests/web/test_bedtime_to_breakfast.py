@@ -16,7 +16,7 @@ from tests.web.touch import drag, touch
 
 @pytest.fixture
 def settings(settings):
-    return replace(settings, alarm=AlarmSettings(sound=True, player="true"))
+    return replace(settings, alarm=AlarmSettings(player="true"))
 
 
 def press(page, name):
@@ -53,6 +53,7 @@ def test_from_bedtime_to_breakfast(page, url, store, settings, daemons, tmp_path
     page.tap("#alarm summary")
     asked.clear()
     due = (datetime.now() + timedelta(seconds=75)).replace(second=0, microsecond=0)
+    page.get_by_label("Chime on the bedside computer").check()
     page.get_by_label("Wake me by").fill(f"{due:%H:%M}")
     page.get_by_label("Window").fill("0")
     press(page, "Set alarm")

@@ -4,7 +4,9 @@ import csv
 import io
 import json
 import re
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
 from types import SimpleNamespace
@@ -19,9 +21,11 @@ from somnod.cli.main import program
 from somnod.nights.editing import edits_of, revision
 from somnod.nights.figures import refresh_figures
 from somnod.publish.payloads import night_payload
+from somnod.runtime.direct_line import DirectLine
 from somnod.store.lock import adaptation_lock
 from somnod.store.nights import Status
 from somnod.store.store import Store
+from somnod.web import present
 from somnod.web.app import create_app
 from somnod.web.routes import changes
 from tests.report.nights import MARKUP, START, add_night, noise, spelt
@@ -136,19 +140,55 @@ def test_a_phone_that_is_behind_overwrites_undoes_and_deletes_nothing(client, st
 def test_changes_wait_for_adaptation_one_wins_and_the_alarm_goes_on(store, settings):
     app, night_id = create_app(settings, None), night(store)
 
-    def note(text):
-        values = {"revision": 0, "note": text}
-        return text, app.test_client().post(f"/nights/{night_id}/edit", json=values).status_code
+    def trim(start):
+        values = {"revision": 0, "start": start}
+        return start, app.test_client().post(f"/nights/{night_id}/edit", json=values).status_code
 
     with ThreadPoolExecutor(4) as phones:
         with adaptation_lock(store.state_dir):
-            asked = [phones.submit(note, text) for text in "abcd"]
+            asked = [phones.submit(trim, start) for start in range(1, 5)]
             wait_for(lambda: any(each.done() for each in asked))
             assert app.test_client().post("/alarm/test").status_code == 200
             assert edits_of(store, night_id) == []
         answers = dict(each.result() for each in asked)
     assert sorted(answers.values()) == [200, 409, 409, 503]
-    assert answers[store.nights.get(night_id).note] == 200
+    assert answers[store.nights.get(night_id).first_in_bed] == 200
+
+
+def test_a_note_and_a_tag_do_not_wait_for_adaptation(client, store):
+    night_id = night(store)
+    with ThreadPoolExecutor(1) as phone, adaptation_lock(store.state_dir):
+        values = {"revision": 0, "note": "Slept well", "tag": "tea"}
+        asked = phone.submit(client.post, f"/nights/{night_id}/edit", json=values)
+        assert asked.result(timeout=30).status_code == 200
+    assert store.nights.get(night_id).tags == ("tea",)
+
+
+def test_with_a_full_disk_an_edit_says_so_and_getting_up_goes_to_the_daemon(
+    client, store, monkeypatch
+):
+    def refuse(*_):
+        error = sqlite3.OperationalError("database or disk is full")
+        error.sqlite_errorcode = sqlite3.SQLITE_FULL
+        raise error
+
+    ended, night_id = night(store), night(store, 60, status=Status.OPEN)
+    monkeypatch.setattr(Store, "transaction", refuse)
+    refused = post(client, store, ended, note="lost?")
+    assert (refused.status_code, "computer's disk is full" in refused.json["error"]) == (503, True)
+    assert client.post(f"/nights/{night_id}/end").status_code == 503
+
+    state = {"signal": {"link": "streaming"}, "reach": [False, False], "unsaved_alarm": None}
+    monkeypatch.setattr(present, "_PATIENCE_S", 30)
+    with closing(DirectLine(store.state_dir)) as line, ThreadPoolExecutor(1) as phone:
+        line.open()
+        line.answer_with({"state": lambda: state})
+        asked = phone.submit(client.post, f"/nights/{night_id}/end")
+        for name, refusal in (("dismiss", "no alarm"), ("end_night", None)):
+            command, reply = wait_for(lambda: next(line.take_commands(), None))
+            assert command == {"command": name}
+            reply({"refusal": refusal})
+        assert asked.result().json["done"].startswith("The night has ended.")
 
 
 def test_getting_up_twice_ends_one_night_and_dismisses_one_alarm(client, store, settings):

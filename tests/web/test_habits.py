@@ -53,6 +53,18 @@ def test_earlier_periods_reach_the_first_night_and_no_address_breaks_them(client
         assert client.get(f"/trends?weeks=52&until={until}").status_code == 200
 
 
+def test_the_arrows_step_over_years_with_no_nights(client, store):
+    def follow(text, name):
+        return client.get(unescape(re.search(f'href="([^"]+)" aria-label="{name}"', text)[1])).text
+
+    for ago in (0, 4000):
+        add(store, ago)
+    long_ago = follow(client.get("/trends").text, "Earlier")
+    assert "to 24 Mar 2015" in long_ago
+    assert "weeks=2&amp;until=2015-03-24" in long_ago
+    assert "28 Feb to 6 Mar 2026" in follow(long_ago, "Later")
+
+
 def test_a_year_has_a_bar_for_each_week(store):
     for ago, hours in ((0, 6), (6, 8), (7, 5), (300, 4)):
         add(store, ago, hours)

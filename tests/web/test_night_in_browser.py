@@ -80,6 +80,9 @@ def test_by_finger(page, url, store):
     press(page, "Delete")
     expect(page.locator("#toast")).to_contain_text("The night is deleted.")
     expect(page.locator("main")).to_contain_text("No nights here yet")
+    page.go_back()  # To the night's page from before the merge, which must be no dead end.
+    expect(page.locator("main")).to_contain_text("no such night")
+    expect(page.get_by_role("link", name="Nights")).to_be_visible()
 
 
 def test_by_keyboard_and_beside_a_second_phone(page, url, store):
@@ -104,13 +107,46 @@ def test_by_keyboard_and_beside_a_second_phone(page, url, store):
     edit_night(store, night_id, Edit(note="Theirs"), None)
     page.get_by_role("button", name="Save").press("Enter")
     expect(page.get_by_role("status")).to_contain_text("changed elsewhere")
-    expect(page.locator("#opening")).to_contain_text("Note: Theirs")
+    expect(page.locator("#their-note")).to_contain_text("Theirs")
     expect(page.get_by_label("Note")).to_have_value("Mine")
     page.get_by_label("Another tag").fill("Sofa")
     keys.press("Enter")
     expect(page.locator(".chip.chosen")).to_have_text("sofa")
     page.get_by_role("button", name="Save").press("Enter")
-    expect(page.locator("#opening")).to_contain_text("Tags: sofa. Note: Mine")
+    expect(page.get_by_role("status")).to_have_text("Set the note.")
+    assert store.nights.get(night_id).note == "Mine"
+
+
+def test_a_double_tap_counts_once_and_never_answers_a_question(page, url, store):
+    def is_tappable(selector):
+        return page.locator(selector).evaluate(
+            """(button) => {
+                const { x, y } = button.getBoundingClientRect();
+                return button.contains(document.elementFromPoint(x + 20, y + 20));
+            }"""
+        )
+
+    night_id = night(store)
+    page.goto(f"{url}nights/{night_id}")
+    # However slow this computer is, the second tap comes at once.
+    page.evaluate("window.setTimeout = () => 0")
+    page.tap("#change summary")
+    press(page, "Delete this night")
+    expect(page.locator("#question-yes")).to_be_visible()
+    assert not is_tappable("#question-yes")
+    page.evaluate("question.close(); document.body.className = ''")
+    press(page, "Add the tag caffeine")
+    expect(page.locator("#toast")).to_contain_text("Set the tags")
+    assert not is_tappable(".chip.chosen")
+    page.evaluate("document.body.className = ''")
+    assert is_tappable(".chip.chosen")
+
+    asked = []
+    page.on("dialog", lambda dialog: asked.append(dialog.type) or dialog.accept())
+    page.get_by_label("Note").fill("Not saved yet")
+    page.get_by_role("link", name="Trends").tap()
+    expect(page.locator("h1")).to_have_text("Trends")
+    assert asked == ["beforeunload"]
 
 
 def test_scoring_the_epochs_that_adaptation_offers(page, url, store):

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from somnod.settings import Settings
+from somnod.settings import AlarmSettings, Settings
 from somnod.store.live import read_live
 from somnod.store.store import Store
 
 _NOTE = "alarm_reach"
+_SOUND_NOTE = "alarm_sound"
 
 
 class Reach(NamedTuple):
@@ -28,11 +29,26 @@ class Reach(NamedTuple):
         if not self.has_broker and not self.has_sound:
             return (
                 "The alarm can reach nobody: no broker is set and the sound is off. "
-                "Set alarm.sound = true or mqtt.broker in the settings, and restart somnod."
+                "Turn the chime on under Alarm on the phone page, or set alarm.sound = true or "
+                "mqtt.broker in the settings and restart somnod."
             )
         broker = "the broker is not answering" if self.has_broker else "no broker is set"
         sound = sound if self.has_sound else "the sound is off"
         return f"The alarm can reach nobody: {broker}, and {sound}."
+
+
+def choose_sound(store: Store, is_on: bool | None) -> None:
+    """It goes over the settings' `alarm.sound`. None hands the choice back to them."""
+    store.set_note(_SOUND_NOTE, is_on)
+
+
+def chosen_sound(store: Store) -> bool | None:
+    chosen = store.note(_SOUND_NOTE)
+    return chosen if isinstance(chosen, bool) else None
+
+
+def wants_sound(store: Store, configured: AlarmSettings) -> bool:
+    return configured.sound if (chosen := chosen_sound(store)) is None else chosen
 
 
 def record_reach(store: Store, reach: Reach) -> None:
@@ -51,4 +67,5 @@ def daemon_reach(store: Store) -> Reach | None:
 
 def known_reach(store: Store, settings: Settings) -> Reach:
     """As far as can be told without trying anything."""
-    return daemon_reach(store) or Reach(settings.mqtt.broker is not None, settings.alarm.sound)
+    has_broker = settings.mqtt.broker is not None
+    return daemon_reach(store) or Reach(has_broker, wants_sound(store, settings.alarm))

@@ -8,7 +8,14 @@ from functools import partial
 
 from somnod.alarm.deadlines import Schedule
 from somnod.alarm.machine import TEST_S, Alarm, Reason, Ring
-from somnod.alarm.reach import Reach, record_reach, recorded_reach
+from somnod.alarm.reach import (
+    Reach,
+    choose_sound,
+    chosen_sound,
+    record_reach,
+    recorded_reach,
+    wants_sound,
+)
 from somnod.alarm.schedule import Step, read_alarm, write_alarm
 from somnod.alarm.sleeper import Sleeper
 from somnod.alarm.speaker import Speaker
@@ -50,7 +57,6 @@ class AlarmRinger:
         publisher: Publisher | None = None,
         *,
         is_replay: bool = False,
-        speaker: Speaker | None = None,
     ) -> None:
         self._configured = configured
         self._store = store
@@ -60,7 +66,7 @@ class AlarmRinger:
         self._publisher = publisher
         self._is_replay = is_replay
         self._ring_s = 60 * configured.ring_minutes
-        self._speaker = speaker or (Speaker(configured) if configured.sound else None)
+        self._speaker: Speaker | None = None
         self._sleeper = Sleeper() if is_replay else _recalled_sleeper(store)
         self._awaited: datetime | None = None
         self._clock_offset_s = clock.wall_s() - clock.steady_s()
@@ -126,6 +132,23 @@ class AlarmRinger:
         if not self._is_replay:
             configured, chosen = Schedule.of(self._configured), self.alarm.chosen
             self.change(lambda alarm, now_s: alarm.declared(configured, chosen, now_s))
+            if chosen_sound(self._store) == self._configured.sound:
+                self._journal.write(self._drop_needless_sound_choice)
+        self._follow_sound_choice()
+
+    def _drop_needless_sound_choice(self) -> None:
+        """Or it would outvote the next edit of the settings."""
+        if chosen_sound(self._store) == self._configured.sound:
+            choose_sound(self._store, None)
+
+    def _follow_sound_choice(self) -> None:
+        is_wanted = wants_sound(self._store, self._configured)
+        if is_wanted and self._speaker is None:
+            self._speaker = Speaker(self._configured)
+            self._chimes_before, self._tried_for_set_s = 0, None
+        elif self._speaker and not is_wanted:
+            self._speaker.stop()
+            self._speaker = None
 
     def _save(self, step: Step, now_s: float) -> None:
         with suppress(SomnodError):  # Another process got there first.

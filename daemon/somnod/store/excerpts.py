@@ -1,4 +1,4 @@
-"""A short stretch of a night's EEG, without reading the rest."""
+"""A little of a night's EEG or features, without reading the rest."""
 
 from somnod.arrays import Floats
 from somnod.store.signal_blobs import unpack_signal
@@ -13,3 +13,8 @@ def signals_between(store: Store, night_id: str, first: int, stop: int) -> dict[
         [night_id, first, stop],
     )
     return {index: unpack_signal(blob) for index, blob in rows}
+
+
+def has_features(store: Store, night_id: str) -> bool:
+    query = "SELECT 1 FROM features WHERE night = (SELECT number FROM nights WHERE id = ?) LIMIT 1"
+    return store.connection.execute(query, [night_id]).fetchone() is not None

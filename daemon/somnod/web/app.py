@@ -1,9 +1,10 @@
 """The phone page: its routes joined, behind one set of checks."""
 
+import errno
 import logging
 import sqlite3
 
-from flask import Flask, Response, abort, jsonify, request
+from flask import Flask, Response, abort, g, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from somnod.alarm.chime import chime_wav
@@ -29,6 +30,7 @@ def create_app(settings: Settings, token: str | None) -> Flask:
         check_site(request, token)
         if request.endpoint not in PUBLIC_ENDPOINTS:
             check_token(request, token)
+            g.is_admitted = True
         if (request.content_length or 0) > MAX_REQUEST_BYTES:
             abort(413, "That is too long.")
 
@@ -66,13 +68,23 @@ class _Problems:
         if message != self._last_trouble:  # The page asks twice a second.
             _log.warning("%s", message)
             self._last_trouble = message
+        if _is_disk_full(error):
+            return self._told("The bedside computer's disk is full, so that cannot be done."), 503
         return self._told(f"{message}. “somnod check” says more."), 503
 
     def _told(self, message: str) -> Response | str:
         is_script = request.method != "GET" or request.accept_mimetypes.best == "application/json"
         if is_script or request.path.startswith(("/live", "/alarm")):
             return jsonify(error=message)
-        return self._site.render_public("problem.html", message=message)
+        # A page on the home screen has no back button, so whoever has the token gets the tabs.
+        if g.get("is_admitted"):
+            return self._site.render("problem.html", message=message, tab=None, frame="tabbed.html")
+        return self._site.render_public("problem.html", message=message, frame="shell.html")
+
+
+def _is_disk_full(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", None)
+    return code == sqlite3.SQLITE_FULL or getattr(error, "errno", None) == errno.ENOSPC
 
 
 def _with_headers(response: Response) -> Response:

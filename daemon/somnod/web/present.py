@@ -14,6 +14,8 @@ from somnod.settings import Settings
 from somnod.store.live import Signal, read_live
 
 _PATIENCE_S = 0.2
+_SILENT = "The alarm can reach nobody unless this page stays open. Turn the chime on, under Alarm."
+_SILENT_BROKER_DOWN = f"Your home automation's broker is not answering. {_SILENT}"
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,12 @@ def alarm_json(alarm: Alarm, reach: Reach, settings: Settings) -> dict[str, Any]
     now_s = time.time()
     alarm = alarm.settled(now_s)
     regular = next(alarm.schedule.deadlines(now_s), None)
-    return alarm_status(alarm, reach, now_s) | {
+    status = alarm_status(alarm, reach, now_s)
+    if status["warning"] and not reach.has_sound:
+        status["warning"] = _SILENT_BROKER_DOWN if reach.has_broker else _SILENT
+    return status | {
+        "has_sound": reach.has_sound,
+        "utc_offset_s": time.localtime(now_s).tm_gmtoff,
         "text": schedule_text(alarm),
         "state_text": state_text(alarm, now_s),
         "sound_text": _sound_text(reach),

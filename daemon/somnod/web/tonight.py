@@ -15,6 +15,7 @@ from somnod.web.fit import Fit
 # Two epochs have been missed, with time to spare for staging one.
 STALE_AFTER_S = 2.5 * EPOCH_S
 _LIGHT_HOURS = range(7, 21)
+_NOT_RUNNING = "somnod is not running. If that lasts, restart the bedside computer."
 
 
 class Headline(NamedTuple):
@@ -30,7 +31,7 @@ class Headline(NamedTuple):
 def headline(record: NightRecord | None, signal: Signal | None, quiet_s: float) -> Headline:
     if record is None or not record.is_open or not record.epochs:
         if signal is None:
-            return Headline("Not recording", "somnod is not running.")
+            return Headline("Not recording", _NOT_RUNNING)
         if signal.link == "streaming" and signal.contact in (None, Quality.OK):
             if _was_just_ended(record):
                 return Headline("Night ended", "Take the headband off, or another will begin.")

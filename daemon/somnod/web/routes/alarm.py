@@ -1,25 +1,20 @@
 """Seeing, setting, testing and stopping the alarm."""
 
-import sqlite3
 from typing import Any
 
 from flask import Blueprint, Response, abort, jsonify, request
 
 from somnod.alarm.machine import Alarm
-from somnod.alarm.reach import Reach, known_reach
+from somnod.alarm.reach import choose_sound
 from somnod.alarm.requests import set_alarm, snooze
-from somnod.alarm.schedule import Step, alarm_from, change_alarm
+from somnod.alarm.schedule import Step
 from somnod.errors import SomnodError
 from somnod.report.wording import sentence
-from somnod.runtime.direct_line import ask_daemon
 from somnod.settings import Settings
 from somnod.store.store import Store
+from somnod.web.daemon_steps import RefusedError, take_step
 from somnod.web.present import alarm_json, present
 from somnod.web.site import Site
-
-# Somebody is being rung at, so a database that is busy for longer is gone around.
-_BUSY_MS = 1000
-_DAEMON_S = 5.0
 
 
 def routes(site: Site) -> Blueprint:
@@ -51,6 +46,15 @@ def routes(site: Site) -> Blueprint:
             abort(400, sentence(error))
         return _answer(settings, step, values | {"command": "set_alarm"})
 
+    @blueprint.put("/alarm/sound")
+    def sound() -> Response:
+        values = request.get_json()
+        if not isinstance(values, dict) or not isinstance(values.get("on"), bool):
+            abort(400, "Give on as true or false.")
+        with Store(settings.state_dir, create=True) as store:
+            choose_sound(store, values["on"])
+        return jsonify(on=values["on"])
+
     @blueprint.post("/alarm/snooze")
     def snoozed() -> Response:
         return _answer(settings, snooze(settings.alarm), {"command": "snooze"})
@@ -64,40 +68,6 @@ def routes(site: Site) -> Blueprint:
         return _answer(settings, Alarm.tested, None)
 
     return blueprint
-
-
-class RefusedError(SomnodError):
-    """The alarm is in no state for that step."""
-
-
-def take_step(
-    settings: Settings, step: Step, command: dict[str, Any] | None
-) -> tuple[Alarm, Reach]:
-    """In the store; or, if that cannot be written, as a `command` to the daemon."""
-
-    def refusable(alarm: Alarm, now_s: float) -> Alarm:
-        try:
-            return step(alarm, now_s)
-        except SomnodError as error:
-            raise RefusedError(error) from error
-
-    now = present(settings)
-    if not (command and now.unsaved_alarm):
-        try:
-            with Store(settings.state_dir, create=True) as store:
-                if command and now.reach:
-                    store.limit_waiting(_BUSY_MS)
-                alarm = change_alarm(store, settings.alarm, refusable)
-                return alarm, now.reach or known_reach(store, settings)
-        except (sqlite3.OperationalError, OSError):
-            if not (command and now.reach):
-                raise
-    reply = ask_daemon(settings.state_dir, command, _DAEMON_S)
-    if reply is None or now.reach is None:
-        abort(503, "Nothing can be stored, and somnod does not answer.")
-    if reply["refusal"]:
-        raise RefusedError(reply["refusal"])
-    return alarm_from(reply["alarm"].get, settings.alarm), now.reach
 
 
 def _answer(settings: Settings, step: Step, command: dict[str, Any] | None) -> Response:

@@ -15,7 +15,6 @@ from flask import Blueprint, Response, abort, jsonify, request
 from somnod.alarm.machine import Alarm
 from somnod.errors import SomnodError
 from somnod.nights import editing
-from somnod.nights.ending import end_open_night
 from somnod.nights.forget import copies_aside, forget
 from somnod.publish.client import BrokerError
 from somnod.report.wording import sentence
@@ -25,7 +24,7 @@ from somnod.staging.catalog import load_model
 from somnod.store.lock import adaptation_lock
 from somnod.store.nights import Status
 from somnod.store.store import Store
-from somnod.web.routes.alarm import RefusedError, take_step
+from somnod.web.daemon_steps import RefusedError, end_night, take_step
 from somnod.web.site import Site, night_named
 
 # A change waits for any adaptation. Those that wait must leave threads free for the alarm.
@@ -40,6 +39,7 @@ _EDIT_KEYS = {
     "someone_elses": bool,
     "complete": bool,
 }
+_ENDED_UNSTORED = "the night has ended. Its report will be whole once the disk takes it"
 _log = logging.getLogger(__name__)
 
 
@@ -74,7 +74,8 @@ def routes(site: Site) -> Blueprint:
             if night_named(store, night_id).status is Status.OPEN:
                 with suppress(RefusedError):
                     take_step(settings, Alarm.dismissed, {"command": "dismiss"})
-                end_open_night(store, night_id)
+                if not end_night(settings, store, night_id):
+                    return done(_ENDED_UNSTORED, night_id)
         return done(None, night_id)
 
     @blueprint.post("/nights/<night_id>/edit")

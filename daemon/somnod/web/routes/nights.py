@@ -13,13 +13,18 @@ from somnod.report.spectrogram import has_signal, spectrogram_png
 from somnod.report.wording import FAULT_NAMES, STAGE_NAMES
 from somnod.signal.conditioning import DELAY_S
 from somnod.stages import EPOCH_SAMPLES, RATE_HZ, by_stage
-from somnod.store.excerpts import signals_between
+from somnod.store.excerpts import has_features, signals_between
+from somnod.store.nights import Night
 from somnod.store.notices import recent_notices
 from somnod.store.store import Store
 from somnod.web.history import briefs
+from somnod.web.present import present
 from somnod.web.site import Site, night_named, record_named
 
 PAGE_NIGHTS = 30
+# The bars of a list share a scale: the longest time in bed, between these.
+_FULL_BAR_MIN = 8 * 60
+_LONGEST_BAR_MIN = 11 * 60
 _OFFERED_TAGS = 8
 _FIRST_TAGS = ("caffeine", "alcohol", "exercise", "late meal")
 
@@ -35,6 +40,7 @@ def routes(site: Site) -> Blueprint:
         return site.render(
             "nights.html",
             nights=found[:PAGE_NIGHTS],
+            bar_min=max([_FULL_BAR_MIN, *map(_bar_min, found[:PAGE_NIGHTS])]),
             has_older=len(found) > PAGE_NIGHTS,
             housekeeping=routine,
         )
@@ -46,8 +52,13 @@ def routes(site: Site) -> Blueprint:
             edits = edits_of(store, night_id)
             record = record_named(store, night_id)
             url = site.link(f"/nights/{night_id}/spectrogram.png")
-            url_if_kept = url if has_signal(store, record) else None
-            values = report_values(store, record, site.day_starts_at, url_if_kept)
+            has_eeg = has_signal(store, record)
+            values = report_values(store, record, site.day_starts_at, url if has_eeg else None)
+            teaches = (
+                site.settings.night.adapt
+                and record.night.may_be_learnt_from
+                and (has_eeg or has_features(store, night_id))
+            )
             earlier = next(iter(store.nights.outlines(before=night_id, limit=1)), None)
             later = store.nights.following(night_id)
             tags = _offered_tags(store, record)
@@ -63,7 +74,9 @@ def routes(site: Site) -> Blueprint:
             last_edit=edits[-1] if edits else None,
             offered_tags=tags,
             limits={"note": MAX_NOTE_LENGTH, "tag": MAX_TAG_LENGTH},
-            facts=_facts(record, edits[-1].id if edits else 0),
+            teaches=teaches,
+            is_running=present(site.settings).signal is not None,
+            facts=_facts(record, edits[-1].id if edits else 0, may_score=teaches and has_eeg),
         )
 
     @blueprint.get("/nights/<night_id>/progress")
@@ -96,11 +109,15 @@ def routes(site: Site) -> Blueprint:
     return blueprint
 
 
-def _facts(record: NightRecord, seen: int) -> dict[str, Any]:
+def _bar_min(night: Night) -> float:
+    return min(_LONGEST_BAR_MIN, (night.statistics or {}).get("time_in_bed_min") or 0)
+
+
+def _facts(record: NightRecord, seen: int, *, may_score: bool) -> dict[str, Any]:
     """What the page's script needs. `clock_s[i]` is the time of day at which epoch i starts."""
     moments = map(record.time_of, range(len(record.epochs) + 1))
     worth_scoring = (record.night.adaptation or {}).get("offered") or ()
-    offered = [index for index in worth_scoring if index in record.span]
+    offered = [index for index in worth_scoring if may_score and index in record.span]
     return {
         "offered": offered,
         "unanswered": [index for index in offered if not record.epochs[index].is_corrected],

@@ -5,7 +5,8 @@ from datetime import date, timedelta
 
 from flask import Blueprint, abort, request
 
-from somnod.store.nights import Status
+from somnod.store.nights import Night, Status
+from somnod.store.store import Store
 from somnod.web.habits import bedtimes, naps, tag_comparisons
 from somnod.web.history import briefs
 from somnod.web.site import Site
@@ -13,6 +14,7 @@ from somnod.web.trends import WEEK_CHOICES, first_day, trends
 
 _DEFAULT_WEEKS = 4
 _DAY = timedelta(days=1)
+_MAX_IN_TWO_DAYS = 40
 
 
 def routes(site: Site) -> Blueprint:
@@ -42,7 +44,7 @@ def routes(site: Site) -> Blueprint:
                 and shown.first <= site.sleep_day(each) <= last
             }
             adapted = store.nights.get(next(iter(judged), ""))
-        step = timedelta(weeks=weeks)
+            earlier, later = _neighbours(site, store, last, weeks)
         return site.render(
             "trends.html",
             trends=shown,
@@ -51,13 +53,29 @@ def routes(site: Site) -> Blueprint:
             tags=tag_comparisons(shown.days),
             weeks=weeks,
             week_choices=sorted({*choices, weeks}),
-            earlier=last - step if last - step >= begin else None,
-            later=min(end, last + step) if last < end else None,
+            earlier=earlier,
+            later=min(end, later) if later and last < end else None,
             adapted=adapted,
             verdicts=Counter(judged.values()),
         )
 
     return blueprint
+
+
+def _neighbours(site: Site, store: Store, last: date, weeks: int) -> tuple[date | None, ...]:
+    """The last days of the periods before and after. Weeks with no nights are stepped over."""
+
+    def latest_up_to(day: date) -> Night | None:
+        near = store.nights.outlines(until=day + _DAY, limit=_MAX_IN_TWO_DAYS)
+        return next((each for each in near if site.sleep_day(each) <= day), None)
+
+    step, newest = timedelta(weeks=weeks), latest_up_to(last)
+    before = latest_up_to(first_day(last, weeks) - _DAY)
+    after = store.nights.following(newest.id if newest else None)
+    return (
+        before and site.sleep_day(before),
+        after and max(last + step, site.sleep_day(after) + step - _DAY),
+    )
 
 
 def _choices(begin: date, end: date) -> list[int]:

@@ -1,12 +1,13 @@
 // Changes to a night. The server makes each, and the page is then fetched again.
 
 import { at, boundaryAt, look, reset, span } from "./chart.js";
-import { ask, byId, confirmed, getUp, leave, sleep, toast } from "./common.js";
+import { ask, byId, confirmed, getUp, ignoreSecondTap, leave, say, sleep, toast } from "./common.js";
 import { alarm } from "./ringer.js";
 
 const POLL_MS = 3000;
 const main = document.querySelector("main");
 let facts;
+let isLeaving = false;
 
 function readFacts() {
   facts = JSON.parse(byId("night").dataset.facts);
@@ -34,6 +35,10 @@ async function reload(sent, isWanted = () => true) {
   main.replaceChildren(...fresh.querySelector("main").children);
   for (const id of opened) byId(id)?.setAttribute("open", "");
   for (const field of typed) if (byId(field.id)) byId(field.id).value = field.value;
+  const mine = typed.find((field) => field.id === "note");
+  const theirs = byId("note")?.defaultValue;
+  if (mine && theirs && theirs !== mine.defaultValue && theirs !== mine.value)
+    say("their-note", `Saving replaces this note, from elsewhere: ${theirs}`);
   const near = byId(focused === "span" ? "chart" : focused);
   (near?.matches("[tabindex], button, input, textarea")
     ? near
@@ -46,17 +51,21 @@ async function reload(sent, isWanted = () => true) {
 async function change(action, values, sent) {
   if (main.ariaBusy === "true") return;
   main.ariaBusy = "true";
-  const slow = setTimeout(() => toast("Working on it…"), 1000);
+  ignoreSecondTap();
+  const waiting =
+    facts.status === "ended"
+      ? "This will be done as soon as somnod has gone over the night."
+      : "Working on it…";
+  const slow = setTimeout(() => toast(waiting, { stays: true }), 1000);
   try {
     const method = action ? "POST" : "DELETE";
     const path = `/nights/${facts.id}${action && `/${action}`}`;
     const { body } = await ask(path, { method, values: { ...values, revision: facts.revision } });
-    if (new URL(body.address, location).pathname !== location.pathname) return leave(body);
+    isLeaving = new URL(body.address, location).pathname !== location.pathname;
+    if (isLeaving) return leave(body, true);
     await reload(sent).catch(() => {});
-    toast(
-      body.done ?? "It was so already.",
-      body.done && action !== "undo" && (() => change("undo")),
-    );
+    const undo = body.done && action !== "undo" && (() => change("undo"));
+    toast(body.done ?? "It was so already.", { undo });
   } catch (error) {
     if (error.status === 409) await reload().catch(() => {});
     toast(error.status ? error.message : `That was not confirmed. ${error.message}`);
@@ -128,6 +137,9 @@ main.addEventListener("click", (event) => {
 main.addEventListener("submit", (event) => {
   event.preventDefault();
   submitted(event.target).catch(explain);
+});
+addEventListener("beforeunload", (event) => {
+  if (unsaved().length && !isLeaving) event.preventDefault();
 });
 readFacts();
 

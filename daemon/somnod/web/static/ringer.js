@@ -1,15 +1,14 @@
 // Rings on whichever page is open. If the bedside computer is gone at the wake time, the page
 // rings by itself, from what it last heard.
 
-import { ask, bedsideNow, byId, say, sleep } from "./common.js";
+import { ask, bedsideNow, byId, clockText, ignoreSecondTap, say, sleep } from "./common.js";
 
 const POLL_MS = 2000;
 const GONE_AFTER_MS = 6000;
 const RISE_MS = 30_000;
 const RING_ALONE_MS = 10 * 60_000;
 const LATE_AT_MOST_MS = 30 * 60_000;
-// A sleepy second tap must not land on whatever lies under the button.
-const SECOND_TAP_MS = 700;
+const SLEEPY_TAP_MS = 700;
 
 const dialog = byId("ringing");
 const audio = Object.assign(document.createElement("audio"), { id: "chime", loop: true });
@@ -30,6 +29,7 @@ let isUnlocked = false;
 export let alarm = null;
 export const ringsHere = () => localStorage.getItem("ring-here") !== "no";
 export const mayMakeSound = () => isUnlocked || Boolean(navigator.userActivation?.hasBeenActive);
+export const bedsideClock = () => bedsideNow() + 1000 * alarm.utc_offset_s;
 export const onAlarm = (listener) => listeners.push(listener);
 
 export function setRingsHere(isOn) {
@@ -117,18 +117,13 @@ function update() {
   const isHeardRinging = alarm.state === "ringing" && Date.now() - heardAt < RING_ALONE_MS;
   const isRinging = aloneSince !== null || (isHeardRinging && !(isGone && isHushed));
   if (isRinging) {
-    const time = new Date(bedsideNow()).toLocaleTimeString([], {
-      timeStyle: "short",
-      hourCycle: "h23",
-    });
-    say("ringing-clock", time);
+    say("ringing-clock", clockText(bedsideClock()));
     say("ringing-state", aloneSince ? "Ringing on this page alone" : alarm.state_text);
     if (!dialog.open) dialog.showModal();
   } else if (dialog.open) {
     dialog.close();
     say("ringing-problem", "");
-    document.body.inert = true;
-    setTimeout(() => (document.body.inert = false), SECOND_TAP_MS);
+    ignoreSecondTap(SLEEPY_TAP_MS);
   }
   sound(isRinging && ringsHere() && !isHushed);
   for (const listener of listeners) listener(alarm, isRunning);

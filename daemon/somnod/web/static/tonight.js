@@ -2,7 +2,7 @@
 // while the phone sleeps.
 
 import "./alarm.js";
-import { ask, byId, getUp, say, sleep, speak } from "./common.js";
+import { ask, byId, clockText, getUp, phoneClock, say, sleep, speak } from "./common.js";
 import { alarm, hear, isListening, noteMiss, ringsHere } from "./ringer.js";
 import { setStreaming } from "./trace.js";
 
@@ -20,7 +20,7 @@ let wakeLock = null;
 
 function showAge() {
   const isOld = Date.now() - heardAt > OLD_AFTER_MS;
-  const time = new Date(heardAt).toLocaleTimeString([], { timeStyle: "short", hourCycle: "h23" });
+  const time = clockText(phoneClock(heardAt));
   const age = shownParts.size ? `This is stale: last updated at ${time}. ` : "";
   document.querySelector("main").classList.toggle("old", isOld);
   say("offline", isOld ? age + (problem || "Catching up…") : "");
