@@ -73,8 +73,8 @@ def _neighbours(site: Site, store: Store, last: date, weeks: int) -> tuple[date 
     before = latest_up_to(first_day(last, weeks) - _DAY)
     after = store.nights.following(newest.id if newest else None)
     return (
-        before and site.sleep_day(before),
-        after and max(last + step, site.sleep_day(after) + step - _DAY),
+        site.sleep_day(before) if before else None,
+        max(last + step, site.sleep_day(after) + step - _DAY) if after else None,
     )
 
 
