@@ -14,16 +14,15 @@ from somnod.arrays import Floats, Ints
 from somnod.host.progress import progress
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Stage, label_of
 from somnod.staging.head import log_softmax
+from somnod.staging.lead import Lead
 from somnod.staging.levels import BAND_COUNT, band_levels
-from somnod.staging.model import Features, Model
-from somnod.staging.reference import Reference
+from somnod.staging.model import Model
 from somnod_export.data.track import Track
 from somnod_export.network import STAGE_COUNT
 from somnod_export.optimiser import Optimiser
 from somnod_export.sampling.amplifier import Amplifier
 from somnod_export.sampling.sampler import Augmentation, Sampler
 
-_BATCH_EPOCHS = 32
 _MIN_WHOLE_SLEEP_EPOCHS = 360
 _MIN_NIGHTS_FOR_SPREAD = 20
 _LEVEL_NOISE = 0.003
@@ -132,13 +131,7 @@ def _staged(model: Model, epochs_uv: Floats, levels: Floats) -> tuple[Floats, Fl
     """The embeddings and live log probabilities. The levels are the sampler's, as it imputes."""
     # The graph takes every so many samples, so repeating them undoes that.
     epochs_uv = np.repeat(epochs_uv, EPOCH_SAMPLES // epochs_uv.shape[1], axis=1)
-    context, _ = Reference.start(None, model.level_count).advance(levels)
-    parts, state = [], model.initial_state()
-    for start in range(0, len(levels), _BATCH_EPOCHS):
-        rows = slice(start, start + _BATCH_EPOCHS)
-        part, state = model.run(epochs_uv[rows], context[rows], state)
-        parts.append(part)
-    features = Features.joined(parts)
+    features, _ = Lead(model).run(epochs_uv, levels)
     return features.embedding, log_softmax(model.base_head.scores(features.head_input))
 
 

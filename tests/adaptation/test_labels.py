@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from somnod.adaptation import gate
-from somnod.adaptation.candidates import Tuning
+from somnod.adaptation.candidates import Tuning, epoch_weights
 from somnod.adaptation.clusters import Clustering
 from somnod.adaptation.offers import worth_labelling
+from somnod.adaptation.pool import Pool
 from somnod.adaptation.procedure import learn
 from somnod.adaptation.pseudo_labels import spread
-from somnod.staging.head import softmax
+from somnod.staging.head import Head, softmax
 from somnod_export.evaluation.pairs import Morning
 from somnod_export.evaluation.staging import stage
 from tests.support.tracks import only, simulated_track
@@ -30,13 +31,17 @@ def next_night(model, personal):
     return stage(model, track.epochs_uv, track.good, personal)
 
 
-def test_partial_labels_teach_the_wearers_own_scoring(model, morning):
+def test_labels_teach_the_wearers_own_scoring_and_more_teach_more(model, morning):
     own = np.where(morning.expert == 3, 2, morning.expert)  # This scorer sees no deep sleep here.
-    outcome = learnt(morning, np.where(np.arange(720) < 400, own, -1), are_labels_checked=True)
-    assert (outcome.summary.labelled_epochs, outcome.personal.is_taught) == (400, True)
-    stages, truth = next_night(model, outcome.personal).labels, simulated_track(2).labels
-    assert np.mean(stages[truth == 3] == 2) > 0.5
-    assert np.mean(stages[truth != 3] == truth[truth != 3]) > 0.9
+    truth, lightened = simulated_track(2).labels, []
+    for count in (0, 400, 720):
+        labels = np.where(np.arange(720) < count, own, -1)
+        outcome = learnt(morning, labels, are_labels_checked=True)
+        assert (outcome.summary.labelled_epochs, outcome.personal.is_taught) == (count, count > 0)
+        stages = next_night(model, outcome.personal).labels
+        assert np.mean(stages[truth != 3] == truth[truth != 3]) > 0.9
+        lightened.append(np.mean(stages[truth == 3] == 2))
+    assert lightened[0] + 0.1 < lightened[1] < 0.5 < lightened[2]
 
 
 def test_wake_labels_train_no_other_stage_away(model, morning):
@@ -51,6 +56,37 @@ def test_wake_labels_train_no_other_stage_away(model, morning):
     assert taught[truth == 1, 0].mean() > plain[truth == 1, 0].mean() + 0.05
     for label in (2, 3, 4):
         assert taught[truth == label, label].mean() > plain[truth == label, label].mean() - 0.05
+
+
+@pytest.mark.parametrize(
+    ("labelled", "recorded", "step"),
+    [
+        (slice(0), 720, 0.75),
+        (slice(None, None, 18), 720, 0.75),
+        (slice(360), 720, 0.75 / 2),
+        (slice(-360, None), 720, 0.75 / 2),
+        (slice(None), 720, 0.95),
+        (slice(0), 480, 0.75 * 0.7 / 2),
+        (slice(400), 480, 0.75 * 0.7),
+    ],
+)
+def test_a_part_of_a_night_moves_the_head_less(model, monkeypatch, labelled, recorded, step):
+    steps, move = [], Head.moved_toward
+    monkeypatch.setattr(Head, "moved_toward", lambda *given: steps.append(given[2]) or move(*given))
+    learnt(Morning.after(model, simulated_track(0).part(slice(recorded))).labelled(labelled))
+    assert steps == [pytest.approx(step)]
+
+
+def test_parts_of_different_nights_together_span_a_night(morning):
+    halves = [morning.labelled(rows).lesson for rows in (slice(360), slice(360, None))]
+    assert Pool.taught(halves, "EEG").labels_span_a_night
+    assert not Pool.taught(halves[:1] * 2, "EEG").labels_span_a_night
+
+
+@pytest.mark.parametrize(("nights", "weight"), [(1, 5), (14, 20)])
+def test_a_few_labels_neither_rule_a_night_nor_drown_in_a_fortnight(morning, nights, weight):
+    lessons = [morning.labelled(slice(40)).lesson] + [morning.lesson] * (nights - 1)
+    assert set(epoch_weights(Pool.taught(lessons, "EEG"))) == {1, weight}
 
 
 def test_hours_of_sleep_marked_as_wake_vouch_for_nothing():
@@ -83,7 +119,7 @@ def test_corrections_disagree_with_the_model_by_nature_and_are_still_learnt(morn
 
 
 def test_answers_that_all_go_to_the_second_choice_are_not_foreign(morning):
-    scores, labels = morning.lesson.teacher(), np.full(720, -1)
+    scores, labels = morning.lesson.teacher, np.full(720, -1)
     offered = worth_labelling(morning.lesson)
     labels[offered] = scores[offered].argsort(axis=1)[:, -2]
     assert not gate.labels_are_foreign(labels, scores)
@@ -91,7 +127,7 @@ def test_answers_that_all_go_to_the_second_choice_are_not_foreign(morning):
 
 def test_the_offered_epochs_are_doubtful_and_not_yet_labelled(morning):
     offered = worth_labelling(morning.lesson)
-    sureness = softmax(morning.lesson.teacher()).max(axis=1)
+    sureness = softmax(morning.lesson.teacher).max(axis=1)
     assert len(set(offered)) == 40
     assert sureness[offered].mean() < sureness.mean() - 0.02
     assert not set(offered) & set(worth_labelling(morning.labelled(offered).lesson))

@@ -115,12 +115,12 @@ def test_each_derivation_gets_a_head_and_the_other_teaches_it(model, two):
 
 def test_where_a_derivation_is_bad_the_other_teaches_alone(two):
     alone = two.lesson.views[0].hindsight
-    np.testing.assert_allclose(two.lesson.teacher()[300:420], alone[300:420], atol=1e-4)
+    np.testing.assert_allclose(two.lesson.teacher[300:420], alone[300:420], atol=1e-4)
 
 
 def test_an_unsure_derivation_weighs_little(two):
     first, second = two.lesson.views
-    teacher = with_second(two, log_softmax(0.1 * second.hindsight)).teacher()
+    teacher = with_second(two, log_softmax(0.1 * second.hindsight)).teacher
     np.testing.assert_allclose(softmax(teacher), softmax(first.hindsight), atol=0.02)
 
 
@@ -128,7 +128,7 @@ def test_labels_show_up_a_derivation_that_is_sure_and_wrong(two):
     first, second = two.lesson.views
     wrong = np.roll(second.hindsight, 1, axis=1)
     agreements = [
-        np.mean(with_second(each, wrong).teacher().argmax(axis=1) == first.hindsight.argmax(axis=1))
+        np.mean(with_second(each, wrong).teacher.argmax(axis=1) == first.hindsight.argmax(axis=1))
         for each in (two, two.labelled(slice(None, None, 20)))
     ]
     assert agreements[0] < 0.98 < agreements[1]
@@ -145,7 +145,7 @@ def test_a_derivation_that_was_hardly_ever_good_keeps_the_shipped_head(model):
 
 
 def test_a_taught_head_and_an_opinion_each_have_a_say(morning):
-    leaning = softmax(morning.lesson.teacher() + np.array([0, 4, 0, 0, 0]))
+    leaning = softmax(morning.lesson.teacher + np.array([0, 4, 0, 0, 0]))
     plain = final_probabilities(morning.lesson)[:, 1].mean()
     assert final_probabilities(morning.lesson, by_taught_head=leaning)[:, 1].mean() > 1.3 * plain
     assert final_probabilities(morning.lesson, opinion=leaning)[:, 1].mean() > 1.3 * plain

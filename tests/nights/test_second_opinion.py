@@ -69,7 +69,7 @@ def test_a_hang_is_cut_short(fake_yasa, lesson, monkeypatch):
 
 
 def test_an_opinion_that_mostly_disagrees_is_left_out(lesson, monkeypatch):
-    contrary = np.roll(np.exp(lesson.teacher()), 1, axis=1)
+    contrary = np.roll(np.exp(lesson.teacher), 1, axis=1)
     monkeypatch.setattr(second_opinion, "_run", lambda leads: [contrary])
     assert "disagrees" in ask_yasa(lesson, 100).reason
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from somnod.adaptation.clusters import Clustering, cluster_space
+from somnod.adaptation.equaliser import MOSTLY_STRANGE
 from somnod.adaptation.gate import labels_compare_stages, labels_vouch, trust_in
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.pseudo_labels import spread, voted, with_labels
@@ -17,10 +18,10 @@ from somnod.staging.head import Head
 
 _RESTARTS = 6
 _LABEL_WEIGHTS = (5, 20)
+_MANY_LABELS, _WHOLE_NIGHT_LABELS = 400, 800
 # On the change from the shipped head. Labels are noisier than soft targets.
 _TIE, _LABELLED_TIE = 0.005, 0.03
-_PARTLY_LABELLED_STEP = 0.65
-_PART_NIGHT_FACTOR = 0.7
+_NARROW_FACTOR, _PART_NIGHT_FACTOR = 0.5, 0.7
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,15 @@ def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
     )
     if labels_vouch(pool.labels):
         return head
-    has_evidence = pool.strangeness > 0.5 or labels_compare_stages(pool.labels)
+    has_evidence = pool.strangeness > MOSTLY_STRANGE or labels_compare_stages(pool.labels)
     return no_surer(restrained(head, pool, targets if has_evidence else None), pool)
 
 
 def epoch_weights(pool: Pool) -> Floats:
-    """Labelled epochs weigh more, and enough that a fortnight of other nights cannot drown them."""
-    labelled = max(1, int(pool.is_labelled.sum()))
-    return np.where(
-        pool.is_labelled, np.clip(2 * len(pool.labels) / labelled, *_LABEL_WEIGHTS), 1.0
-    )
+    """Labelled epochs weigh enough that a fortnight cannot drown them. A few must not rule."""
+    labelled = max(_MANY_LABELS, int(pool.is_labelled.sum()))
+    weight = np.clip(2 * len(pool.labels) / labelled, *_LABEL_WEIGHTS)
+    return np.where(pool.is_labelled, weight, 1.0)
 
 
 def _stage_preserving_weights(pool: Pool, targets: Floats) -> Floats:
@@ -91,11 +91,14 @@ def _stage_preserving_weights(pool: Pool, targets: Floats) -> Floats:
 def _step(pool: Pool, tuning: Tuning) -> float:
     """Tomorrow will differ from these nights, and the shipped head knows more kinds of night.
 
-    So the head goes all the way only for a strange headset, or with a whole night's labels.
+    So the head goes all the way only for a strange headset, or with a whole night's labels. One
+    part of a night, labelled or recorded, says little of the rest.
     """
-    labelled = np.count_nonzero(pool.is_labelled) * labels_compare_stages(pool.labels)
-    partly = max(tuning.step, _PARTLY_LABELLED_STEP)
-    step = np.interp(labelled, [0, 40, 400, 800], [tuning.step, partly, partly, 1])
+    has_labels = labels_compare_stages(pool.labels)
+    labelled = has_labels * pool.is_labelled.sum()
+    step = np.interp(labelled, [_MANY_LABELS, _WHOLE_NIGHT_LABELS], [tuning.step, 1])
+    if not (pool.labels_span_a_night if has_labels else pool.has_whole_night):
+        step *= _NARROW_FACTOR
     step += (1 - step) * pool.strangeness
     return float(step * (1 if pool.has_whole_night else _PART_NIGHT_FACTOR))
 

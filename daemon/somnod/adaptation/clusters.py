@@ -12,6 +12,8 @@ from somnod.stages import SCORED_STAGES
 _COMPONENTS = 16
 _LEVEL_WEIGHT = 0.6
 _MAP_POINTS = 400
+_ROUNDS = 25
+_DRAWS_A_POINT = 8
 
 
 def cluster_space(embedding: Floats, levels: Floats) -> Floats:
@@ -39,13 +41,18 @@ class Clustering:
     def k_means(
         cls, points: Floats, count: int, seed: int, weights: Floats | None = None
     ) -> "Clustering":
-        from sklearn.cluster import KMeans
-        from sklearn.exceptions import ConvergenceWarning
+        """With `weights`, the centres are fitted to points drawn in proportion to them."""
+        # Importing scikit-learn's would take more memory than a fortnight's adaptation.
+        from scipy.cluster.vq import kmeans2, vq
 
+        rng, fitted = np.random.default_rng(seed), points
+        if weights is not None:
+            fitted = rng.choice(points, _DRAWS_A_POINT * len(points), p=weights / weights.sum())
+        count = min(count, len(np.unique(fitted[:, 0])))
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)  # Fewer distinct points than k.
-            k_means = KMeans(min(count, len(points)), n_init=1, max_iter=40, random_state=seed)
-            found = k_means.fit_predict(points, sample_weight=weights)
+            warnings.simplefilter("ignore", UserWarning)  # An empty cluster is dropped below.
+            centres, _ = kmeans2(fitted, count, _ROUNDS, minit="++", rng=rng)
+        found, _ = vq(points, centres)
         used, members = np.unique(found, return_inverse=True)
         return cls(members, len(used))
 

@@ -12,6 +12,8 @@ from somnod.staging.model import Model
 # Mahalanobis distances from the training nights' median spectra in sleep. Those nights lie at about
 # the first; a night is wholly familiar up to the second, and wholly strange from the third.
 _USUAL, _FAMILIAR, _STRANGE = 2.5, 3.5, 5.0
+# The strangeness from which a derivation is calibrated, and its teacher believed over the model.
+MOSTLY_STRANGE = 0.5
 _CENTRES_HZ = np.sqrt(np.multiply(BAND_EDGES_HZ[:-1], BAND_EDGES_HZ[1:]))
 _BATCH_EPOCHS = 128
 

@@ -17,7 +17,7 @@ def final_probabilities(
     lesson: Lesson, by_taught_head: Floats | None = None, opinion: Floats | None = None
 ) -> Floats:
     """Hindsight, joined by the probabilities of a head that labels taught and of a rival."""
-    scores = lesson.teacher()
+    scores = lesson.teacher
     if by_taught_head is not None:
         scores = scores + _TAUGHT_SHARE * (np.log(by_taught_head + 1e-6) - scores)
     if opinion is not None:
@@ -27,5 +27,5 @@ def final_probabilities(
 
 def is_opinion_outlandish(lesson: Lesson, opinion: Floats) -> bool:
     """Two stagers that mostly disagree cannot both suit the signal."""
-    agreement = np.mean(lesson.teacher().argmax(axis=1) == opinion.argmax(axis=1))
+    agreement = np.mean(lesson.teacher.argmax(axis=1) == opinion.argmax(axis=1))
     return bool(agreement < _MIN_OPINION_AGREEMENT)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from somnod.adaptation.calibration import calibration_of, derivations_of
-from somnod.adaptation.equaliser import Equaliser, knows_training_nights
+from somnod.adaptation.equaliser import MOSTLY_STRANGE, Equaliser, knows_training_nights
 from somnod.adaptation.gate import labels_compare_stages
 from somnod.adaptation.hindsight import MIN_SLEEP_EPOCHS, in_hindsight
 from somnod.adaptation.nights import NightData
@@ -56,6 +57,7 @@ class Lesson:
                 views.append(_view(model, name, rows, lead_uv[rows], known))
         return cls(night, views)
 
+    @cached_property
     def teacher(self) -> Floats:
         """Log probabilities of the night's good epochs, by all the derivations that are good."""
         weights = np.zeros((len(self.night.indices), len(self.views), 1), np.float32)
@@ -88,7 +90,7 @@ def usual_of(model: Model, nights: Sequence[NightData]) -> Personal:
         for levels in calibration.reshape(-1, model.level_count):
             if (
                 np.isnan(levels).any()
-                or Equaliser.toward_training(model, levels[None]).strangeness < 0.5
+                or Equaliser.toward_training(model, levels[None]).strangeness < MOSTLY_STRANGE
             ):
                 levels[:] = np.nan
         calibration = None if np.isnan(calibration).all() else calibration

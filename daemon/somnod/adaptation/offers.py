@@ -22,7 +22,7 @@ def worth_labelling(lesson: Lesson, count: int = OFFERED_EPOCHS) -> Ints:
     if len(rows) <= count:
         return lesson.night.indices[rows]
     points = cluster_space(view.features.embedding, view.levels)[is_open]
-    doubt = 1.01 - softmax(lesson.teacher())[rows].max(axis=1)
+    doubt = 1.01 - softmax(lesson.teacher)[rows].max(axis=1)
     clustering = Clustering.k_means(points, count, 0, doubt)
     centres = clustering.means(points, doubt)[clustering.members]
     order = np.argsort(np.square(points - centres).sum(axis=1) / doubt**0.5)

@@ -14,6 +14,7 @@ from somnod.staging.head import softmax
 from somnod.staging.model import Features, Model
 
 _WHOLE_NIGHT_SLEEP_EPOCHS = 600
+_NIGHT_PARTS, _SPANNING_PARTS = 8, 6
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Pool:
         return cls(
             Features.joined([view.features for view in views]),
             softmax(np.concatenate([view.unaided for view in views])),
-            softmax(np.concatenate([lesson.teacher()[view.rows] for lesson, view in found])),
+            softmax(np.concatenate([lesson.teacher[view.rows] for lesson, view in found])),
             np.concatenate([view.levels for view in views]),
             np.concatenate([lesson.night.labels[view.rows] for lesson, view in found]),
             np.repeat(np.arange(len(views)), [len(view.rows) for view in views]),
@@ -80,3 +81,11 @@ class Pool:
         """What a nap or a night cut short lacks, the wearer may well have."""
         asleep = np.bincount(self.night, self.posteriors.argmax(axis=1) > 0)
         return bool(asleep.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS)
+
+    @property
+    def labels_span_a_night(self) -> bool:
+        """Whether there are labels from most times of the night, on one night or over several."""
+        sizes = np.bincount(self.night)
+        places = np.arange(len(self.night)) - (np.cumsum(sizes) - sizes)[self.night]
+        parts = _NIGHT_PARTS * places // sizes[self.night]
+        return len(np.unique(parts[self.is_labelled])) >= _SPANNING_PARTS

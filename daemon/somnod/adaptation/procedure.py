@@ -61,7 +61,7 @@ def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome
         personal = replace(usual, head=heads[0], other_heads=tuple(heads[1:]))
         return next(accepted, summaries[0]), personal
 
-    nights, teachers = [each.night for each in lessons], [each.teacher() for each in lessons]
+    nights, teachers = [each.night for each in lessons], [each.teacher for each in lessons]
     return _adapt(propose, nights, teachers, DEFAULT_METHOD)
 
 

@@ -11,7 +11,7 @@ from somnod.files.recording import Recording
 from somnod.signal.epochs import cut_epochs
 from somnod.stages import NO_LABEL, SCORED_STAGES
 from somnod.staging.head import Personal
-from somnod.staging.model import Model
+from somnod.staging.model import Features, Model
 from somnod.staging.stager import StagedEpoch, Stager
 
 _log = logging.getLogger(__name__)
@@ -41,10 +41,17 @@ def in_hindsight(
         return staged, None
     signal_uv = np.array([each.epoch.staged_uv for each in good], np.float32)
     indices = np.array([each.epoch.index for each in good])
+    rows = [each.features for each in good if each.features]
+    features = Features(
+        np.array([row.embedding for row in rows]),
+        np.array([row.cnn_scores for row in rows]),
+        np.array([row.lstm_output for row in rows]),
+    )
     night = NightData(
         recording.path.name,
         indices,
-        *Stager(model).run(signal_uv),
+        features,
+        np.array([row.levels for row in rows]),
         labels=np.full(len(good), NO_LABEL),
         good_share=len(good) / len(staged),
         signal=lambda: signal_uv,

@@ -90,7 +90,7 @@ def _fault(derivation: str, epochs_uv: Floats) -> str | None:
 
 def _opinion_on(lesson: Lesson, leads: Sequence[tuple[View, Floats]]) -> Floats:
     """The mean over the derivations. Where none of them was good, it repeats somnod's own."""
-    own = np.exp(lesson.teacher())
+    own = np.exp(lesson.teacher)
     sums, counts = np.zeros_like(own), np.zeros((len(own), 1))
     for (view, _), found in zip(leads, _run([each for _, each in leads]), strict=True):
         if found.shape != (len(view.rows), len(SCORED_STAGES)) or not np.isfinite(found).all():

@@ -120,7 +120,7 @@ class Morning:
         self._finish(replace(night, adaptation=Summary(verdict, reason, head=night.head).as_json()))
 
     def _start_child(self, *task: str) -> None:
-        """A process of its own keeps scikit-learn's memory, and any crash, away from staging."""
+        """A process of its own keeps adaptation's memory, and any crash, away from staging."""
         arguments = [str(self._store.state_dir), self._settings.model, *task]
         self._is_child_on_upkeep = not task
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"}

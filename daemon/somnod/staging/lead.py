@@ -30,12 +30,13 @@ class Lead:
             calibration = personal.calibration_at(place, self._model.level_count)
         self._reference = replace(self._reference, calibration=calibration)
 
-    def run(self, epochs_uv: Floats) -> tuple[Features, Floats]:
+    def run(self, epochs_uv: Floats, known_levels: Floats | None = None) -> tuple[Features, Floats]:
         """The features and band levels of the next good epochs `[n, 3000]`."""
         parts, levels = [], []
         for start in range(0, len(epochs_uv), _MAX_BATCH):
-            batch = np.ascontiguousarray(epochs_uv[start : start + _MAX_BATCH])
-            levels.append(self._measure(batch))
+            rows = slice(start, start + _MAX_BATCH)
+            batch = np.ascontiguousarray(epochs_uv[rows])
+            levels.append(self._measure(batch) if known_levels is None else known_levels[rows])
             context, self._reference = self._reference.advance(levels[-1])
             part, self._state = self._model.run(batch, context, self._state)
             parts.append(part)

@@ -20,6 +20,7 @@ from somnod_export.evaluation.staging import percent
 
 FULL_METHOD = "hindsight"
 _THREE_HOURS = 360
+_RANDOM_DRAWS = 3
 
 
 def score_adaptation(pairs: Sequence[Pair], tunings: Mapping[str | None, Tuning]) -> dict[str, Any]:
@@ -51,13 +52,14 @@ def _mornings(pair: Pair) -> Iterator[tuple[str, Morning, bool]]:
         yield "second derivation", Morning.after(pair.model, pair.learn, pair.beside), True
     offered = np.isin(lesson.night.indices, worth_labelling(lesson))
     yield f"{OFFERED_EPOCHS} offered labels", morning.labelled(offered), True
-    # Seeded by the night, so that each has a draw of its own.
-    drawn = np.random.default_rng(np.flatnonzero(offered)).permutation(len(offered))[
-        :OFFERED_EPOCHS
-    ]
-    yield f"{OFFERED_EPOCHS} random labels", morning.labelled(drawn), False
+    for draw in range(1, _RANDOM_DRAWS + 1):
+        # Seeded by the night too, so that each has draws of its own.
+        order = np.random.default_rng([draw, len(offered)]).permutation(len(offered))
+        drawn = morning.labelled(order[:OFFERED_EPOCHS])
+        yield f"{OFFERED_EPOCHS} random labels, draw {draw}", drawn, False
     yield "wake labelled", morning.labelled(morning.expert == label_of(Stage.W)), False
     yield "first three hours labelled", morning.labelled(slice(_THREE_HOURS)), False
+    yield "last three hours labelled", morning.labelled(slice(-_THREE_HOURS, None)), False
     yield "all labelled", morning.labelled(slice(None)), False
     place = np.arange(len(pair.learn.labels))
     is_rem = pair.learn.labels == label_of(Stage.REM)

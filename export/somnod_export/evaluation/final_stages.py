@@ -35,7 +35,7 @@ def score_final_stages(cases: Sequence[Case]) -> dict[str, Any]:
     for track, model in progress(nights, "Final stages"):
         lesson = Morning.after(model, track).lesson
         live = _accuracy(track, lesson, lesson.views[0].unaided)
-        final = _accuracy(track, lesson, lesson.teacher())
+        final = _accuracy(track, lesson, lesson.teacher)
         if not track.is_full_band:
             for name in ("one derivation", track.channel):
                 gains[name].append((track.subject, round(final - live, 2)))
@@ -57,8 +57,8 @@ def _with_companion(model: Model, track: Track, beside: Track) -> dict[str, floa
     noisy = other_headset(beside, np.random.default_rng(0), *_NOISY)
     for name, second in (("second derivation", beside), ("second derivation, noisy", noisy)):
         lesson = Morning.after(model, track, second).lesson
-        accuracies[name] = _accuracy(track, lesson, lesson.teacher())
-        total = np.zeros_like(lesson.teacher())
+        accuracies[name] = _accuracy(track, lesson, lesson.teacher)
+        total = np.zeros_like(lesson.teacher)
         for view in lesson.views:
             total[view.rows] += view.hindsight
         accuracies[f"{name}, equal weights"] = _accuracy(track, lesson, total)
