@@ -8,6 +8,8 @@ from somnod.alarm.machine import Alarm
 from somnod.alarm.requests import set_alarm
 from somnod.alarm.schedule import change_alarm, read_alarm
 from somnod.store.live import Signal, write_live
+from somnod.store.nights import Status
+from tests.report.nights import add_night, spelt
 
 
 def press(page, name):
@@ -37,7 +39,8 @@ def test_setting_it(page, url, store, settings):
     expect(page.locator("#alarm-text")).to_have_text("Between 06:25 and 06:45, weekdays")
     assert read_alarm(store, settings.alarm).schedule == (time(6, 45), 20, set(range(5)))
     expect(page.locator("#alarm-warning")).to_contain_text("can reach nobody")
-    expect(page.locator("#alarm-next")).to_contain_text("makes no sound. This page rings too")
+    expect(page.locator("#alarm-next")).to_contain_text("This page rings too")
+    expect(page.locator("#alarm-next")).not_to_contain_text("bedside")  # No daemon is running.
     expect(page.locator("#alarm-idle")).to_be_visible()
 
     page.tap("#alarm summary")
@@ -55,11 +58,14 @@ def test_setting_it(page, url, store, settings):
         assert remains(read_alarm(store, settings.alarm))
 
 
-def test_a_phone_in_another_time_zone_is_told_and_rings_by_the_bedside_clock(
+def test_through_the_night_the_screen_stays_on_and_the_bedside_clock_counts(
     page, url, store, settings
 ):
     change_alarm(store, settings.alarm, set_alarm({"wake_time": "07:00"}))
+    add_night(store, spelt("2"), status=Status.OPEN)
+    page.add_init_script("navigator.wakeLock.request = async (what) => (window.kept = { what })")
     page.goto(url)
+    page.wait_for_function("() => window.kept?.what === 'screen'", polling=100)
     expect(page.locator("#alarm-next")).to_be_visible()
     expect(page.locator("#alarm-clock")).to_be_hidden()
     abroad = {"timezoneId": "Pacific/Marquesas"}

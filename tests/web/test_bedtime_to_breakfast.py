@@ -36,7 +36,7 @@ def test_from_bedtime_to_breakfast(page, url, store, settings, daemons, tmp_path
 
     # The fit check.
     (tmp_path / "off").unlink()
-    expect(page.locator("#advice")).to_contain_text("Left ear: The signal is out of range. Reseat")
+    expect(page.locator("#advice")).to_contain_text("Left ear: Not touching well. Move hair aside")
     expect(page.locator(".electrode")).to_contain_class(["poor", "good", "good", "good"])
     (tmp_path / "loose").unlink()
     expect(page.locator("#contact")).to_have_text("Seated well")

@@ -78,6 +78,7 @@ def test_tonight_is_dim_at_night_and_for_whoever_is_in_bed(client, store):
     record = read_record(store, store.nights.get(add_night(store, [], status=Status.OPEN)))
     assert is_dark(datetime(2026, 1, 1, 12), record)
     assert 'class="dim"' in client.get("/").text  # Before any script runs, so with no flash.
+    assert 'class="dim"' in client.get(f"/nights/{record.night.id}").text
     assert 'class="dim"' not in client.get("/nights").text
 
 

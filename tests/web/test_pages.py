@@ -5,11 +5,15 @@ from html import unescape
 
 import pytest
 
+from somnod.alarm.deadlines import Schedule
+from somnod.alarm.machine import Alarm
+from somnod.alarm.reach import Reach
 from somnod.alarm.schedule import read_alarm
 from somnod.store.live import Signal, write_live
 from somnod.store.nights import Status
 from somnod.store.store import Store
 from somnod.web.history import briefs
+from somnod.web.present import alarm_json
 from somnod.web.routes.nights import PAGE_NIGHTS
 from somnod.web.trends import WEEK_CHOICES, trends
 from tests.report.nights import SHORT_NIGHT, START, adaptation, add_epochs, add_night, spelt
@@ -65,6 +69,8 @@ def test_live_sends_nothing_until_something_changes(client, store):
         (Signal("lost"), ["Link lost", "keeps trying"]),
         (Signal("connecting", problem="it is off; run `x`"), ["Not found", "It is off; run “x”."]),
         (Signal("streaming", "ok", loss_percent=0), ["Good", "Nothing is lost", "does not report"]),
+        (Signal("streaming", "ok", loss_percent=2), ["Fair", "2% of the signal is lost"]),
+        (Signal("streaming", "railed", electrodes={"AF7": "railed"}), ["the reference too"]),
         (Signal("streaming", "ok", loss_percent=12), ["Poor", "12% of the signal is lost"]),
         (Signal("streaming", "ok", loss_percent=0, rssi_dbm=-90), ["Weak", "nearer the bed"]),
         (
@@ -79,6 +85,20 @@ def test_live_sends_nothing_until_something_changes(client, store):
 def test_before_sleep_it_shows_how_the_headband_sits(client, store, signal, words):
     write_live(store.state_dir, signal)
     assert [each for each in words if each not in now(client)] == []
+
+
+@pytest.mark.parametrize(
+    ("reach", "words"),
+    [
+        (Reach(False, False), "makes no sound. The alarm can reach nobody unless this page"),
+        (Reach(True, False), "makes no sound. Your home automation is told"),
+        (Reach(True, True, is_broker_down=True), "a chime. Your home automation cannot be told"),
+        (Reach(False, True, sound_problem="no card"), "makes no sound. The alarm can reach nobody"),
+    ],
+)
+def test_it_says_what_will_make_the_sound(settings, reach, words):
+    shown = alarm_json(Alarm(Schedule(time(7))), reach, settings)
+    assert words in f"{shown['sound_text']} {shown['warning']}"
 
 
 def test_a_stage_is_not_current_once_the_daemon_stops(client, store):

@@ -37,6 +37,11 @@ class NightRecord:
         return self.night.status is Status.OPEN
 
     @property
+    def is_being_slept(self) -> bool:
+        """Somebody is in bed with the headband on, which a replay does not mean."""
+        return self.is_open and self.night.origin == "live"
+
+    @property
     def span(self) -> range:
         """The indices of `in_bed`."""
         return range(len(self.epochs))[self.night.in_bed]

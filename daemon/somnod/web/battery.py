@@ -37,8 +37,7 @@ def outlook(
     if alarm_s and alarm_s - now_s <= _ALARM_AHEAD_S:
         needed_s, end = alarm_s - now_s, f"until {datetime.fromtimestamp(alarm_s):%H:%M}"
     else:
-        is_begun = record and record.is_open and record.night.origin == "live"
-        begin_s = record.night.bedtime.timestamp() if record and is_begun else now_s
+        begin_s = record.night.bedtime.timestamp() if record and record.is_being_slept else now_s
         needed_s, end = max(3600, begin_s + NIGHT_S - now_s), "the night"
     if left_s >= _MARGIN * needed_s:
         return Fact(f"{percent}%", "good", f"{left}: it should last {end}.")

@@ -30,6 +30,8 @@ _EAR = 1.06
 _NOTABLE_LOSS_PERCENT = 2
 _POOR_LOSS_PERCENT = 10
 _WEAK_DBM = -85
+_LOOSE = (Quality.FLAT, Quality.RAILED, Quality.ELECTRODE_OFF)
+_RESEAT = "Not touching well. Move hair aside, dampen the skin, and tighten the band."
 
 
 class Electrode(NamedTuple):
@@ -87,7 +89,9 @@ def _advice(electrodes: tuple[Electrode, ...], states: dict[str, Quality]) -> li
     lines = []
     for fault in dict.fromkeys(each for each in states.values() if each is not Quality.OK):
         places = ", ".join(each.place.lower() for each in electrodes if states[each.name] is fault)
-        lines.append(f"{places.capitalize()}: {CONTACT_ADVICE[fault]}")
+        # While another works, the reference and the choice of channel are not to blame.
+        is_loose = fault in _LOOSE and Quality.OK in states.values()
+        lines.append(f"{places.capitalize()}: {_RESEAT if is_loose else CONTACT_ADVICE[fault]}")
     return lines
 
 

@@ -15,7 +15,6 @@ from somnod.store.live import Signal, read_live
 
 _PATIENCE_S = 0.2
 _SILENT = "The alarm can reach nobody unless this page stays open. Turn the chime on, under Alarm."
-_SILENT_BROKER_DOWN = f"Your home automation's broker is not answering. {_SILENT}"
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def alarm_json(alarm: Alarm, reach: Reach, settings: Settings) -> dict[str, Any]
     regular = next(alarm.schedule.deadlines(now_s), None)
     status = alarm_status(alarm, reach, now_s)
     if status["warning"] and not reach.has_sound:
-        status["warning"] = _SILENT_BROKER_DOWN if reach.has_broker else _SILENT
+        status["warning"] = _SILENT
     return status | {
         "has_sound": reach.has_sound,
         "utc_offset_s": time.localtime(now_s).tm_gmtoff,
@@ -67,6 +66,8 @@ def _sound_text(reach: Reach) -> str:
         ways.append("The bedside computer plays a chime.")
     else:
         ways.append("The bedside computer makes no sound.")
-    if reach.has_broker and not reach.is_broker_down:
+    if reach.has_broker and reach.is_broker_down:
+        ways.append("Your home automation cannot be told: its broker is not answering.")
+    elif reach.has_broker:
         ways.append("Your home automation is told, over MQTT.")
     return " ".join(ways)

@@ -65,8 +65,7 @@ def _was_just_ended(record: NightRecord | None) -> bool:
 
 def is_dark(clock: datetime, record: NightRecord | None) -> bool:
     """Whether to keep the page dim: at night, or whenever somebody is in bed."""
-    is_in_bed = record is not None and record.is_open and record.night.origin == "live"
-    return is_in_bed or clock.hour not in _LIGHT_HOURS
+    return (record is not None and record.is_being_slept) or clock.hour not in _LIGHT_HOURS
 
 
 def wants_fit(record: NightRecord | None, signal: Signal | None, fit: Fit) -> bool:

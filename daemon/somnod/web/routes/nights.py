@@ -75,6 +75,7 @@ def routes(site: Site) -> Blueprint:
             offered_tags=tags,
             limits={"note": MAX_NOTE_LENGTH, "tag": MAX_TAG_LENGTH},
             teaches=teaches,
+            is_dim=record.is_being_slept,
             is_running=present(site.settings).signal is not None,
             facts=_facts(record, edits[-1].id if edits else 0, may_score=teaches and has_eeg),
         )

@@ -43,7 +43,8 @@ function show(alarm, isRunning) {
   say("alarm-state", alarm.state_text);
   const next = alarm.state === "armed" ? `${alarm.state_text}. ` : "";
   const isWanted = alarm.state !== "off" || byId("alarm").open;
-  say("alarm-next", isWanted ? `${next}${alarm.sound_text} ${soundText()}` : "");
+  const bedside = isRunning ? `${alarm.sound_text} ` : "";
+  say("alarm-next", isWanted ? next + bedside + soundText() : "");
   say("alarm-clock", isWanted ? clockWarning() : "");
   say("alarm-warning", alarm.warning ?? "");
   say(
@@ -52,6 +53,7 @@ function show(alarm, isRunning) {
   );
   byId("alarm-idle").hidden = isRunning || alarm.state === "off";
   byId("alarm-ring").hidden = !alarm.can_dismiss || alarm.state === "ringing";
+  byId("alarm-off").hidden = alarm.state === "off";
   byId("once-off").hidden = !alarm.once;
   byId("ring-here").checked = ringsHere();
   if (performance.now() - soundChosenAt > FOLLOW_MS) byId("ring-there").checked = alarm.has_sound;

@@ -32,6 +32,7 @@ async function reload(sent, isWanted = () => true) {
   const typed = unsaved().filter((field) => field.form !== sent);
   const focused = document.activeElement.closest("main [id]")?.id;
   const { scrollY } = window;
+  document.documentElement.className = fresh.documentElement.className;
   main.replaceChildren(...fresh.querySelector("main").children);
   for (const id of opened) byId(id)?.setAttribute("open", "");
   for (const field of typed) if (byId(field.id)) byId(field.id).value = field.value;
