@@ -150,13 +150,16 @@ def test_a_double_tap_counts_once_and_never_answers_a_question(page, url, store)
 
 
 def test_scoring_the_epochs_that_adaptation_offers(page, url, store):
-    night_id, opinion = night(store), {"by": "yasa", "used": True, "reason": None}
-    learnt = adaptation(map=None, offered=[4, 30, 5000], second_opinion=opinion)
-    store.nights.update(night_id, adaptation=learnt)
+    night_id = night(store)
+    store.nights.update(night_id, adaptation=adaptation(map=None, offered=[4, 30, 5000]))
     page.goto(f"{url}nights/{night_id}")
-    expect(page.locator("#opening")).to_contain_text("include a second opinion from YASA.")
     page.tap("#details summary")
     press(page, "Score them")
+    for step in ("30 s later", "30 s earlier"):  # A scorer looks at the neighbours.
+        press(page, step)
+    expect(page.locator("#eeg-caption")).to_contain_text("30 s of EEG")
+    expect(page.locator("#odds")).to_be_hidden()
+    expect(page.locator("#moment-stage")).to_have_text("Which stage is this?")
     for answer, time, done in [
         ("Not sure", "23:12:00", 0),
         ("REM sleep", "23:25:00", 0),

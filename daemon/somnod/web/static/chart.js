@@ -19,6 +19,7 @@ const KEY_STEPS = {
 let facts;
 let anchor = null;
 let press = null;
+let isScoring = false;
 
 /** The epoch under the cursor. */
 export let at = null;
@@ -65,14 +66,15 @@ function place(first, stop, spoken) {
   byId("chart").setAttribute("aria-valuetext", spoken);
 }
 
-/** With `isScoring`, it offers the stages for this one epoch. */
-export async function look(index, isScoring = false) {
-  [at, anchor, span] = [within(index), null, null];
+/** `toScore` offers the stages for this one epoch, and keeps the model's view from swaying that. */
+export async function look(index, toScore = false) {
+  [at, anchor, span, isScoring] = [within(index), null, null, toScore];
   const [shown, name] = [at, facts.names[facts.stages[at]]];
   place(at, at + 1, `${clock(at, true)}, ${name}`);
-  byId("moment-stage").textContent = name;
+  byId("moment-stage").textContent = isScoring ? "Which stage is this?" : name;
   byId("moment-time").textContent = clock(at, true);
   byId("moment").hidden = false;
+  if (isScoring) byId("odds").hidden = true;
   byId("span")?.toggleAttribute("hidden", true);
   byId("mark")?.toggleAttribute("hidden", isScoring);
   byId("scoring")?.toggleAttribute("hidden", !isScoring);
@@ -92,7 +94,7 @@ function showMoment({ probabilities, eeg_uv, fault, corrected, problem }) {
   byId("eeg-caption").textContent =
     problem ??
     (eeg_uv ? "30 s of EEG. The lines are 75 µV apart." : "No EEG is stored for this moment.");
-  byId("odds").hidden = !probabilities;
+  byId("odds").hidden = !probabilities || isScoring;
   for (const row of probabilities ? byId("odds").children : []) {
     const percent = 100 * probabilities[row.dataset.stage];
     row.querySelector("i").style.width = `${0.7 * percent}%`;
@@ -163,7 +165,7 @@ document.addEventListener("keydown", (event) => {
 });
 document.addEventListener("click", (event) => {
   const button = event.target.closest("button");
-  if (button?.dataset.step) look(at + Number(button.dataset.step));
+  if (button?.dataset.step) look(at + Number(button.dataset.step), isScoring);
   if (button?.id === "mark") {
     stretch(at);
     byId("span").querySelector(".primary").focus();
