@@ -4,10 +4,13 @@ import json
 import subprocess
 from dataclasses import replace
 
+from somnod.alarm.reach import choose_sound
 from somnod.boards.ports import holder_of
+from somnod.cli.diagnosis import alarm
 from somnod.cli.diagnosis.headset import check, try_headset
-from somnod.settings import MqttSettings, Settings
+from somnod.settings import AlarmSettings, MqttSettings, Settings
 from somnod.store.live import read_live
+from somnod.store.store import Store
 from tests.support.commands import somnod, wait_for
 from tests.support.logins import login_broker
 
@@ -37,6 +40,15 @@ def test_a_report_has_the_facts_and_no_secret(bedside, night, config_for, tmp_pa
     assert electrodes == {"TP9": "ok", "AF7": "ok", "AF8": "ok", "TP10": "flat"}
     assert found["broker"]["facts"]["login"]
     assert not bedside.bluez.is_connected(headset)
+
+
+def test_the_chime_that_was_chosen_on_the_page_is_tried(state_dir):
+    settings = Settings(state_dir=state_dir, alarm=AlarmSettings(player="false"))
+    assert list(alarm.check(settings)) == []
+    with Store(state_dir) as store:
+        choose_sound(store, True)
+    [finding] = alarm.check(settings)
+    assert (finding.status, finding.facts["sound"]) == ("failed", True)
 
 
 def test_too_much_loss_fails(bedside, night):

@@ -8,7 +8,7 @@ from somnod.alarm.chime import silent_wav
 from somnod.alarm.deadlines import Schedule
 from somnod.alarm.machine import Alarm, State
 from somnod.alarm.player import Player
-from somnod.alarm.reach import Reach, daemon_reach
+from somnod.alarm.reach import Reach, daemon_reach, wants_sound
 from somnod.alarm.schedule import read_alarm
 from somnod.alarm.status import state_text
 from somnod.cli.diagnosis.finding import Finding
@@ -23,14 +23,15 @@ def check(settings: Settings) -> Iterator[Finding]:
     try:
         with Store(settings.state_dir) as store:
             alarm, running = read_alarm(store, settings.alarm).settled(now_s), daemon_reach(store)
+            has_sound = wants_sound(store, settings.alarm)
     except (SomnodError, sqlite3.Error, OSError):  # The disk's check reports this.
-        alarm, running = Alarm(configured), None
+        alarm, running, has_sound = Alarm(configured), None, settings.alarm.sound
     if running is None:  # As it will be once the daemon starts on these settings.
         alarm = alarm.declared(configured, alarm.chosen, now_s)
     state = alarm.state(now_s)
-    if state is State.OFF and not settings.alarm.sound:
+    if state is State.OFF and not has_sound:
         return
-    reach = running or _tried_reach(settings)
+    reach = running or _tried_reach(settings, has_sound)
     facts = {"state": state, "sound": reach.has_sound, "broker": reach.has_broker}
     if reach.warning:
         yield Finding("alarm", "failed", reach.warning, facts)
@@ -42,8 +43,8 @@ def check(settings: Settings) -> Iterator[Finding]:
     yield Finding("alarm", "ok", detail + ("" if running else " while somnod runs"), facts)
 
 
-def _tried_reach(settings: Settings) -> Reach:
-    reach = Reach(settings.mqtt.broker is not None, settings.alarm.sound)
+def _tried_reach(settings: Settings, has_sound: bool) -> Reach:
+    reach = Reach(settings.mqtt.broker is not None, has_sound)
     try:
         if reach.has_sound:
             Player(settings.alarm).play(silent_wav())
