@@ -45,7 +45,7 @@ def test_a_report_has_the_facts_and_no_secret(bedside, night, config_for, tmp_pa
 def test_the_chime_that_was_chosen_on_the_page_is_tried(state_dir):
     settings = Settings(state_dir=state_dir, alarm=AlarmSettings(player="false"))
     assert list(alarm.check(settings)) == []
-    with Store(state_dir) as store:
+    with Store(state_dir, create=True) as store:
         choose_sound(store, True)
     [finding] = alarm.check(settings)
     assert (finding.status, finding.facts["sound"]) == ("failed", True)
