@@ -36,15 +36,15 @@ def choose_night(store: Store, wanted: str | None) -> Night:
 def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions) -> Ints:
     """The night's labels. A scoring that is out of place would teach every change wrongly."""
     count = store.epochs.count(night.id)
-    hypnogram = read_hypnogram(
-        path, recording_start=night.start, recording_epochs=count, **asdict(options)
-    )
-    if hypnogram.by_machine:
-        _log.warning("%s: column %s looks like a machine's scoring", path, hypnogram.column)
     # The live stages owe nothing to labels that were given for this night before.
     staged = np.full(count, NO_LABEL)
     for epoch in store.epochs.list(night.id):
         staged[epoch.index] = label_of(epoch.live_stage)
+    hypnogram = read_hypnogram(
+        path, recording_start=night.start, recording_epochs=count, staged=staged, **asdict(options)
+    )
+    if hypnogram.by_machine:
+        _log.warning("%s: column %s looks like a machine's scoring", path, hypnogram.column)
     if options.offset_s is None and (misfit := hypnogram.misfit(staged)):
         if hypnogram.placement.is_guessed:
             raise SomnodError(f"{path} does not say where it lies in the night, and {misfit}")
