@@ -55,7 +55,10 @@ def test_a_lossy_link_stores_the_signal_that_was_sent(kinds, night):
 
 def assert_stores_what_was_sent(kind, running):
     headset, settings, state_dir = running.headset, running.board, running.state_dir
-    running.wait_for_epochs(lambda epochs: len(epochs) >= EPOCHS)
+    # A stand-in slows down on a busy computer, so each step gets a wait of its own.
+    running.daemon.wait_for_log("streaming")
+    for count in range(1, EPOCHS + 1):
+        running.wait_for_epochs(lambda epochs, count=count: len(epochs) >= count)
     live = wait_for(lambda: (now := read_live(state_dir)) and now.contact and now)
     running.daemon.stop()
 

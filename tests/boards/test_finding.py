@@ -1,5 +1,6 @@
 """Which headset is taken, and what is said when none can be."""
 
+import os
 import subprocess
 import sys
 from contextlib import ExitStack, closing
@@ -163,6 +164,13 @@ def test_a_dongle_whose_board_is_off_is_retried_by_one_process(kind, bedside, ni
         with pytest.raises(LinkError, match="plug the dongle in"):
             wait_for(lambda: board.read(10_000) is None)
     assert failure(settings).reason is Reason.NO_PORT
+
+
+def test_a_port_that_this_user_may_not_open_names_the_group(tmp_path, monkeypatch):
+    settings = BoardSettings("cyton", serial_port=str(tmp_path / "port"))
+    monkeypatch.setattr(os, "access", lambda _, mode: mode == os.F_OK)  # Root may open any.
+    error = failure(settings)
+    assert (error.reason, "dialout" in str(error)) == (Reason.PORT_DENIED, True)
 
 
 def test_a_program_that_has_the_port_open_is_named(bedside, night):

@@ -58,6 +58,12 @@ def test_too_much_loss_fails(bedside, night):
     assert "too many to stage" in link.detail
 
 
+def test_a_headset_that_connects_but_sends_nothing_is_not_called_off(bedside, night, monkeypatch):
+    monkeypatch.setattr("somnod.cli.diagnosis.headset._LISTEN_S", 0.3)
+    _, settings = bedside.add("ganglion_3", night, speed=0)
+    assert try_headset(settings)[0].facts["reason"] == "silent"
+
+
 def test_a_port_that_another_program_holds_is_not_blamed_on_the_headset(bedside, night):
     _, settings = bedside.add("cyton", night, is_on=False)
     assert try_headset(settings)[0].facts["reason"] == "headset_off"
