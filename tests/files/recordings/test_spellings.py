@@ -105,11 +105,23 @@ def test_a_time_may_have_other_marks_than_the_samples(tmp_path, time, value):
     np.testing.assert_array_equal(samples, [SIGNAL])
 
 
-@pytest.mark.parametrize(("name", "channels"), [("variable", ["C3", "C4"]), ("channel", [0, 1])])
+@pytest.mark.parametrize(
+    ("name", "channels"),
+    [("variable", ["C3", "C4"]), ("channel", [0, 1]), ("device", ["left", "right"])],
+)
 def test_channels_row_by_row_are_not_taken_for_one(tmp_path, name, channels):
     lines = table(np.repeat(STAMPS[:400], 2), channels * 400, SIGNAL[:800])
     with pytest.raises(SomnodError, match=f"row by row, named in column '{name}'"):
         read(write(tmp_path / "a", [f"time,{name},value", *lines]))
+
+
+@pytest.mark.parametrize("header", ["nr,czas,Fp1", "Fp1,tijd,nr"])
+def test_a_time_column_is_known_by_its_even_rise(tmp_path, header):
+    kept = np.r_[:1000, 1500 : len(SIGNAL)]
+    columns = {"nr": range(len(kept)), "Fp1": SIGNAL[kept]}
+    lines = table(*(columns.get(name, kept / 100) for name in header.split(",")))
+    _, (samples,) = read(write(tmp_path / "a", ["# Sample rate: 100", header, *lines]))
+    np.testing.assert_array_equal(samples[kept], SIGNAL[kept])
 
 
 def test_a_time_that_a_spreadsheet_rounded_is_no_start(tmp_path):

@@ -179,8 +179,9 @@ def test_counter_undoes_doubling_under_fresh_stamps(tmp_path):
     np.testing.assert_array_equal(read(cyton(tmp_path, stamps_s, rows))[1], [SIGNAL[:12_000]])
 
 
-def test_stray_stamps_and_a_clock_set_back_lose_nothing(tmp_path, caplog):
-    stamps_s = SECONDS - 60 * (SECONDS > 100)
+@pytest.mark.parametrize("back_s", [60, 3600])
+def test_stray_stamps_and_a_clock_set_back_lose_nothing(tmp_path, caplog, back_s):
+    stamps_s = SECONDS - back_s * (SECONDS > 100)
     stamps_s[[500, 60_000]] = -UNIX_START, 1e6
     _, (samples,) = read(plain(tmp_path, stamps_s))
     assert len(samples) == len(SIGNAL)

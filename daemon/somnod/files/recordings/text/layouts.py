@@ -27,6 +27,7 @@ _STATED_RATE = re.compile(
 )
 _UNIT_IN_NAME = re.compile(r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _/]+(?:in )?([^ _/]+))")
 _OTHER_UNIT = re.compile(r"\S{1,2}V|counts?|adc|lsb|a\.?u\.?", re.IGNORECASE)
+_SOURCE_NAME = r"(ch|chan|channel|electrode|lead|device|sensor|headset|source)([ _]?(id|name))?$"
 _MAX_NAME_CHARACTERS = 100
 BY_NUMBER = "choose by number, as in --channel 'Column 2'"
 
@@ -114,11 +115,11 @@ def _with_fitting_header(
 
 
 def _names_channels(column: Column) -> bool:
-    """Whether the rows go through the channels in turn, as those of a melted table do."""
+    """Whether the rows go through channels or devices in turn, as a melted table's do."""
     cells, count = column.cells, len(kinds := set(column.cells))
     if not (1 < count <= len(cells) / 2 and cells[count:] == cells[:-count]):
         return False
-    is_titled = re.match(r"(ch|chan|channel|electrode|lead)([ _]?(id|name))?$", column.name.lower())
+    is_titled = re.match(_SOURCE_NAME, column.name.lower())
     return bool(is_titled) or sum(map(is_named_eeg, kinds)) > 1
 
 
@@ -141,6 +142,7 @@ def _time_column(table: Table, file: InputFile, options: ReadOptions) -> Column 
                 "as 22:35:00.000, or count the rows with --rate HZ --ignore-times"
             )
         file.warn(f"it {fault}, which somnod cannot read, so gaps cannot be found")
+    found += [each for each in columns if each.ticks]
     # A package counter rises too, but falls back to its start.
     if first.only_rises and not is_named_eeg(first.name):
         found += [first] * (-2 * min(first.steps) <= max(first.numbers) - min(first.numbers))

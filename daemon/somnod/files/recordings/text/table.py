@@ -51,6 +51,13 @@ class Column:
         return rising >= 0.98 * len(self.steps) > 0 and self.numbers[-1] > self.numbers[0]
 
     @property
+    def ticks(self) -> bool:
+        """Whether it rises evenly, and by other than one a row, as only a clock does."""
+        usual = median_low(self.steps or [0])
+        even = sum(0.5 * usual < step < 1.5 * usual for step in self.steps)
+        return usual != 1 and even > 0.9 * max(20, len(self.steps)) and min(self.steps) >= 0
+
+    @property
     def counts_packages(self) -> bool:
         """Unlike a row's number, a package's comes again: for each sample in it, or by wrapping."""
         counting = sum(step in (0, 1, 2) for step in self.steps)

@@ -130,9 +130,13 @@ def _repeats(keys: Ints) -> tuple[Bools, Ints]:
 
 def put_in_order(rows: Rows, rate_hz: float) -> Rows:
     """Sort rows that changed places. Jitter and a clock set back also make stamps fall."""
-    if (np.diff(rows.stamps) >= 0).all():
+    steps_s = np.diff(rows.stamps)
+    if (steps_s >= 0).all():
         return rows
     ordered = rows[np.argsort(rows.stamps, kind="stable")]
+    # Under a clock that was set far back, sorting would open a hole that the file does not have.
+    if np.diff(ordered.stamps).max() > steps_s.max() + 1 and np.mean(steps_s < 0) < 0.5:
+        return rows
     if is_regular(np.diff(ordered.stamps) * rate_hz):
         return ordered
     # Rows that changed places leave room for each other; rows under a reset clock pile up.
