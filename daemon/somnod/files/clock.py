@@ -4,7 +4,6 @@ import math
 import re
 import warnings
 from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 
 from somnod.files.limits import DAY_S
 
@@ -177,17 +176,6 @@ def _split_seconds(cell: str) -> tuple[str, float]:
 
 def _readings(text: str) -> tuple[float, ...]:
     """Every Unix time that a date and time can stand for. Not cached: the zone can change."""
-    try:
-        times_s = [
-            each.replace(fold=fold).timestamp() for each in _moments(text) for fold in (0, 1)
-        ]
-    except (ValueError, ArithmeticError, OSError):
-        return ()
-    return tuple(dict.fromkeys(each for each in times_s if 0 <= each < _UNIX_YEARS_S[1]))
-
-
-@lru_cache(maxsize=64)
-def _moments(text: str) -> tuple[datetime, ...]:
     if not has_date(text) or _DAY_ZERO_DATE.match(text):
         return ()
     if re.match(r"\d{4}", text):
@@ -199,9 +187,11 @@ def _moments(text: str) -> tuple[datetime, ...]:
         with warnings.catch_warnings():
             # A zone abbreviation can mean several zones; such a time is taken as local.
             warnings.simplefilter("ignore")
-            return tuple(_parse(text, order) for order in day_first)
+            moments = [_parse(text, order) for order in day_first]
+        times_s = [each.replace(fold=fold).timestamp() for each in moments for fold in (0, 1)]
     except (ValueError, ArithmeticError, OSError):
         return ()
+    return tuple(dict.fromkeys(each for each in times_s if 0 <= each < _UNIX_YEARS_S[1]))
 
 
 def _parse(text: str, day_first: bool) -> datetime:

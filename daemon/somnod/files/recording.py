@@ -44,7 +44,7 @@ class Recording:
     """`blocks()` reads from the start: `[rows, samples]` in µV, NaN where samples are missing.
 
     `montage` indexes those rows, and `labels` names them. `start` has a UTC offset, or is None
-    if the file has no time of day. `headset` is a family such as "muse", where the file tells.
+    if the file has no time of day.
     `uncorrected_blocks` is set where `blocks` mends a scale that the file has wrong.
     """
 
@@ -56,7 +56,6 @@ class Recording:
     duration_s: float | None
     blocks: Callable[[], Iterator[Floats]]
     labels: tuple[str, ...] = ()
-    headset: str | None = None
     date_is_assumed: bool = False
     parts: tuple[Part, ...] = ()
     uncorrected_blocks: Callable[[], Iterator[Floats]] | None = None

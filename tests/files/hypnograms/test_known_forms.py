@@ -18,7 +18,7 @@ from tests.files.hypnograms.programs import (
     nsrr,
     runs,
 )
-from tests.files.saving import WAYS, saved, seeded
+from tests.files.saving import WAYS, saved, seeded, zipped
 
 
 def test_every_form_has_a_writer():
@@ -85,3 +85,10 @@ def test_the_line_says_column_coding_step_and_place(read, caplog):
 def test_refusals(read, lines, message):
     with pytest.raises(SomnodError, match=message):
         read(lines)
+
+
+def test_a_zip_may_hold_the_scoring_beside_its_recording(read):
+    members = {"night.csv": b"timestamps,TP9,AF7,AF8,TP10\n", "night.xml": saved(nsrr(NIGHT))}
+    assert read(zipped(members)).labels.tolist() == NIGHT
+    with pytest.raises(SomnodError, match="holds several files"):
+        read(zipped({**members, "other.txt": b"W\nN1\n"}))

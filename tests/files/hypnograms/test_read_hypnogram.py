@@ -1,6 +1,6 @@
 import gzip
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import groupby
 
 import edfio
@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
 
-START = datetime(2024, 3, 4, 23, 58).astimezone()
+START = datetime(2024, 3, 4, 23, 58, tzinfo=UTC)
 CYCLE = [0, 0, 0, 1, 2, 2, 1, 2, 2, 2, 3, 3, 2, 3, 3, 3, 3, 2, 4, 4, 4, 4, 4, 1]
 NIGHT = 3 * CYCLE
 NAMES = ["W", "N1", "N2", "N3", "REM"]
@@ -58,7 +58,7 @@ def test_edf_annotations(tmp_path, caplog):
     )
     hypnogram = read_hypnogram(path)
     assert hypnogram.labels.tolist() == [0, 0, 3, -1, 4, -1, 2, -1]
-    assert (hypnogram.labels.dtype, hypnogram.cuts, caplog.text) == (np.int8, (4,), "")
+    assert (hypnogram.labels.dtype, caplog.text) == (np.int8, "")
 
 
 def test_alignment_follows_believable_times(read, caplog):

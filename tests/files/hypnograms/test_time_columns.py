@@ -126,6 +126,13 @@ def test_a_list_of_changes_keeps_its_lengths(read, header, row):
     assert read([header, *lines]).labels.tolist() == NIGHT
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_run_without_its_length_moves_nothing(read, cell):
+    lines = run_lengths(["stage,count"])
+    with pytest.raises(SomnodError, match=r"line 2 has .* where a number belongs"):
+        read([lines[0], f"Wake,{cell}", *lines[2:]])
+
+
 def test_a_row_of_stages_or_times_above_a_row_of_stages_is_refused(read):
     def row(cells):
         return ",".join(map(str, cells))

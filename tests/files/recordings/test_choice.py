@@ -74,7 +74,7 @@ def test_a_muse_is_known_however_its_channels_are_spelled(tmp_path, labels):
     channels = {label: eeg(100, 256, at) for at, label in enumerate(labels)}
     (path := tmp_path / "muse.edf").write_bytes(edf_bytes(channels, 256))
     recording = open_recording(path)
-    assert (recording.montage.label, recording.headset) == ("AF7-TP10+AF8-TP9", "muse")
+    assert recording.montage.label == "AF7-TP10+AF8-TP9"
     assert derivations(recording) == [[labels[1], labels[3]], [labels[2], labels[0]]]
     for name in ("AF8", labels[2]):
         assert open_recording(path, ReadOptions(name)).labels == (labels[2],)
@@ -82,12 +82,12 @@ def test_a_muse_is_known_however_its_channels_are_spelled(tmp_path, labels):
 
 def test_numbered_channels_at_another_rate_are_no_muse(edf):
     recording = open_recording(edf({f"eeg_{at}": SIGNAL for at in (1, 2, 3, 4)}))
-    assert (recording.montage.label, recording.headset) == ("eeg_1", None)
+    assert recording.montage.label == "eeg_1"
 
 
 def test_a_muses_stored_derivations_are_combined(edf):
     recording = open_recording(edf({"AF7-TP10": SIGNAL, "AF8-TP9": -SIGNAL}))
-    assert (recording.montage.label, recording.headset) == ("AF7-TP10+AF8-TP9", "muse")
+    assert recording.montage.label == "AF7-TP10+AF8-TP9"
 
 
 @pytest.mark.parametrize(

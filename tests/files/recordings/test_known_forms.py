@@ -42,7 +42,6 @@ def test_each_program_is_recognised_and_read(tmp_path, caplog, name):
     recording, samples = read(path)
     np.testing.assert_allclose(samples, expected(program, rows), atol=COUNT_UV / 2)
     assert program.form in (recording.format_name, recording_form(InputFile(path)).name)
-    assert recording.headset == {"AF7": "muse", "EXG": "cyton"}.get(program.label[:3])
     start = "from 2024-03-14 23:59:30" if program.is_dated else "no start time"
     (line,) = [each.message for each in caplog.records if each.levelno == logging.INFO]
     assert line.startswith(f"{path}: {recording.format_name}, {program.rate_hz} Hz, using ")

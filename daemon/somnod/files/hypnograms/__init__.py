@@ -16,7 +16,7 @@ from somnod.files.clock import local_time
 from somnod.files.decoding import MAX_TEXT_BYTES, decode_text
 from somnod.files.forms import ScoringForm, recognise, scoring_form
 from somnod.files.hypnograms import grid
-from somnod.files.hypnograms.codings import CODINGS, Coding, infer_coding, parse_coding
+from somnod.files.hypnograms.codings import Coding, infer_coding, parse_coding
 from somnod.files.hypnograms.placing import Placement, better_shift, clearly_better, place
 from somnod.files.hypnograms.scoring import Doubt, Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.steps import infer_step_s
@@ -31,7 +31,7 @@ from somnod.host.printable import printable
 from somnod.signal.epochs import MIN_RATE_HZ
 from somnod.stages import EPOCH_S, NO_LABEL, SCORED_STAGES
 
-__all__ = ["CODINGS", "Hypnogram", "read_hypnogram"]
+__all__ = ["Hypnogram", "read_hypnogram"]
 
 _STEP_RANGE_S = (1, 300)
 
@@ -40,14 +40,13 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Hypnogram:
-    """`labels` index `SCORED_STAGES`, or are `NO_LABEL`. `cuts` are epochs that follow a join.
+    """`labels` index `SCORED_STAGES`, or are `NO_LABEL`.
 
     `labels` starts with the recording and ends with the scoring, so their lengths can differ.
     `by_machine` is set where the name of the stages' `column` says that no person scored them.
     """
 
     labels: Ints
-    cuts: tuple[int, ...] = ()
     column: str | None = None
     by_machine: bool = False
     placement: Placement = Placement(0, "")  # noqa: RUF009
@@ -108,9 +107,7 @@ def read_hypnogram(
             placement = placement._replace(is_guessed=True)
     if not len(scored := np.flatnonzero(epochs != NO_LABEL)):
         raise SomnodError(f"{file} scores no whole epoch of the recording; check its times")
-    cuts = _other_events(
-        [e for e in scoring.entries if e.text not in labels], moved_s, epochs, file
-    )
+    _warn_of_events([e for e in scoring.entries if e.text not in labels], moved_s, epochs, file)
     if recording_epochs is not None and not scored[-1] <= recording_epochs <= len(epochs) + 1:
         file.warn(
             f"it covers {scored[-1] + 1} epochs and the recording has {recording_epochs}; "
@@ -119,7 +116,7 @@ def read_hypnogram(
     facts = [form.name, scoring.column and f"column {scoring.column}", _coding_text(labels), step]
     facts += [f"{len(scored)} epochs scored", str(placement)]
     logger.info("%s: %s", file, printable(", ".join(filter(None, facts))))
-    return Hypnogram(epochs, cuts, scoring.column, scoring.by_machine, placement)
+    return Hypnogram(epochs, scoring.column, scoring.by_machine, placement)
 
 
 def _check_onsets(
@@ -248,19 +245,14 @@ def _check_unit(lengths_s: list[float], recording_epochs: int | None, file: Inpu
         )
 
 
-def _other_events(
-    events: list[Entry], moved_s: float, epochs: Ints, file: InputFile
-) -> tuple[int, ...]:
-    """The cuts among them. One that fills a hole between stages is probably a stage: a warning."""
-    cuts, unknown = set(), set()
+def _warn_of_events(events: list[Entry], moved_s: float, epochs: Ints, file: InputFile) -> None:
+    """An event that fills a hole between stages is probably a stage."""
+    unknown = set()
     for event in events:
         epoch = int((event.onset + moved_s + EPOCH_S / 2) // EPOCH_S)
         is_inside = 0 <= epoch < len(epochs)
         is_long = event.duration >= EPOCH_S / 2 if event.duration else event.line is not None
-        if plain_name(event.text) == "cut":
-            cuts |= {epoch} if is_inside else set()
-        elif is_long and (epoch == len(epochs) or (is_inside and epochs[epoch] == NO_LABEL)):
+        if is_long and (epoch == len(epochs) or (is_inside and epochs[epoch] == NO_LABEL)):
             unknown.add(repr(event.text[:40]))
     if names := ", ".join(sorted(unknown)[:5]):
         file.warn(f"left unscored, being no known stage: {names}; --coding can map such names")
-    return tuple(sorted(cuts))

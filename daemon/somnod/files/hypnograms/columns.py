@@ -94,6 +94,9 @@ def find_columns(
         )
     if width == 1 and not header:
         return [_list(rows, _first_label(rows, first, file), dialect, file)]
+    # A stage whose other cells are empty is no title, and the rest would move up without it.
+    while first and len(above := rows[first - 1].cells) == 1 and stage_named(above[0]) is not None:
+        first -= 1
     names = Row(0, header.cells if header else _names(rows[:first], width, rows[first:]))
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]

@@ -7,7 +7,7 @@ from somnod.errors import SomnodError
 from somnod.files.stream import InputFile
 from somnod.stages import EPOCH_S
 
-USUAL_STEPS_S = (30, 20, 5, 1)
+_USUAL_STEPS_S = (30, 20, 5, 1)
 _MATCH_SHARE = 0.1
 _DAY_EPOCHS = 2880
 _MIN_RUNS = 8
@@ -37,7 +37,7 @@ def _matching_step_s(count: float, recording_epochs: int | None) -> int | None:
     if not recording_epochs:
         return None
     slack = max(1, _MATCH_SHARE * recording_epochs)
-    matching = (s for s in USUAL_STEPS_S if abs(count * s / EPOCH_S - recording_epochs) <= slack)
+    matching = (s for s in _USUAL_STEPS_S if abs(count * s / EPOCH_S - recording_epochs) <= slack)
     return next(matching, None)
 
 

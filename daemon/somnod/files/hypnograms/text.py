@@ -12,6 +12,7 @@ from somnod.files.hypnograms.codings import Coding, coding_in_legend, is_stage
 from somnod.files.hypnograms.columns import Column, Row, find_columns
 from somnod.files.hypnograms.headings import MACHINE, is_list_header, scorer_named
 from somnod.files.hypnograms.roles import give_roles, with_role
+from somnod.files.hypnograms.run_lengths import find_run_lengths
 from somnod.files.hypnograms.scoring import Night, Scoring, Zero
 from somnod.files.hypnograms.times import Times
 from somnod.files.hypnograms.vocabulary import label_named
@@ -22,6 +23,7 @@ from somnod.files.limits import (
     MAX_SCORING_LINES,
 )
 from somnod.files.stream import InputFile
+from somnod.stages import EPOCH_S
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
@@ -62,6 +64,7 @@ def parse_text(
     header = next((row for row in rows if row.line - 1 == header_at), None)
     columns = find_columns(rows, header, dialect, coding, file)
     give_roles(columns, [each for each in (form.columns, chosen) if each], coding, file)
+    find_run_lengths(columns, night.length_s / EPOCH_S, file)
     stage = with_role(columns, "stage")[0]
     times = Times(file, columns, coding, night, form.counts_from_recording)
     first_line = stage.rows[0].line

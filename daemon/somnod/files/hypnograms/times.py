@@ -14,7 +14,6 @@ from somnod.files import clock
 from somnod.files.hypnograms.codings import Coding, is_stage
 from somnod.files.hypnograms.columns import Column, steps_between
 from somnod.files.hypnograms.grid import listed_step_s
-from somnod.files.hypnograms.headings import bare_name
 from somnod.files.hypnograms.roles import ONSETS, with_role
 from somnod.files.hypnograms.scoring import Doubt, Entry, Night, Scoring, Zero
 from somnod.files.hypnograms.vocabulary import label_named
@@ -45,9 +44,7 @@ class Times:
         # Ends that rise no faster than the epoch numbers are epoch numbers too.
         if end and (not epoch or _span(self._read(end)[0]) > 2 * _span(self._checked(epoch))):
             return self._by_ends(end)
-        if epoch and self._are_row_numbers(epoch):
-            epoch = None
-        count = self._first("count") if duration else self._run_lengths(epoch)
+        count = self._first("count")
         counts = self._checked(count) if count else [1.0] * len(self.columns[0].cells)
         if duration and not (epoch or count):
             durations_s = self._durations_s(duration)
@@ -64,42 +61,6 @@ class Times:
                 "if each stage lasts until the next, add a column of durations"
             )
         return Scoring(self._entries(places, counts), counts_steps=True)
-
-    @property
-    def _lists_changes(self) -> bool:
-        """Stages that change on nearly every row are no list of epochs."""
-        stages = with_role(self.columns, "stage")[0].cells
-        repeats = sum(before == after for before, after in pairwise(stages))
-        return 10 * repeats <= len(stages) and abs(len(stages) - self.night.length_s / EPOCH_S) > 1
-
-    @property
-    def _unexplained(self) -> list[Column]:
-        """Columns of numbers that could be lengths."""
-        others = with_role(self.columns, None)
-        return [each for each in others if min(each.values) > 0 and max(each.values) > 1]
-
-    def _are_row_numbers(self, epoch: Column) -> bool:
-        lengths = [self._duration] if self._duration else self._unexplained
-        vary = any(len(set(each.cells[:-1])) > 1 for each in lengths)
-        return vary and self._lists_changes and set(steps_between(epoch.values)) == {1}
-
-    def _run_lengths(self, epoch: Column | None) -> Column | None:
-        """Where a list of changes has no times, the numbers beside it must be accounted for."""
-        numbers = self._unexplained if self._lists_changes else []
-        for column in numbers:
-            is_named = re.fullmatch(r"counts?|repeats?|runs?", bare_name(column.name))
-            adds_up = abs(sum(column.values) - self.night.length_s / EPOCH_S) <= 1
-            tiles = epoch and column.values[:-1] == steps_between(epoch.values)
-            if tiles or (not epoch and (is_named or adds_up)):
-                return column
-        if numbers and not epoch:
-            title = numbers[0].title
-            raise SomnodError(
-                f"{self.file} does not say what the numbers in column {title} are; give --column "
-                f"'count={title}' if they count epochs, 'duration={title}' if they are seconds, "
-                f"or 'ignore={title}' if each row is one epoch"
-            )
-        return None
 
     def _by_onsets(self, candidates: list[Column], end: Column | None) -> Scoring:
         """With both a clock and seconds, the seconds give the onsets and the clock their zero."""

@@ -178,7 +178,6 @@ def _recording(night: list[Piece], options: ReadOptions) -> Recording:
         blocks=partial(read_microvolts, signals, corrected),
         uncorrected_blocks=None if signals.correction == 1 else uncorrected,
         labels=tuple(channel.label for channel in channels),
-        headset=choice.headset,
         date_is_assumed=signals.start is not None and signals.start.clock == "time of day",
         parts=tuple(map(Part, files, onsets_s(night))),
     )

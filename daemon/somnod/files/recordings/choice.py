@@ -47,7 +47,6 @@ class Choice:
     montage: Montage
     rate_hz: float
     factors: dict[int, float]
-    headset: str | None = None
 
     @property
     def name(self) -> str:
@@ -90,16 +89,15 @@ def choose(signals: Signals, file: InputFile, channel: str | None, unit: str | N
     if unit is not None and microvolts_per(unit) is None:
         raise SomnodError(f"unknown --unit {unit!r}; choose one of {', '.join(UNITS)}")
     sites = electrodes(signals.labels, max(each.rate_hz for each in signals.channels))
-    headset = "muse" if are_a_muses(sites) else signals.headset
     if channel is not None:
         asked = _checked(_asked_for(channel, signals.labels, sites), signals, file, unit)
-        return replace(_best([asked], signals, file), headset=headset)
+        return _best([asked], signals, file)
     best = _best(_candidates(signals, sites, file, unit), signals, file)
     if best.name == MUSE_DERIVATIONS[0]:
-        headset, first = "muse", signals.labels[next(iter(best.factors))]
+        first = signals.labels[next(iter(best.factors))]
         if "af7" not in first.casefold():
             file.warn(f"taking its numbered channels for a Muse's, so that {first} is AF7")
-    return replace(_with_partner(best, signals, file, unit), headset=headset)
+    return _with_partner(best, signals, file, unit)
 
 
 def _best(choices: list[Choice], signals: Signals, file: InputFile) -> Choice:
