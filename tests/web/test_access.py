@@ -83,6 +83,12 @@ def test_loopback_answers_to_its_own_names(client, host):
     assert client.get("/live", headers={"Host": host}).status_code == 200
 
 
+def test_no_route_is_broken_by_a_body_that_is_nested_too_deep(ask_every_route):
+    body = "[" * 8000 + "]" * 8000
+    found = ask_every_route(None, data=body, content_type="application/json")
+    assert statuses(found) == {200, 400}
+
+
 def test_no_route_takes_a_large_body(ask_every_route):
     body = '{"revision": 0, "note": "x"' + " " * 20_000 + "}"
     assert statuses(ask_every_route(None, data=body, content_type="application/json")) == {413}

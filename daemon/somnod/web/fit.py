@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from somnod.report.wording import CONTACT_ADVICE, FAULT_NAMES, sentence
+from somnod.signal.repair import MAX_LOST_SHARE
 from somnod.stages import Quality
 from somnod.store.live import Signal
 
@@ -28,7 +29,7 @@ _EARS = {"a1": "tp9", "m1": "tp9", "a2": "tp10", "m2": "tp10"}
 _RIM = 0.78
 _EAR = 1.06
 _NOTABLE_LOSS_PERCENT = 2
-_POOR_LOSS_PERCENT = 10
+_POOR_LOSS_PERCENT = 100 * MAX_LOST_SHARE
 _WEAK_DBM = -85
 _LOOSE = (Quality.FLAT, Quality.RAILED, Quality.ELECTRODE_OFF)
 _RESEAT = "Not touching well. Move hair aside, dampen the skin, and tighten the band."

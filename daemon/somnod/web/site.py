@@ -1,11 +1,12 @@
 """What every route shares: the settings, the store, the templates and the links."""
 
+from contextlib import suppress
 from datetime import date
 from functools import cache
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from flask import abort
+from flask import abort, request
 from jinja2 import ChoiceLoader, Environment, PackageLoader
 
 from somnod.report.page import environment
@@ -48,6 +49,16 @@ def _templates() -> Environment:
     templates = environment()
     templates.loader = ChoiceLoader([PackageLoader("somnod.web"), PackageLoader("somnod.report")])
     return templates
+
+
+def sent_values() -> dict[str, Any]:
+    """The request's JSON object."""
+    values = None
+    with suppress(RecursionError):
+        values = request.get_json()
+    if not isinstance(values, dict):
+        abort(400, "Give the values by name, as a JSON object.")
+    return values
 
 
 def night_named(store: Store, night_id: str) -> Night:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flask import Blueprint, Response, abort, jsonify, request
+from flask import Blueprint, Response, abort, jsonify
 
 from somnod.alarm.machine import Alarm
 from somnod.alarm.reach import choose_sound
@@ -14,7 +14,7 @@ from somnod.settings import Settings
 from somnod.store.store import Store
 from somnod.web.daemon_steps import RefusedError, take_step
 from somnod.web.present import alarm_json, present
-from somnod.web.site import Site
+from somnod.web.site import Site, sent_values
 
 
 def routes(site: Site) -> Blueprint:
@@ -30,16 +30,14 @@ def routes(site: Site) -> Blueprint:
 
     @blueprint.put("/alarm")
     def replace() -> Response:
-        values = request.get_json()
-        if not isinstance(values, dict) or not values.keys() >= {"wake_time", "window_minutes"}:
+        if not sent_values().keys() >= {"wake_time", "window_minutes"}:
             abort(400, "Give wake_time and window_minutes.")
         return amend()
 
     @blueprint.patch("/alarm")
     def amend() -> Response:
         """Only what is named changes, so two phones undo nothing of each other's."""
-        if not isinstance(values := request.get_json(), dict):
-            abort(400, "Give the alarm's values by name.")
+        values = sent_values()
         try:
             step = set_alarm(values)
         except SomnodError as error:
@@ -48,12 +46,11 @@ def routes(site: Site) -> Blueprint:
 
     @blueprint.put("/alarm/sound")
     def sound() -> Response:
-        values = request.get_json()
-        if not isinstance(values, dict) or not isinstance(values.get("on"), bool):
+        if not isinstance(is_on := sent_values().get("on"), bool):
             abort(400, "Give on as true or false.")
         with Store(settings.state_dir, create=True) as store:
-            choose_sound(store, values["on"])
-        return jsonify(on=values["on"])
+            choose_sound(store, is_on)
+        return jsonify(on=is_on)
 
     @blueprint.post("/alarm/snooze")
     def snoozed() -> Response:

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from flask import Blueprint, Response, abort, jsonify, request
+from flask import Blueprint, Response, abort, jsonify
 
 from somnod.alarm.machine import Alarm
 from somnod.errors import SomnodError
@@ -25,7 +25,7 @@ from somnod.store.lock import adaptation_lock
 from somnod.store.nights import Status
 from somnod.store.store import Store
 from somnod.web.daemon_steps import RefusedError, end_night, take_step
-from somnod.web.site import Site, night_named
+from somnod.web.site import Site, night_named, sent_values
 
 # A change waits for any adaptation. Those that wait must leave threads free for the alarm.
 MAX_WAITING = 3
@@ -133,8 +133,8 @@ def routes(site: Site) -> Blueprint:
 
 
 def _values(types: dict[str, type]) -> dict[str, Any]:
-    values, types = request.get_json(), types | {"revision": int}
-    if not isinstance(values, dict) or "revision" not in values:
+    values, types = sent_values(), types | {"revision": int}
+    if "revision" not in values:
         abort(400, "Give the revision of the night that you saw.")
     if wrong := [key for key, value in values.items() if type(value) is not types.get(key)]:
         abort(400, f"The value {wrong[0]!r} is unknown, or of the wrong kind.")
