@@ -36,7 +36,7 @@ def test_labels_teach_the_wearers_own_scoring_and_more_teach_more(model, morning
     truth, lightened = simulated_track(2).labels, []
     for count in (0, 400, 720):
         labels = np.where(np.arange(720) < count, own, -1)
-        outcome = learnt(morning, labels, are_labels_checked=True)
+        outcome = learnt(morning, labels, is_scoring_checked=True)
         assert (outcome.summary.labelled_epochs, outcome.personal.is_taught) == (count, count > 0)
         stages = next_night(model, outcome.personal).labels
         assert np.mean(stages[truth != 3] == truth[truth != 3]) > 0.9
@@ -110,12 +110,52 @@ def test_labels_in_the_wrong_coding_or_at_the_wrong_time_are_rejected(morning, s
     assert (outcome.summary.verdict, outcome.personal) == ("rejected", None)
 
 
-def test_corrections_disagree_with_the_model_by_nature_and_are_still_learnt(morning):
-    corrections = np.full(720, -1)
+def corrected(morning, labels):
+    indices = tuple(np.flatnonzero(labels >= 0))
+    night = replace(morning.lesson.night, labels=labels, corrected=indices)
+    return replace(morning.lesson, night=night)
+
+
+def test_corrections_disagree_with_the_model_by_nature_and_reject_no_scoring(morning):
+    labels = np.full(720, -1)
     for was, becomes in ((4, 0), (3, 1)):
-        corrections[np.flatnonzero(morning.expert == was)[:11]] = becomes
-    assert learnt(morning, corrections).summary.verdict == "rejected"
-    assert learnt(morning, corrections, are_labels_checked=True).summary.verdict == "accepted"
+        labels[np.flatnonzero(morning.expert == was)[:30]] = becomes
+    assert learnt(morning, labels).summary.verdict == "rejected"
+    edited = tuple(np.flatnonzero(labels >= 0))
+    labels[:24] = morning.expert[:24]
+    summary = learnt(morning, labels, corrected=edited).summary
+    assert (summary.verdict, summary.labelled_epochs) == ("accepted", 84)
+
+
+def test_corrected_mistakes_teach_without_turning_the_head_against_the_rest(model, morning):
+    """Every third epoch of N2, N3 and REM is corrected to the next, and the rest are right."""
+    is_picked = (np.arange(720) % 3 == 0) & (morning.expert >= 2)
+    lesson = corrected(morning, np.where(is_picked, 2 + (morning.expert - 1) % 3, -1))
+    outcome, truth = learn([lesson], morning.usual, Tuning()), simulated_track(2).labels
+    assert not gate.labels_vouch(Pool.taught([lesson], "EEG").labels)
+    assert (outcome.summary.labelled_epochs, outcome.personal.is_taught) == (is_picked.sum(), False)
+    plain, taught = (next_night(model, each.personal) for each in (learnt(morning), outcome))
+    assert np.mean(taught.labels == truth) > np.mean(plain.labels == truth) - 0.1
+    deep = [each.probabilities[truth == 3, 4].mean() for each in (plain, taught)]
+    assert deep[1] > 2 * deep[0]
+
+
+def test_only_single_edits_that_often_confirm_the_teacher_are_a_sample(morning):
+    seen, labels = morning.lesson.teacher.argmax(axis=1), np.full(720, -1)
+    labels[:400:10] = seen[:400:10]
+    labels[:100:10] = (seen[:100:10] + 1) % 5
+    answers = labels.copy()
+    labels[500:560] = 0
+    np.testing.assert_array_equal(corrected(morning, labels).fair_labels, answers)
+    labels[:300:10] = (seen[:300:10] + 1) % 5
+    assert (corrected(morning, labels).fair_labels == -1).all()
+
+
+@pytest.mark.parametrize(("plain_nights", "weights"), [(0, {1}), (1, {1, 2}), (13, {1, 3})])
+def test_corrections_weigh_more_only_among_nights_without_any(morning, plain_nights, weights):
+    lesson = corrected(morning, np.where(np.arange(720) < 40, 0, -1))
+    pool = Pool.taught([lesson] + [morning.lesson] * plain_nights, "EEG")
+    assert set(epoch_weights(pool)) == weights
 
 
 def test_answers_that_all_go_to_the_second_choice_are_not_foreign(morning):

@@ -14,10 +14,12 @@ from somnod.adaptation.refit import refit
 from somnod.adaptation.rehearsal import rehearsed
 from somnod.adaptation.restraint import no_surer, restrained
 from somnod.arrays import Floats
+from somnod.stages import NO_LABEL
 from somnod.staging.head import Head
 
 _RESTARTS = 6
 _LABEL_WEIGHTS = (5, 20)
+_MAX_CORRECTION_WEIGHT = 3
 _MANY_LABELS, _WHOLE_NIGHT_LABELS = 400, 800
 # On the change from the shipped head. Labels are noisier than soft targets.
 _TIE, _LABELLED_TIE = 0.005, 0.03
@@ -54,6 +56,7 @@ def cluster_candidate(base: Head, pool: Pool, tuning: Tuning) -> Candidate:
     seeds = range(_RESTARTS if tuning.clusters else 0)
     runs = [Clustering.k_means(points, tuning.clusters, seed) for seed in seeds]
     informed = spread(pool.posteriors, runs, pool.labels, tuning.reach)
+    informed = with_labels(informed, pool.corrections)
     targets = with_labels(voted(informed, runs, tuning.vote_weight), pool.labels)
     head = _fitted(base, pool, targets, tuning)
     if not runs:
@@ -71,15 +74,23 @@ def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
     )
     if labels_vouch(pool.labels):
         return head
-    has_evidence = pool.strangeness > MOSTLY_STRANGE or labels_compare_stages(pool.labels)
+    given = pool.labels_and_corrections
+    has_evidence = pool.strangeness > MOSTLY_STRANGE or labels_compare_stages(given)
     return no_surer(restrained(head, pool, targets if has_evidence else None), pool)
 
 
 def epoch_weights(pool: Pool) -> Floats:
-    """Labelled epochs weigh enough that a fortnight cannot drown them. A few must not rule."""
+    """Labelled epochs weigh enough that a fortnight cannot drown them. A few must not rule.
+
+    Corrections are the hardest epochs, so weigh more only to make up for the nights without any.
+    """
     labelled = max(_MANY_LABELS, int(pool.is_labelled.sum()))
     weight = np.clip(2 * len(pool.labels) / labelled, *_LABEL_WEIGHTS)
-    return np.where(pool.is_labelled, weight, 1.0)
+    is_corrected = pool.corrections != NO_LABEL
+    rarity = (pool.night[-1] + 1) / max(1, len(np.unique(pool.night[is_corrected])))
+    return np.select(
+        [pool.is_labelled, is_corrected], [weight, min(rarity, _MAX_CORRECTION_WEIGHT)], 1.0
+    )
 
 
 def _stage_preserving_weights(pool: Pool, targets: Floats) -> Floats:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from somnod.adaptation.calibration import calibration_of, derivations_of
+from somnod.adaptation.corrections import is_answer
 from somnod.adaptation.equaliser import MOSTLY_STRANGE, Equaliser, knows_training_nights
 from somnod.adaptation.gate import labels_compare_stages
 from somnod.adaptation.hindsight import MIN_SLEEP_EPOCHS, in_hindsight
@@ -60,24 +61,23 @@ class Lesson:
     @cached_property
     def teacher(self) -> Floats:
         """Log probabilities of the night's good epochs, by all the derivations that are good."""
+        return self._blend(self.fair_labels)
+
+    @cached_property
+    def fair_labels(self) -> Ints:
+        """Those that also speak for the epochs like them: a scoring, and answers to an offer."""
+        night = self.night
+        if not night.corrected:
+            return night.labels
+        return np.where(is_answer(night, self._blend(night.scoring)), night.labels, night.scoring)
+
+    def _blend(self, labels: Ints) -> Floats:
         weights = np.zeros((len(self.night.indices), len(self.views), 1), np.float32)
         scores = np.zeros((*weights.shape[:2], self.views[0].hindsight.shape[1]), np.float32)
         for at, view in enumerate(self.views):
-            weights[view.rows, at] = np.exp(self._reliability(view))
+            weights[view.rows, at] = np.exp(_reliability(view, labels))
             scores[view.rows, at] = view.hindsight
         return log_softmax((weights * scores).sum(axis=1) / weights.sum(axis=1))
-
-    def _reliability(self, view: View) -> float:
-        """A derivation that shows the stages clearly is sure of them, and fits the labels."""
-        reliability = _CONFIDENCE_SLOPE * view.hindsight.max(axis=1).mean()
-        if labels_compare_stages(self.night.labels):
-            labels = self.night.labels[view.rows]
-            fits = view.hindsight[labels != NO_LABEL, labels[labels != NO_LABEL]]
-            # Labels that it could not see count as guessed.
-            total = np.count_nonzero(self.night.labels != NO_LABEL)
-            fit = (fits.sum() - np.log(5) * (total - len(fits))) / total
-            reliability = reliability / 2 + _LABEL_SLOPE * max(fit, -5)
-        return float(reliability)
 
 
 def usual_of(model: Model, nights: Sequence[NightData]) -> Personal:
@@ -95,6 +95,19 @@ def usual_of(model: Model, nights: Sequence[NightData]) -> Personal:
                 levels[:] = np.nan
         calibration = None if np.isnan(calibration).all() else calibration
     return Personal(model.base_head, calibration, derivations_of(nights))
+
+
+def _reliability(view: View, labels: Ints) -> float:
+    """A derivation that shows the stages clearly is sure of them, and fits the labels."""
+    reliability = _CONFIDENCE_SLOPE * view.hindsight.max(axis=1).mean()
+    if labels_compare_stages(labels):
+        seen = labels[view.rows]
+        fits = view.hindsight[seen != NO_LABEL, seen[seen != NO_LABEL]]
+        # Labels that it could not see count as guessed.
+        total = np.count_nonzero(labels != NO_LABEL)
+        fit = (fits.sum() - np.log(5) * (total - len(fits))) / total
+        reliability = reliability / 2 + _LABEL_SLOPE * max(fit, -5)
+    return float(reliability)
 
 
 def _view(

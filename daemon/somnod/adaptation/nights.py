@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnod.arrays import Floats, Ints
+from somnod.arrays import Bools, Floats, Ints
+from somnod.stages import NO_LABEL
 from somnod.staging.head import Head, Personal, softmax
 from somnod.staging.model import Features, Model
 from somnod.staging.stager import Stager
@@ -16,8 +17,8 @@ class NightData:
     """Arrays have a row for each good epoch. `labels` is `NO_LABEL` where the user gave none.
 
     `signal` loads what `Stager.run` takes, or gives None once retention has dropped it. `levels`
-    are as `Stager.run` gives them. Labels that are `checked` are the wearer's own corrections, or
-    a scoring that was found to belong to this night before it was stored.
+    are as `Stager.run` gives them. `corrected` are the indices whose labels are the wearer's edits.
+    The rest are a scoring, which is `checked` once it has been found to belong to this night.
     """
 
     id: str
@@ -28,7 +29,17 @@ class NightData:
     good_share: float
     signal: Callable[[], Floats | None]
     derivations: tuple[str, ...] = ("EEG",)
-    are_labels_checked: bool = False
+    is_scoring_checked: bool = False
+    corrected: tuple[int, ...] = ()
+
+    @property
+    def is_corrected(self) -> Bools:
+        return np.isin(self.indices, self.corrected)
+
+    @property
+    def scoring(self) -> Ints:
+        """The labels without the corrections."""
+        return np.where(self.is_corrected, NO_LABEL, self.labels)
 
     def stages(self, head: Head) -> Ints:
         """What this head makes of the stored features. Wake is 0, so any other is sleep."""

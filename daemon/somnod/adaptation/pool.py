@@ -21,7 +21,8 @@ _NIGHT_PARTS, _SPANNING_PARTS = 8, 6
 class Pool:
     """`unaided` holds the shipped model's probabilities with no help, `posteriors` the teacher's.
 
-    `night` numbers each epoch's night. `strangeness` is as the equaliser judges it.
+    `night` numbers each epoch's night. `labels` speak for the epochs like them, and `corrections`
+    only for their own. `strangeness` is as the equaliser judges it.
     """
 
     features: Features
@@ -30,6 +31,7 @@ class Pool:
     levels: Floats
     labels: Ints
     night: Ints
+    corrections: Ints
     strangeness: float = 0.0
 
     @classmethod
@@ -44,6 +46,7 @@ class Pool:
             np.concatenate([night.mean_levels(model) for night in nights]),
             np.concatenate([night.labels for night in nights]),
             np.repeat(np.arange(len(nights)), [len(night.labels) for night in nights]),
+            np.full(len(unaided), NO_LABEL),
         )
 
     @classmethod
@@ -58,13 +61,16 @@ class Pool:
         if not found:
             return None
         views = [view for _, view in found]
+        given = np.concatenate([lesson.night.labels[view.rows] for lesson, view in found])
+        fair = np.concatenate([lesson.fair_labels[view.rows] for lesson, view in found])
         return cls(
             Features.joined([view.features for view in views]),
             softmax(np.concatenate([view.unaided for view in views])),
             softmax(np.concatenate([lesson.teacher[view.rows] for lesson, view in found])),
             np.concatenate([view.levels for view in views]),
-            np.concatenate([lesson.night.labels[view.rows] for lesson, view in found]),
+            fair,
             np.repeat(np.arange(len(views)), [len(view.rows) for view in views]),
+            np.where(fair == NO_LABEL, given, NO_LABEL),
             float(np.median([view.strangeness for view in views])),
         )
 
@@ -75,6 +81,10 @@ class Pool:
     @property
     def is_labelled(self) -> Bools:
         return np.asarray(self.labels != NO_LABEL)
+
+    @property
+    def labels_and_corrections(self) -> Ints:
+        return np.where(self.is_labelled, self.labels, self.corrections)
 
     @property
     def has_whole_night(self) -> bool:

@@ -58,7 +58,9 @@ def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome
         reason = "No night can be learnt from yet: no one derivation was good for three hours."
         summaries.append(Summary(Verdict.SKIPPED, reason))
         accepted = (each for each in summaries if each.verdict is Verdict.ACCEPTED)
-        personal = replace(usual, head=heads[0], other_heads=tuple(heads[1:]))
+        labels = np.concatenate([lessons[at].fair_labels for at in kept])
+        is_taught = gate.labels_compare_stages(labels)
+        personal = replace(usual, head=heads[0], other_heads=tuple(heads[1:]), is_taught=is_taught)
         return next(accepted, summaries[0]), personal
 
     nights, teachers = [each.night for each in lessons], [each.teacher for each in lessons]
@@ -76,7 +78,8 @@ def adapt_by(
     def propose(kept: Sequence[int]) -> tuple[Summary, Personal]:
         pool = Pool.untaught(model, [nights[at] for at in kept])
         candidate = candidate_for(pool)
-        return judge(candidate, pool, method), Personal(candidate.head)
+        is_taught = gate.labels_compare_stages(pool.labels)
+        return judge(candidate, pool, method), Personal(candidate.head, is_taught=is_taught)
 
     scores = [model.base_head.scores(night.features.head_input) for night in nights]
     return _adapt(propose, nights, scores, method)
@@ -95,16 +98,14 @@ def _adapt(
         reason = f"No night can be learnt from yet: the last {fault}."
         return Outcome(Summary(Verdict.SKIPPED, reason, method))
     summary, personal = propose(kept)
-    unchecked = (at for at in kept if not nights[at].are_labels_checked)
-    if any(gate.labels_are_foreign(nights[at].labels, scores[at]) for at in unchecked):
+    unchecked = (at for at in kept if not nights[at].is_scoring_checked)
+    if any(gate.labels_are_foreign(nights[at].scoring, scores[at]) for at in unchecked):
         summary = replace(summary, verdict=Verdict.REJECTED, reason=_refusal(_FOREIGN))
     if summary.verdict is not Verdict.ACCEPTED:
         return Outcome(summary)
     if faults[-1]:
         reason = f"{summary.reason} The last night is left out: it {faults[-1]}."
         summary = replace(summary, reason=reason)
-    labels = np.concatenate([nights[at].labels for at in kept])
-    personal = replace(personal, is_taught=gate.labels_compare_stages(labels))
     return Outcome(summary, personal, tuple(nights[at].id for at in kept))
 
 
@@ -135,7 +136,7 @@ def judge(candidate: Candidate, pool: Pool, method: str) -> Summary:
         method,
         nights_used=int(pool.night[-1]) + 1,
         epochs_used=len(pool.labels),
-        labelled_epochs=int(np.count_nonzero(pool.labels != NO_LABEL)),
+        labelled_epochs=int(np.count_nonzero(pool.labels_and_corrections != NO_LABEL)),
         clusters=candidate.clusters,
         checks=checks,
         map=candidate.map,

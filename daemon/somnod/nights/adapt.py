@@ -65,7 +65,7 @@ def adapt_after(
         )
     data = load_night(store, night, model)
     if labels is not None:
-        data = _with_labels(store, night, data, labels)
+        data = _with_labels(night, data, labels)
     if profile:
         current = store.heads.serving(profile, profile.setup)
     else:
@@ -178,16 +178,15 @@ def _final(
     return replace(summary, second_opinion=opinion, offered=offered), restaged.probabilities
 
 
-def _with_labels(store: Store, night: Night, data: NightData | None, labels: Ints) -> NightData:
+def _with_labels(night: Night, data: NightData | None, labels: Ints) -> NightData:
     if data is None:
         raise SomnodError(
             f"night {night.id} no longer has its EEG, so this model cannot learn from labels for "
             "it; choose a newer --night"
         )
     padded = np.pad(labels, (0, data.indices[-1] + 1), constant_values=NO_LABEL)
-    for index, label in store.epochs.corrections(night.id).items():
-        padded[index : index + 1] = label
-    return replace(data, labels=padded[data.indices], are_labels_checked=False)
+    labels = np.where(data.is_corrected, data.labels, padded[data.indices])
+    return replace(data, labels=labels, is_scoring_checked=False)
 
 
 def _restaged_share(store: Store, night: Night) -> float:

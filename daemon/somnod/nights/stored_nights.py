@@ -52,7 +52,8 @@ def load_night(store: Store, night: Night, model: Model) -> NightData | None:
         good_share,
         signal,
         store.epochs.lead_names(night.id) or (night.montage,),
-        are_labels_checked=True,
+        is_scoring_checked=True,
+        corrected=tuple(store.epochs.corrections(night.id)),
     )
 
 
