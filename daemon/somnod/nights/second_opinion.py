@@ -1,5 +1,6 @@
 """Asking YASA to score a night too. Whatever goes wrong costs only the opinion."""
 
+import io
 import logging
 import os
 import subprocess
@@ -104,15 +105,16 @@ def _run(leads_uv: Sequence[Floats]) -> list[Floats]:
     """In another process, so that a crash, a hang or its memory cannot take the night with it."""
     try:
         with tempfile.TemporaryDirectory(prefix="somnod-yasa-") as folder:
-            asked, answer = Path(folder, "asked.npz"), Path(folder, "answer.npz")
+            # Through a pipe, so that a kill leaves no EEG outside the state folder.
+            asked, answer = io.BytesIO(), Path(folder, "answer.npz")
             np.savez(asked, *leads_uv)
             # The service can write nowhere else, and YASA's libraries fail without a cache.
             caches = dict.fromkeys(
                 ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "_MNE_FAKE_HOME_DIR"), folder
             )
             done = subprocess.run(
-                [sys.executable, "-P", "-m", "somnod.nights.yasa_child", asked, answer],
-                stdin=subprocess.DEVNULL,
+                [sys.executable, "-P", "-m", "somnod.nights.yasa_child", answer],
+                input=asked.getvalue(),
                 capture_output=True,
                 env=caches | {"OMP_NUM_THREADS": "1"} | dict(os.environ),
                 timeout=TIME_LIMIT_S,

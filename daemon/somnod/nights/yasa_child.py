@@ -1,5 +1,6 @@
-"""YASA in a process of its own: IN OUT, each a .npz with an array for every derivation."""
+"""YASA in a process of its own: from standard input to OUT, each a .npz of the derivations."""
 
+import io
 import sys
 import warnings
 
@@ -23,5 +24,5 @@ def yasa_probabilities(epochs_uv: Floats) -> Floats:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")  # Its model was pickled by an old scikit-learn.
-    with np.load(sys.argv[1]) as derivations:
-        np.savez(sys.argv[2], *map(yasa_probabilities, derivations.values()))
+    with np.load(io.BytesIO(sys.stdin.buffer.read())) as derivations:
+        np.savez(sys.argv[1], *map(yasa_probabilities, derivations.values()))
