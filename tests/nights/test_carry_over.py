@@ -1,5 +1,6 @@
 """A change of model loses nothing. The old model is the first release's, the new the shipped."""
 
+import copy
 import shutil
 import sqlite3
 from dataclasses import replace
@@ -107,10 +108,17 @@ def test_a_wearer_who_chose_the_shipped_head_keeps_it_under_every_model(store, o
     assert head_for(store, old) is None
 
 
-def test_what_a_rollback_undid_is_not_learnt_again(store, old, model):
+def test_what_a_rollback_undid_is_not_learnt_again_or_brought_back(store, old, model):
+    first = store.nights.ids()[:1]
+    carry_over(store, model)
     assert roll_back(store, old) == 1
     carry_over(store, model)
-    assert head_for(store, model).nights == (store.nights.ids()[0],)
+    assert list(head_for(store, model).nights) == first
+    # Under a third model nothing but the hold shows that this head is an earlier one's.
+    later = copy.copy(model)
+    later.identity = "later"
+    carry_over(store, later)
+    assert list(head_for(store, later).nights) == first
 
 
 def test_nights_without_eeg_keep_all_they_have_and_that_is_said(store, old, model):

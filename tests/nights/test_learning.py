@@ -9,19 +9,25 @@ import edfio
 import numpy as np
 import pytest
 
+from somnod.adaptation import gate
 from somnod.demo.simulation import simulate_night
+from somnod.errors import SomnodError
 from somnod.files.recording import ReadOptions, ScoringOptions
 from somnod.files.recordings import open_recording
+from somnod.nights import restaging
 from somnod.nights.adapt import Asker, adapt_after, reset, roll_back
 from somnod.nights.editing import Correction, Edit, edit_night
 from somnod.nights.forget import forget
 from somnod.nights.importing import import_recording
-from somnod.nights.labels import read_labels
+from somnod.nights.labels import choose_night, read_labels
 from somnod.nights.offline import in_hindsight, personal_for, stage_recording
 from somnod.nights.origin import origin_of
+from somnod.nights.scoring_sheet import SHEET_COLUMNS, night_named_in
+from somnod.nights.second_opinion import Opinion
 from somnod.stages import Stage
 from somnod.staging.head import Personal
 from somnod.store.store import Store
+from tests.store.filling import add_night
 from tests.support.commands import somnod
 
 
@@ -109,8 +115,49 @@ def test_a_rollback_holds_until_the_wearer_adapts(store, model, keep, night_edfs
     assert "somnod adapt" in held.reason
     epoch = store.epochs.list(night.id)[100]
     assert not np.array_equal(epoch.probabilities, epoch.live_probabilities)
-    assert adapt_after(store, model, night.id).head == 3
+    lifted = adapt_after(store, model, night.id)
+    assert (lifted.head, "no longer holds" in lifted.reason) == (3, True)
     assert adapt_after(store, model, night.id, asker=Asker.MORNING).head == 4
+
+
+def test_no_other_headset_or_profile_lifts_a_rollback(store, model, keep, night_edfs):
+    first = keep(night_edfs[0])
+    adapt_after(store, model, first.id)
+    roll_back(store, model)
+    other = keep(night_edfs[1], headset="muse_s")
+    assert "rollback holds" in adapt_after(store, model, other.id, asker=Asker.MORNING).reason
+    forget(store, [store.nights.get(first.id)], model)
+    assert "rollback holds" in adapt_after(store, model, other.id, asker=Asker.MORNING).reason
+
+
+def test_a_nap_makes_no_head_for_a_rollback_to_stop_at(store, model, keep, night_edfs, nap_edf):
+    night = keep(night_edfs[0])
+    adapt_after(store, model, night.id)
+    nap = keep(nap_edf)
+    summary = adapt_after(store, model, nap.id, asker=Asker.MORNING)
+    assert (summary.verdict, summary.head) == ("skipped", 1)
+    edit_night(store, night.id, Edit(corrections=[Correction(400, 425, Stage.W)]), None)
+    summary = adapt_after(store, model, nap.id, asker=Asker.MORNING)
+    assert (summary.head, summary.labelled_epochs) == (2, 25)
+
+
+def test_final_stages_are_not_made_worse_or_said_to_be_other_than_they_are(
+    store, model, keep, night_edfs, monkeypatch
+):
+    night = keep(night_edfs[0])
+    asked = Opinion(np.full((len(store.epochs.features(night.id).indices), 5), 0.2))
+    monkeypatch.setattr(restaging, "ask_yasa", lambda *_: asked)
+    first = adapt_after(store, model, night.id, second_opinion="yasa")
+    final = probabilities(store.epochs.list(night.id))
+    with monkeypatch.context() as patch:
+        patch.setattr(gate, "complaint", lambda checks: "it is bad")
+        tried = adapt_after(store, model, night.id, "paper")
+    store.connection.execute("DELETE FROM signals")
+    pruned = adapt_after(store, model, night.id)
+    assert (tried.verdict, pruned.verdict) == ("rejected", "accepted")
+    np.testing.assert_array_equal(probabilities(store.epochs.list(night.id)), final)
+    for name in ("second_opinion", "restaged_share", "offered"):
+        assert getattr(pruned, name) == getattr(tried, name) == getattr(first, name)
 
 
 def test_forgetting_undoes_no_rollback_and_a_reset_lifts_it(store, model, keep, night_edfs):
@@ -122,13 +169,35 @@ def test_forgetting_undoes_no_rollback_and_a_reset_lifts_it(store, model, keep, 
     assert adapt_after(store, model, store.nights.latest().id, asker=Asker.MORNING).head
 
 
-def test_corrections_count_as_labels_beside_a_scoring(store, model, keep, night_edfs):
+def test_corrections_count_as_labels_beside_a_scoring_and_stay(store, model, keep, night_edfs):
     night = keep(night_edfs[0])
-    edit_night(store, night.id, Edit(corrections=[Correction(400, 425, Stage.W)]), None)
-    summary = adapt_after(store, model, night.id)
-    assert (summary.verdict, summary.labelled_epochs) == ("accepted", 25)
-    scoring = simulate_night(0, 480)[1][:200].astype(int)
-    assert adapt_after(store, model, night.id, labels=scoring).labelled_epochs == 225
+    edit = Edit(start=150, corrections=[Correction(400, 425, Stage.W)])
+    edit_night(store, night.id, edit, None)
+    scoring = simulate_night(0, 480)[1].astype(int)
+    wrong = adapt_after(store, model, night.id, labels=(scoring + 1) % 5)
+    assert (wrong.verdict, store.epochs.scoring(night.id)) == ("rejected", {})
+    assert wrong.reason.endswith("The labels are not kept.")
+    summary = adapt_after(store, model, night.id, labels=scoring[:200])
+    assert (summary.verdict, summary.labelled_epochs) == ("accepted", 75)
+    assert (len(summary.offered), min(summary.offered) >= 200) == (40, True)
+    assert min(wrong.offered) >= 150
+    assert {each.stage for each in store.epochs.list(night.id)[400:425]} == {Stage.W}
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(",", "utf-8"), ('";"', "utf-8-sig"), ("\t", "utf-16")]
+)
+def test_a_sheet_finds_its_night_after_newer_ones(store, tmp_path, separator, encoding):
+    old, new = (add_night(store, day) for day in (0, 1))
+    sheet = tmp_path / "sheet.csv"
+    rows = (SHEET_COLUMNS, ("30", "30", "N2", "1", "23:00:30", old))
+    sheet.write_text("".join(f"{separator.join(row)}\n" for row in rows), encoding)
+    assert [choose_night(store, *each).id for each in ((None, sheet), (None,))] == [old, new]
+    with pytest.raises(SomnodError, match="leave out --night"):
+        choose_night(store, new, sheet)
+    store.nights.delete(old)
+    with pytest.raises(SomnodError, match="no longer stored"):
+        choose_night(store, None, sheet)
 
 
 def test_offered_epochs_go_out_as_a_sheet_and_come_back_as_labels(
@@ -145,6 +214,7 @@ def test_offered_epochs_go_out_as_a_sheet_and_come_back_as_labels(
             row["stage"] = truth[int(row["epoch"])]
         with sheet.open("w", newline="") as file:
             csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
+        assert night_named_in(sheet) == night.id
         labels = read_labels(store, night, sheet, ScoringOptions())
         summary = adapt_after(store, model, night.id, labels=labels)
         assert (summary.verdict, summary.labelled_epochs) == ("accepted", expected)

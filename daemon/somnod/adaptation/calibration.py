@@ -59,7 +59,7 @@ def signature_of(night: NightData, head: Head) -> Floats | None:
 
 
 def signature_distance(one: Floats | None, other: Floats | None) -> float:
-    """An unknown signature matches any."""
+    """An unknown signature matches any, but no better than one that is known to."""
     if one is None or other is None:
-        return 0.0
+        return MAX_SIGNATURE_DISTANCE
     return float(np.sqrt(np.mean(np.square(one - other))))

@@ -11,13 +11,17 @@ from somnod.staging.head import softmax
 OFFERED_EPOCHS = 40
 
 
-def worth_labelling(lesson: Lesson, count: int = OFFERED_EPOCHS) -> Ints:
+def worth_labelling(
+    lesson: Lesson, count: int = OFFERED_EPOCHS, within: range | None = None
+) -> Ints:
     """Indices in the night: a typical, doubtful, unlabelled epoch from each of `count` clusters.
 
     k-means weighs each epoch by the teacher's doubt, so the clusters gather where that is.
     """
     view = max(lesson.views, key=lambda each: len(each.rows))
     is_open = lesson.night.labels[view.rows] == NO_LABEL
+    if within is not None:
+        is_open &= np.isin(lesson.night.indices[view.rows], within)
     rows = view.rows[is_open]
     if len(rows) <= count:
         return lesson.night.indices[rows]

@@ -93,7 +93,7 @@ def command(
             with adaptation_lock(settings.state_dir):
                 if labels:
                     # This model needs only signal, so it does not matter what staged the night.
-                    night = choose_night(store, wanted)
+                    night = choose_night(store, wanted, labels)
                     summary = fit_four_class(
                         store, night, read_scoring(store, night, labels, scoring)
                     )
@@ -108,7 +108,7 @@ def command(
             text += " Nothing new is learnt until you run `somnod adapt`." if rollback else ""
             click.echo(json.dumps({"head": version}) if as_json else text)
             return
-        night = choose_night(store, wanted)
+        night = choose_night(store, wanted, labels)
         if offer:
             _print_offer(store, loaded, night, as_json)
             return
@@ -131,10 +131,7 @@ def _print_offer(store: Store, model: Model, night: Night, as_json: bool) -> Non
     writer = csv.DictWriter(sys.stdout, SHEET_COLUMNS, lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
-    click.echo(
-        f"Fill in the stages, and give this to `somnod adapt --night {night.id} --labels FILE`.",
-        err=True,
-    )
+    click.echo("Fill in the stages, and give this to `somnod adapt --labels FILE`.", err=True)
 
 
 def _go_back(store: Store, model: Model, one_step: bool) -> int | None:

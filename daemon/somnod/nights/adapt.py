@@ -14,8 +14,10 @@ from somnod.errors import SomnodError
 from somnod.nights.carry_over import carry_over
 from somnod.nights.figures import refresh_figures
 from somnod.nights.restaging import restage
+from somnod.nights.second_opinion import Opinion
 from somnod.nights.stored_nights import (
     assign_profiles,
+    epochs_in_bed,
     load_night,
     part_to_learn_from,
     pooled_nights,
@@ -24,11 +26,12 @@ from somnod.papers.seam import adapt
 from somnod.stages import NO_LABEL, label_of
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
-from somnod.store.heads import Profile
+from somnod.store.heads import Profile, StoredHead
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
 
 TURNED_OFF = "Adaptation is turned off."
+_NOTHING_NEW = "This one adds nothing to learn from, so the head stays."
 
 
 class Asker(StrEnum):
@@ -49,23 +52,19 @@ def adapt_after(
 ) -> Summary:
     """Adapt the night's profile and restage the night, in one transaction.
 
-    `labels` replaces the user's scoring of that night. A night that another model staged is learnt
-    from, but keeps its stages. The caller holds `adaptation_lock`.
+    `labels` replaces the user's scoring of that night. The caller holds `adaptation_lock`.
     """
     require_ended(store.nights.find(night_id))
     carry_over(store, model)
     assign_profiles(store, model)
     night = store.nights.find(night_id)
-    profile = next((each for each in store.heads.profiles() if each.id == night.profile), None)
-    if not night.may_be_learnt_from:
-        profile = None
+    profile = _profile_of(store, night)
     if profile is None and labels is not None:
         raise SomnodError(
             f"nothing is learnt from night {night.id}: it {night.why_not_learnt_from}"
         )
     data = load_night(store, night, model)
-    if labels is not None:
-        data = _with_labels(night, data, labels)
+    relabelled = None if labels is None else _with_labels(night, data, labels)
     if profile:
         current = store.heads.serving(profile, profile.setup)
     else:
@@ -74,36 +73,48 @@ def adapt_after(
         outcome = Outcome(Summary(Verdict.SKIPPED, reason, method))
     else:
         assert profile
-        outcome = _learn(store, model, profile, night, data if labels is not None else None, method)
+        outcome = _learn(store, model, profile, night, relabelled, method)
+    # After a nap, a second copy of the head would make the next rollback undo nothing.
+    is_left_out = asker is Asker.MORNING and night.id not in outcome.night_ids
+    if is_left_out and _is_same_head(outcome.personal, current):
+        outcome = Outcome(Summary(Verdict.SKIPPED, _NOTHING_NEW, outcome.summary.method))
     summary, final = outcome.summary, None
-    if data and night.model == model.identity:
+    if labels is not None and summary.verdict is Verdict.REJECTED:
+        # Labels that failed the gate would fail it every night from now on.
+        summary, labels, relabelled = _adding(summary, "The labels are not kept."), None, None
+    # A method that was tried and gave no head leaves no trace in the stages.
+    is_vain_trial = method != DEFAULT_METHOD and not (outcome.personal or second_opinion)
+    if data and _may_restage(store, night, data, model, is_vain_trial):
         personal = outcome.personal or (current.personal if current else None)
-        if summary.verdict is Verdict.REJECTED and labels is not None:
-            data = load_night(store, night, model) or data
-        summary, final = _final(model, night, data, personal, summary, second_opinion)
+        in_bed = epochs_in_bed(store, night)
+        summary, final = _final(
+            model, night, relabelled or data, in_bed, personal, summary, second_opinion
+        )
+    else:
+        summary = _with_earlier_restaging(summary, night, second_opinion)
 
     with store.transaction():
         version = current.version if current else None
         if profile and outcome.personal:
             version = store.heads.add(profile, method, outcome.personal, outcome.night_ids)
-        if profile and asker is Asker.WEARER:
-            store.heads.hold(profile.id, False)
+        if profile and profile.is_held and asker is Asker.WEARER:
+            store.heads.lift_hold()
+            summary = _adding(summary, "The rollback no longer holds.")
         summary = replace(summary, head=version, profile=profile.id if profile else None)
-        # Labels that failed the gate would fail it every night from now on.
-        if labels is not None and outcome.summary.verdict is not Verdict.REJECTED:
+        if labels is not None:
             store.epochs.set_labels(night.id, labels)
         if data and final is not None:
             store.epochs.set_final(night.id, data.indices, final)
-            summary = replace(summary, restaged_share=_restaged_share(store, night))
         if final is not None or night.status is Status.ENDED:
             refresh_figures(store, night.id)
+        summary = replace(summary, restaged_share=_restaged_share(store, night))
         store.nights.update(night.id, adaptation=summary.as_json())
         store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
     return summary
 
 
 def roll_back(store: Store, model: Model) -> int | None:
-    """Go back one head in the newest profile, and hold it there. Returns the version now in use."""
+    """Go back one head in the newest profile, and learn no more. Returns the version in use."""
     carry_over(store, model)
     newest = next(iter(store.heads.profiles()), None)
     current = store.heads.serving(newest, newest.setup) if newest else None
@@ -113,8 +124,7 @@ def roll_back(store: Store, model: Model) -> int | None:
     version = earlier.version if earlier else None
     with store.transaction():
         store.heads.use(current.profile, version)
-        for profile_id in {newest.id, current.profile}:  # They differ if the head was borrowed.
-            store.heads.hold(profile_id, True)
+        store.heads.hold(current.profile)
     return version
 
 
@@ -123,7 +133,7 @@ def reset(store: Store) -> None:
     with store.transaction():
         for profile in store.heads.profiles():
             store.heads.use(profile.id, None)
-            store.heads.hold(profile.id, False)
+        store.heads.lift_hold()
 
 
 def require_ended(night: Night) -> None:
@@ -131,6 +141,11 @@ def require_ended(night: Night) -> None:
         raise SomnodError(
             f"night {night.id} has not ended; run `somnod end`, or choose another with --night"
         )
+
+
+def _profile_of(store: Store, night: Night) -> Profile | None:
+    profiles = store.heads.profiles() if night.may_be_learnt_from else []
+    return next((each for each in profiles if each.id == night.profile), None)
 
 
 def _why_not_learn(night: Night, profile: Profile | None, asker: Asker) -> str | None:
@@ -160,10 +175,40 @@ def _learn(
     return adapt(model, nights, method)
 
 
+def _is_same_head(learnt: Personal | None, current: StoredHead | None) -> bool:
+    if learnt is None or current is None or learnt.derivations != current.personal.derivations:
+        return False
+    new, old = ([each.head, *each.other_heads] for each in (learnt, current.personal))
+    return np.allclose([each.weights for each in new], [each.weights for each in old], atol=1e-6)
+
+
+def _may_restage(
+    store: Store, night: Night, data: NightData, model: Model, is_vain_trial: bool
+) -> bool:
+    """Another model's stages stay, and so do final stages that could only be made worse."""
+    if night.model != model.identity:
+        return False
+    return not (store.epochs.has_final(night.id) and (is_vain_trial or data.signal() is None))
+
+
+def _with_earlier_restaging(summary: Summary, night: Night, second_opinion: str | None) -> Summary:
+    """The night keeps its stages, and so what was said of them."""
+    earlier = night.adaptation or {}
+    opinion = earlier.get("second_opinion")
+    if second_opinion and not opinion:
+        opinion = Opinion(reason="this night can no longer be restaged").as_json()
+    return replace(summary, second_opinion=opinion, offered=earlier.get("offered", []))
+
+
+def _adding(summary: Summary, sentence: str) -> Summary:
+    return replace(summary, reason=f"{summary.reason} {sentence}")
+
+
 def _final(
     model: Model,
     night: Night,
     data: NightData,
+    in_bed: range,
     personal: Personal | None,
     summary: Summary,
     second_opinion: str | None,
@@ -174,7 +219,8 @@ def _final(
         return summary, data.probabilities(model, personal)
     restaged = restage(model, data, personal, night.sample_rate_hz, second_opinion)
     opinion = restaged.opinion.as_json() if restaged.opinion else None
-    offered = worth_labelling(restaged.lesson).tolist() if night.may_be_learnt_from else []
+    open_to_labels = in_bed if night.may_be_learnt_from else range(0)
+    offered = worth_labelling(restaged.lesson, within=open_to_labels).tolist()
     return replace(summary, second_opinion=opinion, offered=offered), restaged.probabilities
 
 

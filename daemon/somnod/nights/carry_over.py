@@ -53,10 +53,11 @@ def _profiles_behind(store: Store, model_identity: str) -> list[Profile]:
 def _move_profile(store: Store, model: Model, profile: Profile) -> None:
     chosen = store.heads.last_chosen(profile)
     shelved = store.heads.get(profile.shelved.get(model.identity))
-    outcome = None
+    outcome = only = None
+    if chosen and (profile.is_held or store.heads.has_successor(chosen)):
+        only = chosen.nights  # What a rollback undid is neither learnt again nor brought back.
+        shelved = shelved if shelved and set(shelved.nights) <= set(only) else None
     if chosen and not (shelved and set(shelved.nights) >= set(chosen.nights)):
-        # What a rollback undid is not learnt again.
-        only = chosen.nights if store.heads.has_successor(chosen) else None
         outcome = adapt(model, pooled_nights(store, profile, model, only), chosen.method)
     signature = profile_signature(store, model, profile.id)
     with store.transaction():

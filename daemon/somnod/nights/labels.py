@@ -11,6 +11,7 @@ from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
 from somnod.files.recording import ScoringOptions
 from somnod.nights.adapt import require_ended
+from somnod.nights.scoring_sheet import night_named_in
 from somnod.stages import NO_LABEL, Quality, label_of
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
@@ -18,11 +19,18 @@ from somnod.store.store import Store
 _log = logging.getLogger(__name__)
 
 
-def choose_night(store: Store, wanted: str | None) -> Night:
-    """The night named, or else the last stored of those that have ended.
+def choose_night(store: Store, wanted: str | None, scoring: Path | None = None) -> Night:
+    """The night named, by the user or their sheet, or else the last stored of those that ended.
 
     That is the file just imported, however old. A fitting or someone else's night is passed over.
     """
+    named = night_named_in(scoring) if scoring else None
+    if named and store.nights.get(named):
+        if wanted and store.nights.find(wanted).id != named:
+            raise SomnodError(f"{scoring} is the sheet of night {named}; leave out --night")
+        wanted = named
+    elif named and wanted is None:
+        raise SomnodError(f"{scoring} is the sheet of night {named}, which is no longer stored")
     ended = [each for each in store.nights.outlines() if each.status is not Status.OPEN]
     own = [each for each in ended if not each.is_someone_elses]
     slept = [each for each in own if each.origin != "live" or each.is_main_sleep]

@@ -1,6 +1,8 @@
 """The epochs of a stored night that are most worth scoring, as a scoring to fill in."""
 
-from datetime import datetime
+import re
+from datetime import UTC, datetime
+from pathlib import Path
 
 from somnod.adaptation.lessons import Lesson, usual_of
 from somnod.adaptation.offers import worth_labelling
@@ -11,7 +13,10 @@ from somnod.staging.model import Model
 from somnod.store.nights import Night
 from somnod.store.store import Store
 
-SHEET_COLUMNS = ("onset", "duration", "stage", "epoch", "clock")
+SHEET_COLUMNS = ("onset", "duration", "stage", "epoch", "clock", "night")
+# Its header and first row, with whatever separator and quotes a spreadsheet saved them.
+_SHEET_START = re.compile(rb"\W*" + rb"\W+".join(each.encode() for each in SHEET_COLUMNS) + rb"\b")
+_NIGHT_ID = re.compile(rb"\d{8}-\d{6}(-\d+)*")
 
 
 def scoring_sheet(store: Store, model: Model, night: Night) -> list[dict[str, object]]:
@@ -29,8 +34,19 @@ def scoring_sheet(store: Store, model: Model, night: Night) -> list[dict[str, ob
             EPOCH_S,
             SCORED_STAGES[given[index]] if index in given else None,
             index,
-            f"{datetime.fromtimestamp(starts_s[index], night.start.tzinfo):%H:%M:%S}",
+            f"{night.by_its_clock(datetime.fromtimestamp(starts_s[index], UTC)):%H:%M:%S}",
+            night.id,
         )
         for index in sorted({*offered, *given})
     ]
     return [dict(zip(SHEET_COLUMNS, row, strict=True)) for row in rows]
+
+
+def night_named_in(path: Path) -> str | None:
+    """The night that a sheet was made for, as newer ones may have come while it was filled in."""
+    if not path.is_file():  # A pipe can be read only once.
+        return None
+    with path.open("rb") as file:
+        start = file.read(1000).replace(b"\0", b"")  # A Windows shell may write UTF-16.
+    found = _NIGHT_ID.search(start) if _SHEET_START.match(start) else None
+    return found[0].decode() if found else None

@@ -12,7 +12,7 @@ from somnod.arrays import Floats
 from somnod.staging.model import Features, Model
 from somnod.staging.stager import Stager
 from somnod.store.epochs import StoredFeatures
-from somnod.store.heads import FILE_HEADSET, Profile
+from somnod.store.heads import Profile
 from somnod.store.nights import Night, Status
 from somnod.store.sessions import Kind
 from somnod.store.store import Store
@@ -57,11 +57,15 @@ def load_night(store: Store, night: Night, model: Model) -> NightData | None:
     )
 
 
+def epochs_in_bed(store: Store, night: Night) -> range:
+    return range(store.epochs.count(night.id))[night.in_bed]
+
+
 def part_to_learn_from(store: Store, night: Night, whole: NightData | None) -> NightData | None:
     """Its time in bed, if the night is plausible and the wearer's own."""
     if whole is None or not night.may_be_learnt_from:
         return None
-    in_bed = range(store.epochs.count(night.id))[night.in_bed]
+    in_bed = epochs_in_bed(store, night)
     rows = slice(*np.searchsorted(whole.indices, [in_bed.start, in_bed.stop]).tolist())
     if not len(indices := whole.indices[rows]):
         return None
@@ -83,12 +87,12 @@ def part_to_learn_from(store: Store, night: Night, whole: NightData | None) -> N
 def pooled_nights(
     store: Store, profile: Profile, model: Model, only: Collection[str] | None = None
 ) -> list[NightData]:
-    """A profile's recent sleeps and its labelled ones, oldest first. A file counts once."""
-    labelled = store.epochs.labelled_nights()
-    distinct: dict[str, Night] = {}
-    teachers = [profile, *_imported_kin(store, profile)]
+    """A profile's recent sleeps and its best labelled ones, oldest first. A file counts once."""
+    labelled = store.epochs.best_labelled_nights()
+    teachers = [profile, *store.heads.imported_like(profile.setup, profile.signature)]
     candidates = [night for each in teachers for night in store.nights.list(profile=each.id)]
-    for night in sorted(candidates, key=lambda night: night.start) if teachers[1:] else candidates:
+    distinct: dict[str, Night] = {}
+    for night in sorted(candidates, key=lambda night: night.start):
         key = night.fingerprint or night.id
         if not night.may_be_learnt_from or (only is not None and night.id not in only):
             continue
@@ -99,7 +103,8 @@ def pooled_nights(
     # A nap or a fitting takes no night's place. The newest is there for the verdict to speak of.
     recent = [*[night for night in nights if _is_main(night)][-RECENT_NIGHTS:], *nights[-1:]]
     kept = {night.id for night in recent}
-    kept.update([night.id for night in nights if night.id in labelled][-LABELLED_NIGHTS:])
+    others = {night.id for night in nights} - kept
+    kept.update([each for each in labelled if each in others][:LABELLED_NIGHTS])
     loaded = (_learnable(store, night, model) for night in nights if night.id in kept)
     return [data for data in loaded if data]
 
@@ -137,18 +142,6 @@ def profile_signature(store: Store, model: Model, profile_id: int) -> Floats | N
     found = [signature_of(data, model.base_head) for data in loaded if data]
     known = [signature for signature in found if signature is not None]
     return np.median(known, axis=0) if known else None
-
-
-def _imported_kin(store: Store, profile: Profile) -> list[Profile]:
-    """For a headset, the files that look like its own: the same derivation and signature."""
-    if profile.setup.headset == FILE_HEADSET:
-        return []
-    return [
-        each
-        for each in store.heads.imported_on(profile.setup.montage)
-        if signature_distance(each.signature, profile.signature) <= MAX_SIGNATURE_DISTANCE
-        and not each.is_held
-    ]
 
 
 def _learnable(store: Store, night: Night, model: Model) -> NightData | None:

@@ -218,6 +218,10 @@ class Epochs:
             ],
         )
 
+    def has_final(self, night_id: str) -> bool:
+        query = f"SELECT 1 FROM epochs WHERE night = {_NIGHT} AND final_stage NOTNULL"
+        return bool(self._connection.execute(query, [night_id]).fetchone())
+
     def set_labels(self, night_id: str, labels: Ints) -> None:
         """Replace the user's scoring of a night; `labels[i]` is epoch i's. Corrections stay."""
         where = f"WHERE night = {_NIGHT} AND corrected IS NULL"
@@ -232,8 +236,15 @@ class Epochs:
         )
 
     def labelled_nights(self) -> set[str]:
-        query = "SELECT id FROM nights WHERE number IN (SELECT night FROM epochs WHERE label >= 0)"
-        return {row[0] for row in self._connection.execute(query)}
+        return set(self.best_labelled_nights())
+
+    def best_labelled_nights(self) -> Sequence[str]:
+        """Those whose labels name several stages come first, and then those with the most."""
+        rows = self._connection.execute(
+            "SELECT id FROM epochs JOIN nights ON number = night WHERE label >= 0 GROUP BY night"
+            " ORDER BY count(DISTINCT label) > 1 DESC, count(*) DESC, night DESC"
+        )
+        return [row[0] for row in rows]
 
 
 def _padded(rows: Sequence[Floats]) -> Floats:

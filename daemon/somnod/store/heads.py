@@ -8,6 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
+from somnod.adaptation.calibration import MAX_SIGNATURE_DISTANCE, signature_distance
 from somnod.arrays import Floats
 from somnod.signal.montage import plain_label
 from somnod.staging.head import Head, Personal
@@ -23,8 +24,8 @@ class Profile:
     """`signature` tells apart headsets that share a name; `head` is the version in use.
 
     A profile follows the wearer from model to model. `shelved` has the head that was in use under
-    each earlier one, by identity, until the wearer goes back to the shipped head. While it
-    `is_held`, after a rollback, no morning gives it a new head.
+    each earlier one, by identity, until the wearer goes back to the shipped head. After a rollback
+    of any one, every profile `is_held`, later ones too: no morning gives it a new head.
     """
 
     id: int
@@ -33,6 +34,10 @@ class Profile:
     head: int | None
     shelved: dict[str, int] = field(default_factory=dict)
     is_held: bool = False
+
+    @property
+    def is_of_files(self) -> bool:
+        return self.setup.headset == FILE_HEADSET
 
     def head_under(self, model: str) -> int | None:
         return self.head if model == self.setup.model else self.shelved.get(model)
@@ -56,7 +61,7 @@ class Heads:
     def profiles(self) -> list[Profile]:
         """Every profile, the one with the newest night first."""
         rows = self._connection.execute(
-            "SELECT * FROM profiles"
+            "SELECT *, (SELECT max(is_held) FROM profiles) AS is_any_held FROM profiles"
             " ORDER BY (SELECT max(number) FROM nights WHERE profile = profiles.id) DESC, id DESC"
         )
         return [
@@ -66,7 +71,7 @@ class Heads:
                 from_blob(row["signature"]),
                 row["head"],
                 json.loads(row["shelved_heads"] or "{}"),
-                bool(row["is_held"]),
+                bool(row["is_any_held"]),
             )
             for row in rows
         ]
@@ -83,20 +88,31 @@ class Heads:
         """As `in_use`, for a night that is known to be this profile's."""
         if own and self._has_had_a_head(own):
             return self.get(own.head_under(setup.model))
-        lenders = [] if setup.headset == FILE_HEADSET else self.imported_on(setup.montage)
-        if lenders:
-            return self.get(lenders[0].head_under(setup.model))
+        signature = own.signature if own else None
+        if lender := self._first_adapted(self.imported_like(setup, signature)):
+            return self.get(lender.head_under(setup.model))
         return self._learnt_beside_another(setup.model, setup.montage, setup.headset)
 
     def for_files(self, model: str, montage: str) -> StoredHead | None:
         """For a recording of this derivation: learnt from files if any, else from a headset."""
-        fitting = self.imported_on(montage) or self._on_derivation(montage)
-        if fitting and self._has_had_a_head(fitting[0]):
-            return self.get(fitting[0].head_under(model))
+        fitting = sorted(self._on_derivation(montage), key=lambda each: not each.is_of_files)
+        if lender := self._first_adapted(fitting):
+            return self.get(lender.head_under(model))
         return self._learnt_beside_another(model, montage)
 
-    def imported_on(self, montage: str) -> list[Profile]:
-        return [each for each in self._on_derivation(montage) if each.setup.headset == FILE_HEADSET]
+    def imported_like(self, setup: Setup, signature: Floats | None) -> list[Profile]:
+        """For a headset, the files that look like its own: the same derivation and signature."""
+        if setup.headset == FILE_HEADSET:
+            return []
+        return [
+            each
+            for each in self._on_derivation(setup.montage)
+            if each.is_of_files
+            and signature_distance(each.signature, signature) <= MAX_SIGNATURE_DISTANCE
+        ]
+
+    def _first_adapted(self, profiles: Sequence[Profile]) -> Profile | None:
+        return next(filter(self._has_had_a_head, profiles), None)
 
     def _on_derivation(self, montage: str) -> list[Profile]:
         wanted = plain_label(montage)
@@ -137,7 +153,11 @@ class Heads:
         return Profile(self._insert(query, astuple(setup)), setup, None, None)
 
     def delete_profile(self, profile: int) -> None:
-        self._connection.execute("DELETE FROM profiles WHERE id = ?", [profile])
+        """A rollback that it holds passes to the others."""
+        execute = self._connection.execute
+        held = "SELECT is_held FROM profiles WHERE id = ?"
+        execute(f"UPDATE profiles SET is_held = 1 WHERE ({held})", [profile])
+        execute("DELETE FROM profiles WHERE id = ?", [profile])
 
     def set_signature(self, profile: int, signature: Floats | None) -> None:
         query = "UPDATE profiles SET signature = ? WHERE id = ?"
@@ -150,8 +170,11 @@ class Heads:
         if version is None:
             execute("UPDATE profiles SET shelved_heads = NULL WHERE id = ?", [profile])
 
-    def hold(self, profile: int, is_held: bool) -> None:
-        self._connection.execute("UPDATE profiles SET is_held = ? WHERE id = ?", [is_held, profile])
+    def hold(self, profile: int) -> None:
+        self._connection.execute("UPDATE profiles SET is_held = 1 WHERE id = ?", [profile])
+
+    def lift_hold(self) -> None:
+        self._connection.execute("UPDATE profiles SET is_held = 0 WHERE is_held")
 
     def add(self, profile: Profile, method: str, personal: Personal, nights: Sequence[str]) -> int:
         """Store a head as the successor of the one in use, use it, and return its version."""
