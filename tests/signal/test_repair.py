@@ -47,6 +47,12 @@ def test_hum_and_lost_packets_do_not_make_a_brain_of_steady_noise():
     assert {epoch.quality for epoch in epochs[12:]} == {"not_worn"}
 
 
+@pytest.mark.parametrize(("exponent", "packet"), [(0, 12), (0, 48), (1, 48), (2, 48)])
+def test_holes_do_not_make_a_brain_of_steady_noise(exponent, packet):
+    noise_uv = lossy(10 * simulate_noise(0, 40, 256, exponent), 0.07, packet)
+    assert "ok" not in {epoch.quality for epoch in epochs_of(noise_uv, 256)[20:]}
+
+
 def test_each_epoch_says_how_much_of_it_was_lost():
     signal_uv = lossy(simulate_night(0, 4, 256)[0], 0.05)
     signal_uv[-15 * 256 :] = np.nan

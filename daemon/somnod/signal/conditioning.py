@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from somnod.arrays import Floats
+from somnod.arrays import Bools, Floats
 from somnod.signal.lines import LineRemover
 from somnod.stages import EPOCH_S, EPOCH_SAMPLES, RATE_HZ
 
@@ -86,6 +86,11 @@ class Conditioner:
             mains_rms_uv=np.sqrt(2 * mains_power) / self.window_samples,
             colour=colour,
         )
+
+    def marks_in_epoch(self, marks: Bools) -> Bools:
+        """From marks on a window's samples, those on the 3000 of its filtered epoch."""
+        kept = np.arange(_FIRST_KEPT, _FIRST_KEPT + EPOCH_SAMPLES)
+        return marks[kept * self.window_samples // _WINDOW_SAMPLES]
 
     def _colour(self, spectrum: np.ndarray) -> Floats:
         if not self._is_wide_band:  # So narrow a band of real EEG can look white.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from somnod.arrays import Floats
+from somnod.arrays import Bools, Floats
 from somnod.errors import SomnodError
 from somnod.signal.conditioning import Conditioner
 from somnod.signal.montage import ONE_CHANNEL, Derivation, Montage
@@ -47,7 +47,9 @@ class Epoch:
 
 class _Check(NamedTuple):
     fault: Quality
-    lost_share: float
+    lost_share: float = 0.0
+    # Which samples of the filtered epoch were bridged, if it lost any.
+    holes: Bools | None = None
 
 
 class Epocher:
@@ -141,9 +143,14 @@ class Epocher:
         repairs = [repair(each, self._epoch_samples, self.sample_rate_hz) for each in windows_uv]
         faults = raw_faults(windows_uv[:, -self._epoch_samples :], self._montage.rails_uv)
         return [
-            _Check(Quality.GAP if is_gap else fault, lost_share)
-            for (lost_share, is_gap), fault in zip(repairs, faults, strict=True)
+            self._with_losses(Quality.GAP if is_gap else fault, missing)
+            for (missing, is_gap), fault in zip(repairs, faults, strict=True)
         ]
+
+    def _with_losses(self, fault: Quality, missing: Bools | None) -> _Check:
+        if missing is None or not (lost_share := float(missing[-self._epoch_samples :].mean())):
+            return _Check(fault)
+        return _Check(fault, lost_share, self._conditioner.marks_in_epoch(missing))
 
     def _derive(
         self,
@@ -157,8 +164,12 @@ class Epocher:
         conditioned = self._conditioner(derived)
         filtered, amplitudes_uv = filtered_faults(conditioned)
         epochs, names = [], self._lead_names
+        holes = np.zeros(conditioned.signal_uv.shape, bool)
         for at, checks in enumerate(zip(*(electrode_checks[row] for row in rows), strict=True)):
-            faults, lost_shares = zip(*checks, strict=True)
+            faults, lost_shares, electrode_holes = zip(*checks, strict=True)
+            for each in electrode_holes:
+                if each is not None:
+                    holes[at] |= each
             signal_uv, amplitude_uv = conditioned.signal_uv[at], amplitudes_uv[at]
             quality = next((fault for fault in faults if fault is not Quality.OK), filtered[at])
             if Quality.GAP in faults:
@@ -178,7 +189,8 @@ class Epocher:
             )
         if watch := self._watches.get(derivation):
             good = [at for at, epoch in enumerate(epochs) if epoch.quality is Quality.OK]
-            for at, is_worn in zip(good, watch.judge(conditioned.signal_uv[good]), strict=True):
+            verdicts = watch.judge(conditioned.signal_uv[good], holes[good])
+            for at, is_worn in zip(good, verdicts, strict=True):
                 if not is_worn:
                     epochs[at] = replace(epochs[at], quality=Quality.NOT_WORN)
         return epochs

@@ -26,19 +26,18 @@ _MIN_DISTORTED_HUM_UV, _MIN_REFITTED_UV = 10.0, 5.0
 _MIN_HARMONIC_HZ = 17
 
 
-def repair(window_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[float, bool]:
+def repair(window_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[Bools | None, bool]:
     """In place, on a window that ends with its epoch.
 
-    Returns the share of the epoch that was missing, and whether that makes it a gap.
+    Returns which of the window's samples were missing, if any were, and whether that is a gap.
     """
-    split, lost_share = len(window_uv) - epoch_samples, 0.0
+    split, missing = len(window_uv) - epoch_samples, None
     ranges = _ranges(window_uv, split)
     if not all(abs(each) < _MAX_VALUE_UV for each in ranges):
         missing = ~(np.abs(window_uv) < _MAX_VALUE_UV)
-        lost_share = float(missing[split:].mean())
         if not _can_bridge(missing[split:], rate_hz):
             window_uv[:] = 0
-            return lost_share, True
+            return missing, True
         first = split if missing[:split].mean() > 2 * MAX_LOST_SHARE else 0
         _bridge(window_uv[first:], missing[first:], rate_hz)
         window_uv[:first] = np.nan
@@ -48,7 +47,7 @@ def repair(window_uv: Floats, epoch_samples: int, rate_hz: float) -> tuple[float
     margin = (highest - lowest) / 2
     if not (lowest_before >= lowest - margin and highest_before <= highest + margin):
         window_uv[:split] = _mirrored(window_uv[split : 2 * split + 1], rate_hz)
-    return lost_share, False
+    return missing, False
 
 
 def _ranges(window_uv: Floats, split: int) -> list[float]:

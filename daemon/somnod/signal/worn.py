@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from somnod.arrays import Floats
+from somnod.arrays import Bools, Floats
 from somnod.stages import EPOCH_S, RATE_HZ
 
 _HZ = np.arange(2, 31)
@@ -27,13 +27,15 @@ _MAX_BRAIN_EVIDENCE = 6.0
 # Below this beside the slow bands, the fast ones hold only what leaks from them.
 _MIN_FAST_SHARE = 0.002
 _NARROW_BANDS, _NARROW_WEIGHT = 2, 1.3
+# A bridged hole makes noise wax and wane, so a second that lost more is left out, if enough remain.
+_MAX_LOST_OF_SECOND, _MIN_SECONDS = 0.03, 20
 
 _PHASES = 2 * np.pi * np.outer(np.arange(RATE_HZ) / RATE_HZ, _HZ)
 _TAPER = np.hanning(RATE_HZ + 1)[:-1, None]
 _WAVES = (_TAPER * np.hstack([np.cos(_PHASES), np.sin(_PHASES)])).astype(np.float32)
 _MEMBERS = np.array([(low <= _HZ) & (high >= _HZ) for low, high in _BANDS_HZ]).T
 _BAND_MEANS = (_MEMBERS / _MEMBERS.sum(axis=0)).astype(np.float32)
-_EPOCH_MEAN = np.full((1, EPOCH_S), 1 / EPOCH_S, np.float32)
+_POWER_SHARES = _TAPER[:, 0] ** 2 / (_TAPER**2).sum()
 
 
 class WornWatch:
@@ -44,10 +46,13 @@ class WornWatch:
         self._is_worn = True
         self._last_levels: list[float] = []
 
-    def judge(self, epochs_uv: Floats) -> list[bool]:
-        """Whether the headset is worn, as of each of the next otherwise good epochs `[n, 3000]`."""
+    def judge(self, epochs_uv: Floats, holes: Bools) -> list[bool]:
+        """Whether the headset is worn, as of each of the next otherwise good epochs `[n, 3000]`.
+
+        `holes` marks their samples that were lost and bridged.
+        """
         verdicts = []
-        for levels, variances in zip(*_measure(epochs_uv), strict=True):
+        for levels, variances in zip(*_measure(epochs_uv, _whole_seconds(holes)), strict=True):
             total = self._evidence + max(self._weigh(levels, variances), -_MAX_BRAIN_EVIDENCE)
             self._evidence, self._last_levels = min(max(total, 0), _MAX_EVIDENCE), levels
             self._is_worn = total < (_NOT_WORN_EVIDENCE if self._is_worn else _WORN_EVIDENCE)
@@ -68,14 +73,24 @@ class WornWatch:
         return _NARROW_WEIGHT * evidence if is_narrow else evidence
 
 
-def _measure(epochs_uv: Floats) -> tuple[list[list[float]], list[list[float]]]:
-    """Each epoch's log power in each band, and its variance over the epoch's seconds."""
+def _whole_seconds(holes: Bools) -> Bools:
+    """For each epoch, the seconds that holes have touched least."""
+    if not holes.any():
+        return np.ones((len(holes), EPOCH_S), bool)
+    lost = holes.reshape(-1, EPOCH_S, RATE_HZ) @ _POWER_SHARES
+    return lost <= np.maximum(_MAX_LOST_OF_SECOND, np.sort(lost)[:, _MIN_SECONDS - 1, None])
+
+
+def _measure(epochs_uv: Floats, seconds: Bools) -> tuple[list[list[float]], list[list[float]]]:
+    """Each epoch's log power in each band, and its variance, over the chosen seconds."""
+    counts = seconds.sum(axis=1, dtype=np.float32)[:, None, None]
+    weights = seconds[:, None, :] / counts
     parts = np.square(epochs_uv.reshape(-1, RATE_HZ) @ _WAVES)
     power = (parts[:, : len(_HZ)] + parts[:, len(_HZ) :] + 1e-12).reshape(-1, EPOCH_S, len(_HZ))
-    mean = _EPOCH_MEAN @ power
+    mean = weights @ power
     # Dividing each frequency by its own mean makes the colour of the noise irrelevant.
     swings = np.log((power / mean) @ _BAND_MEANS)
-    variances = _EPOCH_MEAN @ np.square(swings - _EPOCH_MEAN @ swings) * (EPOCH_S / (EPOCH_S - 1))
+    variances = weights @ np.square(swings - weights @ swings) * (counts / (counts - 1))
     return (np.log(mean[:, 0]) @ _BAND_MEANS).tolist(), variances[:, 0].tolist()
 
 
