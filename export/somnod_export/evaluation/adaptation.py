@@ -57,7 +57,12 @@ def _mornings(pair: Pair) -> Iterator[tuple[str, Morning, bool]]:
         order = np.random.default_rng([draw, len(offered)]).permutation(len(offered))
         drawn = morning.labelled(order[:OFFERED_EPOCHS])
         yield f"{OFFERED_EPOCHS} random labels, draw {draw}", drawn, False
-    yield "wake labelled", morning.labelled(morning.expert == label_of(Stage.W)), False
+    yield f"{OFFERED_EPOCHS} offered, answered by edits", morning.corrected(offered), False
+    is_wake = morning.expert == label_of(Stage.W)
+    is_wrong = morning.expert != lesson.teacher.argmax(axis=1)
+    yield "wake labelled", morning.labelled(is_wake), False
+    yield "missed wake corrected", morning.corrected(is_wake & is_wrong), False
+    yield "every mistake corrected", morning.corrected(is_wrong), False
     yield "first three hours labelled", morning.labelled(slice(_THREE_HOURS)), False
     yield "last three hours labelled", morning.labelled(slice(-_THREE_HOURS, None)), False
     yield "all labelled", morning.labelled(slice(None)), False

@@ -69,6 +69,12 @@ class Morning:
         night = replace(self.lesson.night, labels=labels)
         return replace(self, lesson=replace(self.lesson, night=night))
 
+    def corrected(self, rows: Any) -> "Morning":
+        """With those labels given as the wearer's edits, not as a scoring."""
+        night = self.labelled(rows).lesson.night
+        night = replace(night, corrected=tuple(night.indices[night.labels != NO_LABEL].tolist()))
+        return replace(self, lesson=replace(self.lesson, night=night))
+
 
 @dataclass(frozen=True)
 class Pair:
