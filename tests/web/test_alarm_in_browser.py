@@ -2,6 +2,7 @@
 
 from datetime import datetime, time, timedelta
 
+import pytest
 from playwright.sync_api import expect
 
 from somnod.alarm.machine import Alarm
@@ -124,3 +125,23 @@ def test_the_page_rings_alone_if_the_bedside_computer_is_gone(page, url, store, 
         press(page, answer)
         expect(page.locator("#ringing")).to_be_hidden()
         expect_sound(page, False)
+
+
+@pytest.mark.parametrize("has_rung", [False, True])
+def test_a_daemon_killed_just_before_the_wake_time_is_stood_in_for(page, url, has_rung):
+    """It seems to run on for a while, and by then the next ring is tomorrow's."""
+    now = datetime.now().astimezone()
+    due, tomorrow = ((now + timedelta(seconds=each)).isoformat() for each in (-2, 86_400))
+    news = page.request.get(f"{url}alarm").json()["alarm"] | {"state": "armed"}
+    after = news | {"next": tomorrow, "last_rang": due if has_rung else None}
+    page.goto(f"{url}trends")
+    is_open = page.evaluate(
+        """async (answers) => {
+            const { hear } = await import(
+                performance.getEntries().find((each) => each.name.includes("ringer.js")).name
+            );
+            return answers.map((answer) => (hear(...answer), ringing.open));
+        }""",
+        [[news | {"next": due}, True], [after, True], [after, False]],
+    )
+    assert is_open == [False, False, not has_rung]

@@ -8,6 +8,7 @@ const GONE_AFTER_MS = 6000;
 const RISE_MS = 30_000;
 const RING_ALONE_MS = 10 * 60_000;
 const LATE_AT_MOST_MS = 30 * 60_000;
+const SEEMS_ALIVE_MS = 90_000;
 const SLEEPY_TAP_MS = 700;
 
 const dialog = byId("ringing");
@@ -18,6 +19,8 @@ let heardAt = 0;
 let newsAt = 0;
 let misses = 0;
 let dueAt = null;
+// A wake time that passed with no ring. A daemon that was killed seems to run for a while.
+let owedAt = null;
 // A snooze that the bedside computer has not taken.
 let snoozedUntil = null;
 let aloneSince = null;
@@ -45,6 +48,8 @@ export function hear(news, running = isRunning, askedAt = performance.now()) {
   [alarm, isRunning, heardAt] = [news, running, Date.now()];
   // A daemon that is back rings for itself, or has been dismissed.
   if (running) aloneSince = snoozedUntil = null;
+  if (dueAt !== null && dueAt <= bedsideNow()) owedAt = dueAt;
+  if (alarm.state === "ringing" || Date.parse(alarm.last_rang) >= owedAt) owedAt = null;
   dueAt = alarm.next && Date.parse(alarm.next);
   if (alarm.state !== "ringing") isHushed = false;
   if (alarm.state !== "off") load();
@@ -67,9 +72,12 @@ export async function stop(how) {
 }
 
 function ringAloneIfDue(isAlone) {
-  const lateMs = bedsideNow() - Math.min(dueAt ?? Infinity, snoozedUntil ?? Infinity);
+  if (bedsideNow() - owedAt > SEEMS_ALIVE_MS) owedAt = null;
+  const moments = [dueAt, owedAt, snoozedUntil].filter((at) => at !== null);
+  const lateMs = bedsideNow() - Math.min(...moments);
   if (isAlone && ringsHere() && lateMs >= 0 && lateMs < LATE_AT_MOST_MS) {
-    [aloneSince, dueAt, snoozedUntil, isHushed] = [Date.now(), null, null, false];
+    [aloneSince, isHushed] = [Date.now(), false];
+    dueAt = owedAt = snoozedUntil = null;
   }
 }
 
