@@ -149,3 +149,8 @@ def test_a_taught_head_and_an_opinion_each_have_a_say(morning):
     plain = final_probabilities(morning.lesson)[:, 1].mean()
     assert final_probabilities(morning.lesson, by_taught_head=leaning)[:, 1].mean() > 1.3 * plain
     assert final_probabilities(morning.lesson, opinion=leaning)[:, 1].mean() > 1.3 * plain
+
+
+def test_a_night_on_which_only_the_second_derivation_was_good_is_counted(two):
+    only_second = replace(two.lesson, views=[replace(two.lesson.views[0], derivation="B")])
+    assert learn([only_second, two.lesson], two.usual, Tuning()).summary.nights_used == 2

@@ -22,7 +22,7 @@ from somnod.nights.importing import import_recording
 from somnod.nights.labels import choose_night, read_labels
 from somnod.nights.offline import in_hindsight, personal_for, stage_recording
 from somnod.nights.origin import origin_of
-from somnod.nights.scoring_sheet import SHEET_COLUMNS, night_named_in
+from somnod.nights.scoring_sheet import SHEET_COLUMNS, sheet_in
 from somnod.nights.second_opinion import Opinion
 from somnod.stages import Stage
 from somnod.staging.head import Personal
@@ -185,13 +185,23 @@ def test_corrections_count_as_labels_beside_a_scoring_and_stay(store, model, kee
 
 
 @pytest.mark.parametrize(
-    ("separator", "encoding"), [(",", "utf-8"), ('";"', "utf-8-sig"), ("\t", "utf-16")]
+    ("line", "separator", "encoding"),
+    [("{}\n", ",", "utf-8"), ('"{}"\r\n', '";"', "utf-8-sig"), ("{}\r\n", "\t", "utf-16")],
 )
-def test_a_sheet_finds_its_night_after_newer_ones(store, tmp_path, separator, encoding):
-    old, new = (add_night(store, day) for day in (0, 1))
-    sheet = tmp_path / "sheet.csv"
-    rows = (SHEET_COLUMNS, ("30", "30", "N2", "1", "23:00:30", old))
-    sheet.write_text("".join(f"{separator.join(row)}\n" for row in rows), encoding)
+def test_a_sheet_finds_its_night_and_epochs_after_newer_nights_and_a_change_of_clock(
+    store, tmp_path, caplog, line, separator, encoding
+):
+    old, new = (add_night(store, day, 200) for day in (0, 1))
+    sheet, answers = tmp_path / "sheet.csv", {3: "", 8: "n2", 9: "W", 20: "REM"}
+    rows = [SHEET_COLUMNS] + [
+        (30 * at, 30, stage, at, f"23:{30 + at // 2}:{30 * (at % 2):02}", old)
+        for at, stage in answers.items()
+    ]
+    text = "".join(line.format(separator.join(map(str, row))) for row in rows)
+    sheet.write_bytes(text.encode(encoding))
+    labels = read_labels(store, store.nights.get(old), sheet, ScoringOptions())
+    assert {at: label for at, label in enumerate(labels) if label >= 0} == {8: 2, 9: 0, 20: 4}
+    assert caplog.messages == []
     assert [choose_night(store, *each).id for each in ((None, sheet), (None,))] == [old, new]
     with pytest.raises(SomnodError, match="leave out --night"):
         choose_night(store, new, sheet)
@@ -214,7 +224,7 @@ def test_offered_epochs_go_out_as_a_sheet_and_come_back_as_labels(
             row["stage"] = truth[int(row["epoch"])]
         with sheet.open("w", newline="") as file:
             csv.writer(file).writerows([rows[0], *(row.values() for row in rows)])
-        assert night_named_in(sheet) == night.id
+        assert sheet_in(sheet).night_id == night.id
         labels = read_labels(store, night, sheet, ScoringOptions())
         summary = adapt_after(store, model, night.id, labels=labels)
         assert (summary.verdict, summary.labelled_epochs) == ("accepted", expected)

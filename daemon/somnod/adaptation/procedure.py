@@ -57,11 +57,11 @@ def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome
                     heads[-1] = candidate.head
         reason = "No night can be learnt from yet: no one derivation was good for three hours."
         summaries.append(Summary(Verdict.SKIPPED, reason))
-        accepted = (each for each in summaries if each.verdict is Verdict.ACCEPTED)
+        accepted = [each for each in summaries if each.verdict is Verdict.ACCEPTED]
         labels = np.concatenate([lessons[at].fair_labels for at in kept])
         is_taught = gate.labels_compare_stages(labels)
         personal = replace(usual, head=heads[0], other_heads=tuple(heads[1:]), is_taught=is_taught)
-        return next(accepted, summaries[0]), personal
+        return max(accepted, key=lambda each: each.nights_used, default=summaries[0]), personal
 
     nights, teachers = [each.night for each in lessons], [each.teacher for each in lessons]
     return _adapt(propose, nights, teachers, DEFAULT_METHOD)

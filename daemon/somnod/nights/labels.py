@@ -1,7 +1,7 @@
 """The night that a user means to adapt on, and their scoring of it."""
 
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
 from somnod.files.recording import ScoringOptions
 from somnod.nights.adapt import require_ended
-from somnod.nights.scoring_sheet import night_named_in
+from somnod.nights.scoring_sheet import sheet_in
 from somnod.stages import NO_LABEL, Quality, label_of
 from somnod.store.nights import Night, Status
 from somnod.store.store import Store
@@ -24,7 +24,7 @@ def choose_night(store: Store, wanted: str | None, scoring: Path | None = None) 
 
     That is the file just imported, however old. A fitting or someone else's night is passed over.
     """
-    named = night_named_in(scoring) if scoring else None
+    named = sheet.night_id if scoring and (sheet := sheet_in(scoring)) else None
     if named and store.nights.get(named):
         if wanted and store.nights.find(wanted).id != named:
             raise SomnodError(f"{scoring} is the sheet of night {named}; leave out --night")
@@ -48,8 +48,16 @@ def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions
     staged = np.full(count, NO_LABEL)
     for epoch in store.epochs.list(night.id):
         staged[epoch.index] = label_of(epoch.live_stage)
+    if sheet := sheet_in(path):
+        offset_s = sheet.first_onset_s if options.offset_s is None else options.offset_s
+        options = replace(options, column=options.column or "stage", offset_s=offset_s)
+    # A sheet is not expected to reach the end of the night.
     hypnogram = read_hypnogram(
-        path, recording_start=night.start, recording_epochs=count, staged=staged, **asdict(options)
+        path,
+        recording_start=night.start,
+        recording_epochs=None if sheet else count,
+        staged=staged,
+        **asdict(options),
     )
     if hypnogram.by_machine:
         _log.warning("%s: column %s looks like a machine's scoring", path, hypnogram.column)

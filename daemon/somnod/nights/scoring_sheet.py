@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from somnod.adaptation.lessons import Lesson, usual_of
 from somnod.adaptation.offers import worth_labelling
@@ -14,9 +15,17 @@ from somnod.store.nights import Night
 from somnod.store.store import Store
 
 SHEET_COLUMNS = ("onset", "duration", "stage", "epoch", "clock", "night")
-# Its header and first row, with whatever separator and quotes a spreadsheet saved them.
-_SHEET_START = re.compile(rb"\W*" + rb"\W+".join(each.encode() for each in SHEET_COLUMNS) + rb"\b")
-_NIGHT_ID = re.compile(rb"\d{8}-\d{6}(-\d+)*")
+# With whatever separator and quotes a spreadsheet saved them.
+_HEADER = re.compile(rb"\W*" + rb"\W+".join(each.encode() for each in SHEET_COLUMNS) + rb"\b")
+_ROW = re.compile(rb'^"?(\d{1,9})\b.*?\b(\d{8}-\d{6}(?:-\d+)*)', re.MULTILINE)
+_MAX_BYTES = 1_000_000
+
+
+class Sheet(NamedTuple):
+    """Where a sheet belongs. Newer nights may have come, or the clock moved, since it was made."""
+
+    night_id: str
+    first_onset_s: int
 
 
 def scoring_sheet(store: Store, model: Model, night: Night) -> list[dict[str, object]]:
@@ -42,11 +51,11 @@ def scoring_sheet(store: Store, model: Model, night: Night) -> list[dict[str, ob
     return [dict(zip(SHEET_COLUMNS, row, strict=True)) for row in rows]
 
 
-def night_named_in(path: Path) -> str | None:
-    """The night that a sheet was made for, as newer ones may have come while it was filled in."""
+def sheet_in(path: Path) -> Sheet | None:
+    """None for any other scoring."""
     if not path.is_file():  # A pipe can be read only once.
         return None
     with path.open("rb") as file:
-        start = file.read(1000).replace(b"\0", b"")  # A Windows shell may write UTF-16.
-    found = _NIGHT_ID.search(start) if _SHEET_START.match(start) else None
-    return found[0].decode() if found else None
+        text = file.read(_MAX_BYTES).replace(b"\0", b"")  # A Windows shell may write UTF-16.
+    rows = _ROW.findall(text) if _HEADER.match(text) else []
+    return Sheet(rows[0][1].decode(), min(int(onset) for onset, _ in rows)) if rows else None
