@@ -20,7 +20,7 @@ from somnod.nights.editing import Correction, Edit, edit_night
 from somnod.nights.forget import forget
 from somnod.nights.importing import import_recording
 from somnod.nights.labels import choose_night, read_labels
-from somnod.nights.offline import in_hindsight, personal_for, stage_recording
+from somnod.nights.offline import final_stages, personal_for, stage_recording
 from somnod.nights.origin import origin_of
 from somnod.nights.scoring_sheet import SHEET_COLUMNS, sheet_in
 from somnod.nights.second_opinion import Opinion
@@ -91,7 +91,7 @@ def test_stage_in_hindsight_gives_a_stored_nights_final_stages(store, model, kee
     adapt_after(store, model, night.id)
     recording, stored = open_recording(night_edfs[0]), store.epochs.list(night.id)
     live = list(stage_recording(recording, model))
-    final, _ = in_hindsight(live, recording, model, None, None)
+    final, _ = final_stages(live, recording, model, None, None)
     np.testing.assert_allclose(probabilities(final), probabilities(stored), atol=0.01)
     assert np.abs(probabilities(final) - probabilities(live)).max() > 0.1
     assert [each.live_stage for each in stored] == [each.stage for each in live]

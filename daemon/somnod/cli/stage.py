@@ -23,7 +23,7 @@ from somnod.files.recording import ReadOptions, Recording, ScoringOptions
 from somnod.files.recordings import open_nights
 from somnod.host.printable import printable
 from somnod.host.progress import progress
-from somnod.nights.offline import in_hindsight, personal_for, stage_recording
+from somnod.nights.offline import final_stages, personal_for, stage_recording
 from somnod.papers.seam import ExtraColumns, extra_columns
 from somnod.report.stage_table import StageRow, write_stage_table
 from somnod.stages import EPOCH_S, by_stage, label_of
@@ -87,7 +87,7 @@ def command(
         total = math.floor(recording.duration_s / EPOCH_S) if recording.duration_s else None
         epochs, opinion = progress(epochs, title, total), None
         if hindsight or second_opinion:
-            epochs, opinion = in_hindsight(
+            epochs, opinion = final_stages(
                 list(epochs), recording, loaded, personal, second_opinion
             )
         staged = _collected(recording, iter(epochs), extra)

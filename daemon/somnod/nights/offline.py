@@ -25,7 +25,7 @@ def stage_recording(
         yield from stager.stage(batch)
 
 
-def in_hindsight(
+def final_stages(
     staged: list[StagedEpoch],
     recording: Recording,
     model: Model,
