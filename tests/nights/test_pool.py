@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from somnod.adaptation.calibration import signature_distance
-from somnod.nights.stored_nights import RECENT_NIGHTS, pooled_nights
+from somnod.nights.stored_nights import pooled_nights
 from somnod.staging.head import Head, Personal
 from somnod.store.nights import Setup
 from somnod.store.sessions import Kind
@@ -29,7 +29,7 @@ def pool(store):
 
 def test_only_the_wearers_plausible_main_sleeps_take_places(store):
     labelled = add_night(store, -2, labelled=True, kind=Kind.NAP)
-    nights = [add_night(store, day) for day in range(-1, RECENT_NIGHTS)]
+    nights = [add_night(store, day) for day in range(-1, 14)]
     add_night(store, 5.5, kind=Kind.NAP)
     add_night(store, 6.5, kind=Kind.NO_SLEEP)
     add_night(store, 20, statistics={"total_sleep_min": 1200})
@@ -49,7 +49,7 @@ def test_what_a_trim_cut_off_is_not_learnt_from(store):
 def test_a_few_corrections_do_not_push_out_an_older_scoring(store):
     scored = add_night(store, -9, 3)
     store.epochs.set_labels(scored, np.array([0, 2]))
-    corrected = [add_night(store, day, 3, labelled=True) for day in range(-8, RECENT_NIGHTS)]
+    corrected = [add_night(store, day, 3, labelled=True) for day in range(-8, 14)]
     assert [each.id for each in pool(store)] == [scored, *corrected[5:]]
 
 

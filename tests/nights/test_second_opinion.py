@@ -81,7 +81,7 @@ def folded(epochs_uv):
 @pytest.mark.parametrize(
     ("change", "channel", "rate_hz", "words"),
     [
-        (lambda uv: uv, "EEG", 20, "more than 80 Hz"),
+        (lambda uv: uv, "EEG", 80, "more than 80 Hz"),
         (folded, "EEG", 100, "nothing above 10 Hz"),
         (lambda uv: 20 * uv, "EEG", 100, "true microvolts"),
         (lambda uv: uv, "EOG horizontal", 100, "needs EEG"),
@@ -91,6 +91,11 @@ def test_signal_that_does_not_suit_it_is_not_sent(model, change, channel, rate_h
     track = simulated_track(0).part(slice(60))
     track = replace(track, rows=change(track.epochs_uv), channel=channel)
     assert words in ask_yasa(Morning.after(model, track).lesson, rate_hz).reason
+
+
+def test_under_ten_minutes_are_not_sent(model):
+    short = Morning.after(model, simulated_track(0).part(slice(19))).lesson
+    assert "10 minutes" in ask_yasa(short, 100).reason
 
 
 def test_without_the_extra_or_the_eeg_it_says_so(lesson, monkeypatch):

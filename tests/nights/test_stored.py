@@ -51,6 +51,7 @@ def test_a_louder_headset_gets_a_profile_of_its_own(store, sleep, night_edfs, tm
     louder = write_simulated_edf(tmp_path / "louder.edf", 7, 480, gain=2.5)
     summaries = [sleep(each) for each in (night_edfs[0], louder, night_edfs[1])]
     assert [(each.profile, each.nights_used) for each in summaries] == [(1, 1), (2, 1), (1, 2)]
+    assert [night.head for night in store.nights.list()] == [None, 2, 1]  # By their dates.
 
 
 def test_a_crash_half_way_changes_nothing(store, model, sleep, night_edfs):

@@ -12,7 +12,7 @@ from somnod.store.retention import FEATURE_NIGHTS, apply_retention
 from somnod.store.sessions import Kind
 from somnod.store.shrink import is_shrink_due, shrink
 from somnod.store.store import Store
-from tests.store.filling import add_night
+from tests.store.filling import add_head, add_night
 
 TEN_MEGABYTES = RetentionSettings(max_megabytes=10)
 
@@ -144,3 +144,12 @@ def test_the_first_releases_file_shrinks_too(state_dir):
         assert not is_shrink_due(store)
         assert file_megabytes(store) < 1
         assert held(store) == ["sef", "sef", "sf"]
+
+
+def test_the_last_100_heads_are_kept_and_an_older_one_that_is_in_use(store):
+    night_id = add_night(store, 0)
+    with store.transaction():
+        versions = [add_head(store, night_id) for _ in range(103)]
+        store.heads.use(store.heads.profiles()[0].id, 2)
+    apply_retention(store, RetentionSettings())
+    assert [each for each in versions if not store.heads.get(each)] == [1, 3]
