@@ -174,6 +174,13 @@ def test_the_offered_epochs_are_doubtful_and_not_yet_labelled(morning):
     assert list(worth_labelling(morning.labelled(slice(3, None)).lesson)) == [0, 1, 2]
 
 
+def test_the_offered_epochs_gather_where_the_teacher_is_in_doubt(morning):
+    [view], is_doubtful = morning.lesson.views, morning.expert == 3
+    hindsight = np.log(np.where(is_doubtful[:, None], 0.2, [0.996, 0.001, 0.001, 0.001, 0.001]))
+    lesson = replace(morning.lesson, views=[replace(view, hindsight=hindsight)])
+    assert is_doubtful[worth_labelling(lesson)].mean() > 0.6 > 2 * is_doubtful.mean()
+
+
 def test_an_answer_spreads_through_its_cluster():
     posteriors = np.tile([0.05, 0.05, 0.45, 0.4, 0.05], (60, 1))
     labels = np.full(60, -1)

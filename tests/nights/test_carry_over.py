@@ -121,6 +121,12 @@ def test_what_a_rollback_undid_is_not_learnt_again_or_brought_back(store, old, m
     assert list(head_for(store, later).nights) == first
 
 
+def test_nor_is_what_a_rollback_undid_in_the_first_release_which_held_none(store, old, model):
+    store.heads.use(store.heads.profiles()[0].id, 1)
+    carry_over(store, model)
+    assert head_for(store, model).nights == (store.nights.ids()[0],)
+
+
 def test_nights_without_eeg_keep_all_they_have_and_that_is_said(store, old, model):
     store.connection.execute("DELETE FROM signals")
     before = what_must_stay(store), store.connection.execute("SELECT * FROM features").fetchall()
