@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from somnod.adaptation.shares import RARE_SHARE, shares_of, shift_within
+from somnod.adaptation.shares import RARE_GROWTH, RARE_SHARE, shares_of, shift_within
 from somnod.arrays import Bools, Floats
 from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.head import log_softmax, softmax
@@ -15,7 +15,6 @@ MIN_SLEEP_EPOCHS = 180
 _LIVE_SHARE = 0.25
 # As in the live model, calling an awake person asleep is the worse mistake.
 _WAKE_BIAS = 0.5
-_RARE_GROWTH = 0.01
 _SHRINKAGE = 0.3
 # What a model without a two-way network makes of the night's own stages.
 _LIKENESS_WEIGHT = 0.2
@@ -34,8 +33,8 @@ def in_hindsight(model: Model, embedding: Floats, levels: Floats, live: Floats) 
         scores[:, label_of(Stage.W)] += _WAKE_BIAS
     # Against the night's own sleep, the deepest N2 can pass for N3, and the lightest for REM.
     shares = shares_of(live.argmax(axis=1))
-    is_held = (shares < RARE_SHARE) & np.isin(SCORED_STAGES, [Stage.N3, Stage.REM])
-    return log_softmax(scores + shift_within(scores, np.where(is_held, shares + _RARE_GROWTH, 1)))
+    is_capped = (shares < RARE_SHARE) & np.isin(SCORED_STAGES, [Stage.N3, Stage.REM])
+    return log_softmax(scores + shift_within(scores, np.where(is_capped, shares + RARE_GROWTH, 1)))
 
 
 def two_way_inputs(embedding: Floats, levels: Floats, live: Floats) -> Floats:

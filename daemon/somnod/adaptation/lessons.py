@@ -47,9 +47,8 @@ class Lesson:
     @classmethod
     def of(cls, model: Model, night: NightData, usual: Personal) -> "Lesson":
         """`usual` lends its calibration. Without the EEG, the stored features stand in."""
-        if (signal_uv := night.signal()) is None:
+        if (leads_uv := night.lead_signals()) is None:
             return cls(night, [_stored_view(model, night)])
-        leads_uv = signal_uv[None] if signal_uv.ndim == 2 else signal_uv.swapaxes(0, 1)
         views = []
         for position, (name, lead_uv) in enumerate(zip(night.derivations, leads_uv, strict=False)):
             if len(rows := np.flatnonzero(~np.isnan(lead_uv[:, 0]))):

@@ -45,6 +45,12 @@ class NightData:
         """What this head makes of the stored features. Wake is 0, so any other is sleep."""
         return head.scores(self.features.head_input).argmax(axis=1)
 
+    def lead_signals(self) -> Floats | None:
+        """`[derivations, n, 3000]`, with NaN where one was bad."""
+        if (signal_uv := self.signal()) is None:
+            return None
+        return signal_uv[None] if signal_uv.ndim == 2 else signal_uv.swapaxes(0, 1)
+
     def lead_levels(self, model: Model) -> Floats:
         """`[n, derivations, bands]`"""
         return self.levels.reshape(len(self.levels), -1, model.level_count)

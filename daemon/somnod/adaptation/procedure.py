@@ -18,8 +18,8 @@ from somnod.staging.model import Model
 
 DEFAULT_METHOD = "cluster"
 MIN_GOOD_SHARE = 0.6
-# Less than this may not have reached its first REM.
-MIN_SLEEP_EPOCHS = 360
+# Less sleep than this may not have reached its first REM.
+_MIN_TEACHING_EPOCHS = 360
 _FOREIGN = "the labels do not follow the signal; check their night, start and coding"
 
 
@@ -49,7 +49,7 @@ def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome
             heads.append(usual.head)
             pool = Pool.taught([lessons[at] for at in kept], derivation)
             if pool and (
-                len(pool.labels) >= MIN_SLEEP_EPOCHS or gate.labels_compare_stages(pool.labels)
+                len(pool.labels) >= _MIN_TEACHING_EPOCHS or gate.labels_compare_stages(pool.labels)
             ):
                 candidate = cluster_candidate(usual.head, pool, tuning)
                 summaries.append(judge(candidate, pool, DEFAULT_METHOD))
@@ -115,7 +115,7 @@ def _fault(night: NightData, scores: Floats) -> str | None:
         return None
     if night.good_share < MIN_GOOD_SHARE:
         return f"had good signal for only {night.good_share:.0%} of the time"
-    if (asleep := np.count_nonzero(scores.argmax(axis=1))) < MIN_SLEEP_EPOCHS:
+    if (asleep := np.count_nonzero(scores.argmax(axis=1))) < _MIN_TEACHING_EPOCHS:
         return f"had {asleep // 2} minutes of sleep, and three hours are needed"
     return None
 

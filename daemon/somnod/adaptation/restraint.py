@@ -3,14 +3,13 @@
 import numpy as np
 
 from somnod.adaptation.pool import Pool
-from somnod.adaptation.shares import RARE_SHARE, shares_of, shift_within
+from somnod.adaptation.shares import RARE_GROWTH, RARE_SHARE, shares_of, shift_within
 from somnod.arrays import Floats
 from somnod.stages import Stage, label_of
 from somnod.staging.head import Head, softmax
 
 # Left free, adaptation promotes the deepest N2 of someone who has no deep sleep.
 _DEEP_GROWTH = 0.005
-_RARE_GROWTH = 0.01
 _PART_NIGHT_GROWTH = 0.015
 _MIN_FACTOR = 0.3
 
@@ -21,7 +20,7 @@ def restrained(head: Head, pool: Pool, evidence: Floats | None = None) -> Head:
     if evidence is not None:
         before = np.maximum(before, shares_of(evidence.argmax(axis=1)))
     growth = np.where(
-        before < RARE_SHARE, _RARE_GROWTH, 1 if pool.has_whole_night else _PART_NIGHT_GROWTH
+        before < RARE_SHARE, RARE_GROWTH, 1 if pool.has_whole_night else _PART_NIGHT_GROWTH
     )
     growth[label_of(Stage.N3)] = _DEEP_GROWTH
     shift = shift_within(head.scores(pool.features.head_input), before + growth)

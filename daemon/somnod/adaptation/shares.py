@@ -7,6 +7,7 @@ from somnod.stages import SCORED_STAGES
 
 # A stage with fewer epochs than this share is rare: it may vanish, but must not be invented.
 RARE_SHARE = 0.04
+RARE_GROWTH = 0.01
 _BIAS_STEP = 0.03
 _MAX_STEPS = 300
 

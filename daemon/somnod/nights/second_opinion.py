@@ -63,11 +63,10 @@ def _suitable(lesson: Lesson, sample_rate_hz: float) -> list[tuple[View, Floats]
         raise _NoOpinion("YASA is not installed; add somnod's extra `yasa`")
     if sample_rate_hz <= _MIN_RATE_HZ:
         raise _NoOpinion(f"it needs more than {_MIN_RATE_HZ} Hz, and this is {sample_rate_hz:g}")
-    if (signal_uv := lesson.night.signal()) is None:
+    if (leads_uv := lesson.night.lead_signals()) is None:
         raise _NoOpinion("the night's EEG is no longer stored")
-    leads_uv = signal_uv[:, None] if signal_uv.ndim == 2 else signal_uv
     leads = [
-        (view, leads_uv[view.rows, lesson.night.derivations.index(view.derivation)])
+        (view, leads_uv[lesson.night.derivations.index(view.derivation), view.rows])
         for view in lesson.views
     ]
     faults = [_fault(view.derivation, epochs_uv) for view, epochs_uv in leads]
