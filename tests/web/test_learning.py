@@ -37,7 +37,7 @@ def test_it_claims_an_opinion_and_asks_for_help_only_where_that_is_true(
         summary = adapt_after(store, model, night_id, second_opinion=opinion)
         return summary, client.get(address).text
 
-    monkeypatch.setattr(second_opinion, "_opinion_on", lambda lesson, _: np.exp(lesson.teacher()))
+    monkeypatch.setattr(second_opinion, "_opinion_on", lambda lesson, _: np.exp(lesson.teacher))
     assert "These stages include a second opinion from YASA." in adapted("yasa")[1]
     assert "YASA" not in adapted(None)[1]
     monkeypatch.setattr(second_opinion, "find_spec", lambda _: None)
