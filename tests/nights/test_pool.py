@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from somnod.adaptation.calibration import signature_distance
+from somnod.adaptation.calibration import derivations_of, signature_distance
 from somnod.nights.stored_nights import pooled_nights
 from somnod.staging.head import Head, Personal
 from somnod.store.nights import Setup
@@ -70,6 +70,23 @@ def test_only_files_with_like_band_levels_teach_a_headset_or_lend_it_their_head(
     add_night(store, 0, origin="import", profile=files.id)
     assert bool(pooled_nights(store, own, MODEL)) == is_kin
     assert (store.heads.in_use(own.setup) is not None) == is_kin
+
+
+@pytest.mark.parametrize(
+    ("in_app", "live"),
+    [
+        (("EXG Channel 0", "EXG Channel 1"), ("Fp1", "Fp2")),
+        (("EXG Channel 0", "EXG Channel 1"), ("1", "2")),
+        (("EEG AF7-TP10", "EEG AF8-TP9"), ("AF7-TP10", "AF8-TP9")),
+    ],
+)
+def test_a_headsets_own_app_may_name_its_derivations_otherwise(store, in_app, live):
+    files = store.heads.add_profile(Setup("0", "file", in_app[0]))
+    personal = Personal(Head(np.zeros((5, 9)), np.zeros(5)), derivations=in_app)
+    store.heads.add(files, "cluster", personal, [])
+    borrowed = store.heads.in_use(Setup("0", "headset", live[0])).personal
+    assert [borrowed.place_of(name, 0) for name in (*live, "C3")] == [0, 1, None]
+    assert derivations_of([SimpleNamespace(derivations=each) for each in (in_app, live)]) == live
 
 
 def test_files_that_have_taught_nothing_hide_no_head(store):

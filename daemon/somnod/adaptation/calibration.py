@@ -7,7 +7,7 @@ import numpy as np
 
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Floats
-from somnod.signal.montage import plain_label
+from somnod.signal.derivation_key import derivation_key
 from somnod.stages import Stage, label_of
 from somnod.staging.head import Head
 from somnod.staging.levels import BAND_COUNT
@@ -24,7 +24,7 @@ def derivations_of(nights: Sequence[NightData]) -> tuple[str, ...]:
     """Every derivation of these nights, the newest night's first."""
     names: dict[str, str] = {}
     for name in (name for night in reversed(nights) for name in night.derivations):
-        names.setdefault(plain_label(name), name)
+        names.setdefault(derivation_key(name), name)
     return tuple(names.values())
 
 
@@ -33,13 +33,13 @@ def calibration_of(nights: Sequence[NightData], model: Model) -> Floats | None:
 
     They are NaN for a derivation with too little sleep, and None stands for all being so.
     """
-    places = [plain_label(name) for name in derivations_of(nights)]
+    places = [derivation_key(name) for name in derivations_of(nights)]
     medians: dict[int, list[Floats]] = defaultdict(list)
     for night in nights:
         asleep = night.lead_levels(model)[night.stages(model.base_head) != label_of(Stage.W)]
         for name, levels in zip(night.derivations, asleep.swapaxes(0, 1), strict=False):
             if len(good := levels[~np.isnan(levels[:, 0])]) >= _MIN_CALIBRATION_EPOCHS:
-                medians[places.index(plain_label(name))].append(np.median(good, axis=0))
+                medians[places.index(derivation_key(name))].append(np.median(good, axis=0))
     if not medians:
         return None
     calibration = np.full((max(medians) + 1, model.level_count), np.nan, np.float32)

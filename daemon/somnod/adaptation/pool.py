@@ -8,7 +8,7 @@ import numpy as np
 from somnod.adaptation.lessons import Lesson
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Bools, Floats, Ints
-from somnod.signal.montage import plain_label
+from somnod.signal.derivation_key import derivation_key
 from somnod.stages import NO_LABEL
 from somnod.staging.head import softmax
 from somnod.staging.model import Features, Model
@@ -56,7 +56,7 @@ class Pool:
             (lesson, view)
             for lesson in lessons
             for view in lesson.views
-            if plain_label(view.derivation) == plain_label(derivation)
+            if derivation_key(view.derivation) == derivation_key(derivation)
         ]
         if not found:
             return None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats
-from somnod.signal.montage import plain_label
+from somnod.signal.derivation_key import derivation_key
 
 
 def softmax(scores: Floats) -> Floats:
@@ -55,8 +55,8 @@ class Personal:
         """Which of its derivations this is, by name if both have one. None for a stranger."""
         if name is None or not self.derivations:
             return position
-        known = [plain_label(each) for each in self.derivations]
-        return known.index(plain_label(name)) if plain_label(name) in known else None
+        known = [derivation_key(each) for each in self.derivations]
+        return known.index(derivation_key(name)) if derivation_key(name) in known else None
 
     def head_at(self, place: int) -> Head:
         return self.other_heads[place - 1] if 0 < place <= len(self.other_heads) else self.head

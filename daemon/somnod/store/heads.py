@@ -10,7 +10,7 @@ import numpy as np
 
 from somnod.adaptation.calibration import MAX_SIGNATURE_DISTANCE, signature_distance
 from somnod.arrays import Floats
-from somnod.signal.montage import plain_label
+from somnod.signal.derivation_key import derivation_key
 from somnod.staging.head import Head, Personal
 from somnod.store.database import from_blob, to_blob
 from somnod.store.nights import Setup
@@ -115,8 +115,8 @@ class Heads:
         return next(filter(self._has_had_a_head, profiles), None)
 
     def _on_derivation(self, montage: str) -> list[Profile]:
-        wanted = plain_label(montage)
-        return [each for each in self.profiles() if plain_label(each.setup.montage) == wanted]
+        wanted = derivation_key(montage)
+        return [each for each in self.profiles() if derivation_key(each.setup.montage) == wanted]
 
     def _learnt_beside_another(
         self, model: str, montage: str, headset: str | None = None
