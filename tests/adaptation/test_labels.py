@@ -63,10 +63,10 @@ def test_wake_labels_train_no_other_stage_away(model, morning):
     [
         (slice(0), 720, 0.75),
         (slice(None, None, 18), 720, 0.75),
-        (slice(360), 720, 0.75 / 2),
-        (slice(-360, None), 720, 0.75 / 2),
+        (slice(360), 720, 0.75 * 0.4),
+        (slice(-360, None), 720, 0.75 * 0.4),
         (slice(None), 720, 0.95),
-        (slice(0), 480, 0.75 * 0.7 / 2),
+        (slice(0), 480, 0.75 * 0.7 * 0.4),
         (slice(400), 480, 0.75 * 0.7),
     ],
 )

@@ -23,7 +23,7 @@ _MAX_CORRECTION_WEIGHT = 3
 _MANY_LABELS, _WHOLE_NIGHT_LABELS = 400, 800
 # On the change from the shipped head. Labels are noisier than soft targets.
 _TIE, _LABELLED_TIE = 0.005, 0.03
-_NARROW_FACTOR, _PART_NIGHT_FACTOR = 0.5, 0.7
+_NARROW_FACTOR, _PART_NIGHT_FACTOR = 0.4, 0.7
 
 
 @dataclass(frozen=True)
