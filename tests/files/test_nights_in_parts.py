@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from somnod.demo.simulation import simulate_night
+from somnod.files.fingerprint import fingerprint
 from somnod.files.recordings import open_nights
+from somnod.store.store import Store
 from tests.files.recordings.writers import UNIX_START, edf_bytes, table, write
 from tests.files.saving import zipped
 from tests.support.nights import stored_nights
@@ -19,6 +21,13 @@ A, B, C = "20240314-235930", "20240315-000110", "20240315-000250"
 def part(path, first_s, end_s, zero_s=UNIX_START, label="Fp1", every=1):
     rows = np.arange(100 * first_s, 100 * end_s, every)
     return write(path, [f"time,{label} (uV)", *table((zero_s + rows / 100).round(2), SIGNAL[rows])])
+
+
+def traces(state_dir, *nights):
+    """The fingerprints of these lists of files that are anywhere in the state folder."""
+    stored = b"".join(path.read_bytes() for path in state_dir.iterdir() if path.is_file())
+    marks = [fingerprint(open_nights(paths, join=True)[0]) for paths in nights]
+    return [mark for mark in marks if mark.encode() in stored]
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +104,42 @@ def test_a_part_of_a_forgotten_night_is_new_again(somnod, imported, night, state
     a, b, *_ = night
     imported(a, b)
     somnod("forget", A, "--yes", "--state-dir", state_dir)
+    assert not traces(state_dir, [a], [b], [a, b])
     assert imported(a)[0] + imported(b)[0] == [A, B]
+
+
+def test_a_merged_night_keeps_its_files_until_forgotten(
+    somnod, imported, night, tmp_path, state_dir
+):
+    a, b, c, _ = night
+    imported(a)
+    imported(b, c)
+    somnod("edit", A, "--merge", B, "--state-dir", state_dir)
+    (other,), _ = imported(part(tmp_path / "other", 1, 41, UNIX_START + 86_400))
+    somnod("forget", other, "--yes", "--state-dir", state_dir)
+    assert imported(a, b, c)[0] + imported(b, c)[0] == [A] * 5
+    somnod("forget", A, "--yes", "--state-dir", state_dir)
+    assert not traces(state_dir, [a], [b], [c], [b, c])
+
+
+@pytest.mark.parametrize("flags", [[], ["--replace", "--yes"]])
+def test_a_restored_night_keeps_its_parts(somnod, imported, night, tmp_path, state_dir, flags):
+    a, b, *_ = night
+    others = [part(tmp_path / str(at), at, at + 40, UNIX_START + 86_400) for at in (1, 41)]
+    somnod("import", a, b, "--state-dir", tmp_path / "old")
+    somnod("backup", tmp_path / "old.zip", "--state-dir", tmp_path / "old")
+    imported(*others)
+    somnod("restore", tmp_path / "old.zip", *flags, "--state-dir", state_dir)
+    assert imported(b)[0] == [A]
+    with Store(state_dir) as store:
+        names = [name for (name,) in store.connection.execute("SELECT name FROM notes")]
+    assert sum(name.startswith("part ") for name in names) == (2 if flags else 4)
+
+
+def test_a_file_that_has_grown_names_its_earlier_night(imported, night, tmp_path):
+    imported(part(tmp_path / "early", 0, 40))
+    ids, err = imported(night[0])
+    assert (ids, f"run `somnod forget {A}`" in err) == ([f"{A}-2"], True)
 
 
 def test_a_scrap_is_forgiven_only_among_parts(imported, night, tmp_path, state_dir):

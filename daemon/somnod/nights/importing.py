@@ -21,13 +21,12 @@ from somnod.settings import RetentionSettings
 from somnod.stages import EPOCH_S
 from somnod.staging.model import Model
 from somnod.store.nights import Night, Status
+from somnod.store.parts import add_part, ids_holding
 from somnod.store.retention import apply_retention
 from somnod.store.sessions import EndReason
 from somnod.store.store import Store
 
 _BATCH_EPOCHS = 128
-# A note under this name and a file's fingerprint holds that of the night that it was joined into.
-_PART_OF = "part of "
 
 _log = logging.getLogger(__name__)
 
@@ -58,10 +57,12 @@ def import_once(
             night, _ = import_recording(store, each, its_origin, model)
             for file, _onset_s in each.parts:
                 nights[file] = night
-                if len(each.parts) > 1 and marks[file]:
-                    store.set_note(f"{_PART_OF}{marks[file]}", night.fingerprint)
+                if len(each.parts) > 1 and (mark := marks[file]) and its_origin.fingerprint:
+                    add_part(store.connection, mark, its_origin.fingerprint)
         if each.start is None:
             _log.warning("%s has no start time; taking the time it was saved", each.path)
+        elif reading.channel is None:
+            _warn_of_twins(store, night, each)
         if len({part.file.path for part in each.parts}) > 1:
             _log.info(
                 "%d files follow one another and are stored as one night, %s; "
@@ -110,11 +111,24 @@ def import_recording(
 
 def _stored_night(store: Store, mark: str | None, model: Model) -> Night | None:
     """A newer version of the same model makes no second night of a file. Another model does."""
-    for each in filter(None, (mark, store.note(f"{_PART_OF}{mark}"))):
-        for night in reversed(store.nights.list(fingerprint=each)):
-            if night.model == model.identity or night.model_name == model.name:
-                return night
+    for night in map(store.nights.find, ids_holding(store.connection, mark) if mark else ()):
+        if night.model == model.identity or night.model_name == model.name:
+            return night
     return None
+
+
+def _warn_of_twins(store: Store, night: Night, recording: Recording) -> None:
+    """Only the user can tell another headset's night from this one, cut short or misread."""
+    for twin in store.nights.outlines(since=night.start.date(), until=night.start.date()):
+        is_like = twin.id != night.id and twin.model_name == night.model_name
+        if is_like and abs((twin.start - night.start).total_seconds()) < 1:
+            _log.warning(
+                "%s begins when night %s does, with other samples; if that is the same recording, "
+                "cut short or read by an older somnod, run `somnod forget %s`",
+                recording.path,
+                twin.id,
+                twin.id,
+            )
 
 
 def _stored_unpaired(

@@ -13,6 +13,7 @@ from typing import Any
 
 from somnod.store.database import DATABASE_NAME, table_names
 from somnod.store.nights import NEWEST_FIRST, Status
+from somnod.store.parts import copy_parts, drop_parts_of_no_night
 from somnod.store.salvage.loose_ends import LOST_DERIVATION, UNKNOWN
 from somnod.store.store import Store
 
@@ -110,6 +111,8 @@ class _Merge:
         self._reserve_keys()
         if with_notes:
             self._execute(_ADD_NOTES)
+        copy_parts(self._store.connection)
+        drop_parts_of_no_night(self._store.connection)
         if with_outbox:
             self._execute("INSERT OR IGNORE INTO main.outbox SELECT * FROM other.outbox")
         added, kept = ([self._ids[night["id"]] for night in each] for each in (new, known))

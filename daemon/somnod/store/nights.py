@@ -12,6 +12,7 @@ from typing import Any
 
 from somnod.errors import SomnodError
 from somnod.stages import EPOCH_S
+from somnod.store.parts import drop_parts_of_no_night
 from somnod.store.sessions import CUT_SHORT, EndReason, Kind, doubt_about
 
 _JSON_COLUMNS = ("software", "clock", "statistics", "adaptation", "tags")
@@ -193,6 +194,7 @@ class Nights:
         self._connection.execute("DELETE FROM nights WHERE id = ?", [night_id])
         self._connection.execute("DELETE FROM outbox WHERE night = ?", [night_id])
         self._connection.execute("DELETE FROM notes WHERE value = ?", [json.dumps(night_id)])
+        drop_parts_of_no_night(self._connection)
 
     def ids(self) -> Sequence[str]:
         rows = self._connection.execute(f"SELECT id FROM nights ORDER BY {NEWEST_FIRST}")
