@@ -146,6 +146,10 @@ def _time_column(table: Table, file: InputFile, options: ReadOptions) -> Column 
     # A package counter rises too, but falls back to its start.
     if first.only_rises and not is_named_eeg(first.name):
         found += [first] * (-2 * min(first.steps) <= max(first.numbers) - min(first.numbers))
+    # With nothing better, a sample counter shows the holes.
+    found = found or [
+        c for c in columns if c.counts_rows and min(c.steps) > 0 and not is_named_eeg(c.name)
+    ]
     # A date column, or a start time repeated on every row, must not hide a real clock.
     return max(found, key=lambda each: len(set(each.cells)) > 1, default=None)
 
@@ -159,8 +163,7 @@ def _by_names(table: Table, form: RecordingForm, time: Column | None) -> Layout:
     signals = []
     for column in table.columns[: len(table.names) or None]:
         label, unit = _split_unit(column.name[:_MAX_NAME_CHARACTERS])
-        is_count = column.steps.count(1) > 0.9 * max(10, len(column.steps))
-        is_count |= column.index == 0 and column.only_rises
+        is_count = column.counts_rows or (column.index == 0 and column.only_rises)
         if form.signals and (named := re.match(form.signals, label, re.IGNORECASE)):
             signals.append(Signal(column.index, re.sub(r"\W+", "_", named[1]).upper()))
         elif form.signals or column is time or column.is_unix_time:

@@ -9,20 +9,22 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
-from somnod.files.forms import BRAINFLOW, RecordingForm
-from somnod.files.limits import DAY_S, check_duration
+from somnod.files.forms import BRAINFLOW, OTHER_RECORDING, RecordingForm
+from somnod.files.limits import DAY_S, ONE_ROW_A_SAMPLE, check_duration
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.signals import Channel, Signals, Start
 from somnod.files.recordings.text.layouts import BY_NUMBER, Layout, find_layouts
 from somnod.files.recordings.text.lines import TextFile
 from somnod.files.recordings.text.parser import RowParser
-from somnod.files.recordings.text.table import find_table
+from somnod.files.recordings.text.table import Table, find_table
 from somnod.files.recordings.timing.rates import Timing, first_rows, measure, settle_timing
 from somnod.files.recordings.timing.stamps import usual_rate_hz
 from somnod.files.recordings.timing.timeline import Timeline
 from somnod.files.stream import InputFile
 
 _SAMPLED_CHANNELS = 8
+# At this many rows a second, one sample from each is enough to stage.
+_FAST_HZ = 100
 # An Athena's whole range. BrainFlow 5.22 centres its samples on about 3,300 µV.
 _ATHENA_RANGE_UV = 1450
 # What a spreadsheet leaves of a Unix time: 1.71E+09 can be days out.
@@ -58,6 +60,9 @@ def open_text(file: InputFile, form: RecordingForm, options: ReadOptions) -> Sig
     name, title = (layout.time.name, layout.time.title) if layout.time else ("", None)
     unit_s = 1.0 if first_time else clock.seconds_per_unit(name)
     timing = settle_timing(file, sample, title, unit_s, layout.form.rates_hz, options)
+    is_fast = bool(timing.stamp_rate_hz) and timing.rate_hz >= _FAST_HZ
+    if layout.form.name == OTHER_RECORDING.name and not (is_fast or options.channel):
+        _check_one_sample_a_row(table, layout, file)
     if layout.time and not timing.stamp_rate_hz and any(map(_ROUNDED.fullmatch, layout.time.cells)):
         timing = replace(timing, first_stamp=None)
     # Where a form has events, its rows' times are what tells them from missing samples.
@@ -89,6 +94,22 @@ def open_text(file: InputFile, form: RecordingForm, options: ReadOptions) -> Sig
         headset=layout.form.headset,
         correction=_correction(layout, sample.values, file),
     )
+
+
+def _check_one_sample_a_row(table: Table, layout: Layout, file: InputFile) -> None:
+    """A packet's last sample leads on to the next packet's first. No channel does so to another."""
+    for first in layout.signals[:_SAMPLED_CHANNELS]:
+        stem = re.sub(r"\d+\W*$", "", first.label)
+        for last in (s for s in layout.signals if s.at > first.at and s.label.startswith(stem)):
+            a, b = (np.array(table.columns[each.at].numbers) for each in (first, last))
+            if len(a) == len(b) > 200 and np.abs(np.r_[a, b]).max() < 1e30:
+                own = min(np.abs(np.diff(each)).mean() for each in (a, b))
+                if np.abs(a[1:] - b[:-1]).mean() < 0.8 * own:
+                    raise SomnodError(
+                        f"{file} seems to have several samples of one channel in each row, from "
+                        f"{first.label!r} on; {ONE_ROW_A_SAMPLE}, or if the columns are "
+                        "channels, choose one with --channel"
+                    )
 
 
 def _correction(layout: Layout, samples_uv: Floats, file: InputFile) -> float:

@@ -58,6 +58,10 @@ class Column:
         return usual != 1 and even > 0.9 * max(20, len(self.steps)) and min(self.steps) >= 0
 
     @property
+    def counts_rows(self) -> bool:
+        return self.steps.count(1) > 0.9 * max(10, len(self.steps))
+
+    @property
     def counts_packages(self) -> bool:
         """Unlike a row's number, a package's comes again: for each sample in it, or by wrapping."""
         counting = sum(step in (0, 1, 2) for step in self.steps)

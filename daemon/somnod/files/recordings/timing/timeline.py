@@ -15,6 +15,7 @@ import numpy as np
 from somnod.arrays import Floats, Ints
 from somnod.durations import length_text
 from somnod.errors import SomnodError
+from somnod.files.clock import unix_unit_s
 from somnod.files.limits import BLOCK_SAMPLES, check_duration
 from somnod.files.recordings.timing.rates import Timing
 from somnod.files.recordings.timing.rows import Rows, batches, join_rows
@@ -73,6 +74,11 @@ class Timeline:
     def _clean(self, rows: Rows) -> Rows:
         if not self._is_timed:
             return rows
+        if self._timing.stamp_unit_s == 1 and _are_packed_clock_times(rows.stamps):
+            raise SomnodError(
+                f"{self._file} has times that skip from 59 to 100, as HHMMSS does; write them as "
+                "seconds or as 22:35:00.000, or count the rows with --ignore-times"
+            )
         stamps_s = (rows.stamps - (self._timing.first_stamp or 0)) * self._timing.stamp_unit_s
         rows = mend_stamps(replace(rows, stamps=stamps_s), _STRAY_S)
         if not len(rows):
@@ -202,6 +208,14 @@ class Timeline:
         slip = int(excess_s * self._rate_hz)
         self._drift_s -= slip / self._rate_hz
         return slip
+
+
+def _are_packed_clock_times(stamps: Floats) -> bool:
+    """Whether 22:35:59 is the number 223559, so that each minute would open a hole of 40 s."""
+    stamps = stamps[np.abs(stamps) < 1e19]
+    before = np.flatnonzero(np.diff(stamps) > 40)
+    turns = (stamps[before] % 100 >= 59) & (stamps[before + 1] % 100 < 1)
+    return bool(turns.any() and (stamps % 100).max() <= 60 and not unix_unit_s(stamps[0]))
 
 
 def _complete_last_burst(least_s: Floats, lag_s: Floats) -> None:
