@@ -233,15 +233,17 @@ def _check_unit(lengths_s: list[float], recording_epochs: int | None, file: Inpu
     typical_s, whole_s = median_low(lengths_s), sum(lengths_s)
     check_duration(whole_s / 2, file)
     night_s = (recording_epochs or 0) * EPOCH_S
-    is_short = typical_s < 1 or (
-        typical_s < 15 and len(set(lengths_s)) > 2 and 20 * whole_s < night_s
-    )
+    # Even steps may be a brief scoring's, but hardly with a row for most of the night's epochs.
+    is_odd = len(set(lengths_s)) > 2 or 2 * EPOCH_S * len(lengths_s) > night_s
+    is_short = typical_s < 1 or (typical_s < 15 and is_odd and 20 * whole_s < night_s)
+    is_short |= abs(whole_s - night_s / EPOCH_S) <= 1 and any(each % 5 for each in lengths_s[:-1])
     if is_short or (
         night_s and min(lengths_s[:-1] or [0]) >= EPOCH_S * MIN_RATE_HZ and whole_s > 10 * night_s
     ):
         raise SomnodError(
             f"{file} has stages of {typical_s:g} s, so its times are not in seconds; name their "
-            "unit in the header, as in 'onset (min)'"
+            "unit in the header, as in 'onset (min)', or if they are epochs, give --column "
+            "epoch=NAME or count=NAME"
         )
 
 

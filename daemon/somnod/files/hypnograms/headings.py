@@ -19,7 +19,7 @@ _ROLES = {
     "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta)$|(end|stop)(time|s|sec)?$|defin$",
     "elapsed": ELAPSED_NAME,
     "clock": r"clock|timeofday|uhrzeit",
-    "onset": r"onset|start|begin|debut|inicio|^(from|von|desde)$",
+    "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|(first|from)epoch)$",
     "time": r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$",
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",

@@ -56,7 +56,11 @@ def give_roles(columns: list[Column], chosen: list[str], coding: Coding, file: I
         # "Epoch start" and "start of epoch" are times, but "start epoch" is a count.
         if column.role != "epoch" and re.search("(?<!of)epochs?$", plain_name(column.name)):
             if set(steps_between(column.values)) != {1}:
-                raise SomnodError(f"{file} gives onsets or ends in epochs; give them in seconds")
+                raise SomnodError(
+                    f"{file} gives onsets or ends in epochs, in column {column.title}; give them "
+                    f"in seconds, or give --column 'epoch={column.title},count=NAME' if another "
+                    "column counts each stage's epochs"
+                )
             column.role = "epoch"
 
 
