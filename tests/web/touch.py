@@ -2,6 +2,8 @@
 
 
 def _point(page, share):
+    # Unlike a tap on a locator, a raw touch does not wait out the guard against double taps.
+    page.wait_for_selector("body:not(.settling)")
     chart = page.locator("#chart")
     chart.evaluate("(chart) => chart.scrollIntoView({ block: 'center' })")
     box = chart.bounding_box()
