@@ -4,7 +4,11 @@ import json
 import subprocess
 from dataclasses import replace
 
+import psutil
+import pytest
+
 from somnod.alarm.reach import choose_sound
+from somnod.boards.board import Board
 from somnod.boards.ports import holder_of
 from somnod.cli.diagnosis import alarm
 from somnod.cli.diagnosis.headset import check, try_headset
@@ -49,6 +53,25 @@ def test_the_chime_that_was_chosen_on_the_page_is_tried(state_dir):
         choose_sound(store, True)
     [finding] = alarm.check(settings)
     assert (finding.status, finding.facts["sound"]) == ("failed", True)
+
+
+@pytest.mark.parametrize("fate", ["suspend", "kill"])
+def test_one_driver_that_hangs_or_dies_does_not_fail_the_headset(bedside, night, monkeypatch, fate):
+    connect, victims = Board.connect, []
+
+    def connect_and_strike(board):
+        connect(board)
+        if not victims:
+            victims.extend(
+                each
+                for each in psutil.Process().children()
+                if "driver_child" in "".join(each.cmdline())
+            )
+            getattr(victims[0], fate)()
+
+    monkeypatch.setattr(Board, "connect", connect_and_strike)
+    _, settings = bedside.add("muse", night, speed=5)
+    assert (try_headset(settings)[0].status, len(victims)) == ("ok", 1)
 
 
 def test_too_much_loss_fails(bedside, night):

@@ -50,7 +50,7 @@ def try_headset(settings: BoardSettings) -> list[Finding]:
         if settings.name is None:
             raise SomnodError("no headset is set; run `somnod setup`")
         with closing(Board(settings, may_take_over=False)) as board:
-            signal, amplitude_uv = _listen(board)
+            signal, amplitude_uv = _listen_patiently(board)
     except SomnodError as error:
         return [Finding("board", "failed", str(error), facts), *_skipped("needs the board")]
     except LinkError as error:
@@ -65,6 +65,17 @@ def try_headset(settings: BoardSettings) -> list[Finding]:
     }
     streaming = _streaming(f"{board.name} streams at {board.sample_rate_hz} Hz", signal, facts)
     return [streaming, _link(signal), _contact(signal, units_complaint([amplitude_uv]))]
+
+
+def _listen_patiently(board: Board) -> tuple[Signal, float]:
+    """A driver hangs or dies now and then, which says nothing of the headset."""
+    try:
+        return _listen(board)
+    except LinkError as error:
+        if error.reason not in (Reason.DRIVER_HUNG, Reason.DRIVER_CRASHED):
+            raise
+    board.close()
+    return _listen(board)
 
 
 def _listen(board: Board) -> tuple[Signal, float]:
