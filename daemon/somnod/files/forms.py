@@ -38,6 +38,7 @@ class RecordingForm(Form):
     `signals` matches the names of those columns, and its group is the label.
     """
 
+    rules: str = "text"
     headset: str | None = None
     rates_hz: tuple[float, ...] = ()
     signals: str | None = None
@@ -62,6 +63,13 @@ MUSE_PLAYER = RecordingForm(
     labels=_MUSE_LABELS,
     known_by="A time and a path such as `/muse/eeg` on each row",
     notes="Only the `/muse/eeg` rows are read.",
+)
+OPENBCI = RecordingForm(
+    name="OpenBCI text",
+    signature=r"%\s*(openbci|obci)|(^|,)exg channel 0\b",
+    known_by="`%OpenBCI`, `%OBCI` or `EXG Channel 0`",
+    notes="GUI v3 to v6, and converted SD cards. Channels are `EXG Channel 0` upwards in "
+    "every generation; the GUI shows that one as channel 1.",
 )
 BRAINFLOW = RecordingForm(
     name="BrainFlow",
@@ -132,14 +140,7 @@ RECORDING_FORMS = (
         known_by="`id,lsl_ts,unix_ts,ch1,…`",
     ),
     MUSE_PLAYER,
-    RecordingForm(
-        name="OpenBCI text",
-        rules="openbci",
-        signature=r"%\s*(openbci|obci)|(^|,)exg channel 0\b",
-        known_by="`%OpenBCI`, `%OBCI` or `EXG Channel 0`",
-        notes="GUI v3 to v6, and converted SD cards. Channels are `EXG Channel 0` upwards in "
-        "every generation; the GUI shows that one as channel 1.",
-    ),
+    OPENBCI,
     RecordingForm(
         name="OpenBCI SD card",
         rules="sd_card",

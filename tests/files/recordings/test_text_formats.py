@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from somnod.errors import SomnodError
 from somnod.files.recordings import channel_labels, open_recording
-from somnod.files.recordings.text.boards import BOARDS
+from somnod.files.recordings.text.brainflow import BOARDS
 from tests.files.recordings.writers import START, UNIX_START, clock_cells, eeg, read, table, write
 
 SIGNAL = eeg(40, 250)

@@ -1,27 +1,25 @@
-"""Recordings in the forms that people have, recognised by content and read in blocks."""
+"""Recordings in the forms that people have, recognised by content and read in blocks.
+
+A file's form names its reader, whose `open_source` gives a `Source`. `joining` makes one `Source`
+of a night's files, `choice` finds the channels to stage, and they become a `Recording`.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import chain
+from importlib import import_module
 from pathlib import Path
 
 from somnod.errors import SomnodError
 from somnod.files.clock import local_time
 from somnod.files.forms import recognise, recording_form
 from somnod.files.recording import Part, ReadOptions, Recording
-from somnod.files.recordings.choice import choose, read_microvolts
-from somnod.files.recordings.edf import open_edf
-from somnod.files.recordings.joining import (
-    MAX_PAUSE_S,
-    Piece,
-    day_by_day,
-    into_runs,
-    joined,
-    onsets_s,
-)
-from somnod.files.recordings.signals import Signals
+from somnod.files.recordings.choice import choose, narrowed, read_microvolts, rows_of
+from somnod.files.recordings.joining import into_nights, joined, onsets_s
+from somnod.files.recordings.source import Source
 from somnod.files.recordings.summary import summarised
 from somnod.files.stream import InputFile
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
@@ -59,23 +57,14 @@ def open_nights(
     options = options or ReadOptions()
     if options.rate_hz is not None and not MIN_RATE_HZ <= options.rate_hz <= MAX_RATE_HZ:
         raise SomnodError(f"--rate is {options.rate_hz:g}; give {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    given = [_recordings_in(path) for path in paths]
-    files = [file for each in given for file in each]
-    pieces: dict[InputFile, Piece] = {}
+    sources, recordings = [], []
     scraps: dict[InputFile, SomnodError] = {}
-    for file in files:
-        try:
-            pieces[file] = Piece(file, _open_signals(file, options))
-        except SomnodError as refusal:
-            scraps[file] = _of_a_scrap(refusal, [file])
-    by_path = [[pieces[file] for file in each if file in pieces] for each in given]
-    nights = _nights(by_path, join, joins_dated)
-    recordings = []
-    for night in sorted(nights, key=lambda night: min(files.index(each.file) for each in night)):
-        try:
+    for file in [file for path in paths for file in _recordings_in(path)]:
+        with _putting_off(scraps, [file]):
+            sources.append(_open(file, options))
+    for night in into_nights(sources, join, joins_dated):
+        with _putting_off(scraps, [each.file for each in night]):
             recordings.append(_recording(night, options))
-        except SomnodError as refusal:
-            scraps[night[0].file] = _of_a_scrap(refusal, [each.file for each in night])
     for file, fault in scraps.items():
         # It may be a part of a night that is in several files, or in the same archive.
         if not any(join or len(each.parts) > 1 or each.path == file.path for each in recordings):
@@ -84,43 +73,25 @@ def open_nights(
     return recordings
 
 
-def _nights(by_path: list[list[Piece]], join: bool | None, joins_dated: bool) -> list[list[Piece]]:
-    every = [piece for pieces in by_path for piece in pieces]
-    if join:
-        runs = into_runs(every)
-        if 1 < len(runs) == len(every):
-            every[0].file.warn(
-                "none of these files continues another, so each is a night of its own; parts need "
-                f"the same form, channels and rate, and times at most {MAX_PAUSE_S // 60} min apart"
-            )
-        return runs
-    dated = [piece for piece in every if piece.is_dated and joins_dated and join is None]
-    others = [[piece for piece in pieces if piece not in dated] for pieces in by_path]
-    apart = [run for pieces in others for run in into_runs(pieces)]
-    if join is None and len(runs := into_runs([*chain(*others)])) < len(apart):
-        first, second, *_ = max(runs, key=len)
-        first.file.warn(
-            f"{second.file} {'continues' if first.is_dated else 'has no date, but may continue'} "
-            "it; each is taken as a night of its own, unless you give --join"
-        )
-    return apart + [night for run in into_runs(dated) for night in day_by_day(run)]
-
-
-def _of_a_scrap(refusal: SomnodError, files: list[InputFile]) -> SomnodError:
-    """The refusal is put off if the files are next to empty, since they need not cost a night."""
-    if any(len(file.read(_SCRAP_BYTES)) == _SCRAP_BYTES for file in files):
-        raise refusal
-    return refusal
-
-
 def channel_labels(path: Path, options: ReadOptions | None = None) -> list[str]:
     """The names that `ReadOptions.channel` can use, which are known even where the rate is not."""
     file, options = _recordings_in(path)[0], options or ReadOptions()
-    if (form := recording_form(file)).rules in ("edf", "xdf", "sd_card"):
-        return _open_signals(file, options).labels
-    from somnod.files.recordings.text.reader import text_labels
+    if (form := recording_form(file)).rules != "text":
+        return _open(file, options).labels
+    from somnod.files.recordings.text import find_table
 
-    return text_labels(file, form, options)
+    return [each.label for each in find_table(file, form, options)[0].signals.values()]
+
+
+@contextmanager
+def _putting_off(scraps: dict[InputFile, SomnodError], files: list[InputFile]) -> Iterator[None]:
+    """A refusal waits in `scraps` if the files are next to empty: they need not cost a night."""
+    try:
+        yield
+    except SomnodError as refusal:
+        if any(len(file.read(_SCRAP_BYTES)) == _SCRAP_BYTES for file in files):
+            raise
+        scraps[files[0]] = refusal
 
 
 def _recordings_in(path: Path | InputFile) -> list[InputFile]:
@@ -137,60 +108,46 @@ def _recordings_in(path: Path | InputFile) -> list[InputFile]:
 def _is_known_recording(file: InputFile) -> bool:
     try:
         form, _ = recognise(file)
-        return form is not None and (form.rules != "edf" or bool(open_edf(file)))
+        return form is not None and (form.rules != "edf" or bool(_open(file, ReadOptions())))
     except SomnodError:
         return False
 
 
-def _open_signals(file: InputFile, options: ReadOptions) -> Signals:
+def _open(file: InputFile, options: ReadOptions) -> Source:
     """The readers are imported late, so that each file pays only for its own."""
     form = recording_form(file)
-    if form.rules == "edf":
-        if options.rate_hz is not None:
-            file.warn("--rate is ignored, since the file states its rates")
-        return open_edf(file)
-    if form.rules == "xdf":
-        from somnod.files.recordings.xdf import open_xdf
-
-        return open_xdf(file, form, options)
-    if form.rules == "sd_card":
-        from somnod.files.recordings.text.sd_card import open_sd_card
-
-        return open_sd_card(file, form, options)
-    from somnod.files.recordings.text.reader import open_text
-
-    return open_text(file, form, options)
+    source: Source = import_module(f"{__name__}.{form.rules}").open_source(file, form, options)
+    return source
 
 
-def _recording(night: list[Piece], options: ReadOptions) -> Recording:
-    files, signals = [piece.file for piece in night], joined(night)
-    choice = choose(signals, files[0], options.channel, options.unit)
-    channels = [signals.channels[at] for at in choice.factors]
-    uncorrected = partial(read_microvolts, signals, choice.factors)
-    corrected = {row: factor * signals.correction for row, factor in choice.factors.items()}
+def _recording(night: list[Source], options: ReadOptions) -> Recording:
+    source = replace(joined(night), unit=options.unit)
+    montage = choose(source, options.channel)
+    rows = rows_of(montage)
+    channels, read = [source.channels[row] for row in rows], partial(read_microvolts, source, rows)
     recording = Recording(
-        path=files[0].path,
-        format_name=signals.format_name,
-        sample_rate_hz=choice.rate_hz,
-        montage=choice.montage_for(list(choice.factors)),
-        start=_start(night[0].signals, files[0].path),
-        duration_s=signals.duration_s,
-        blocks=partial(read_microvolts, signals, corrected),
-        uncorrected_blocks=None if signals.correction == 1 else uncorrected,
+        path=source.file.path,
+        format_name=source.format_name,
+        sample_rate_hz=channels[0].rate_hz,
+        montage=narrowed(montage, rows),
+        start=_start(night[0]),
+        duration_s=source.duration_s,
+        blocks=partial(read, source.correction),
+        uncorrected_blocks=None if source.correction == 1 else read,
         labels=tuple(channel.label for channel in channels),
-        date_is_assumed=signals.start is not None and signals.start.clock == "time of day",
-        parts=tuple(map(Part, files, onsets_s(night))),
+        date_is_assumed=source.clock == "time of day",
+        parts=tuple(map(Part, (each.file for each in night), onsets_s(night))),
     )
     unit_is_assumed = options.unit is None and any(each.unit is None for each in channels)
     return summarised(recording, unit_is_assumed)
 
 
-def _start(signals: Signals, path: Path) -> datetime | None:
+def _start(source: Source) -> datetime | None:
     """A time of day is on the last day that lets the recording end before the file was saved."""
-    clock, at_s = signals.start or ("own", 0)
+    clock, at_s = source.start or ("own", 0)
     if clock != "time of day":
         return local_time(at_s) if clock == "date" else None
-    before_s = max(0, (signals.duration_s or 0) - _SAVED_EARLY_S)
-    latest = datetime.fromtimestamp(max(path.stat().st_mtime - before_s, 2 * 86_400))
+    before_s = max(0, (source.duration_s or 0) - _SAVED_EARLY_S)
+    latest = datetime.fromtimestamp(max(source.file.path.stat().st_mtime - before_s, 2 * 86_400))
     start = datetime.combine(latest, datetime.min.time()) + timedelta(seconds=at_s)
     return (start - timedelta(days=start > latest)).astimezone()

@@ -1,7 +1,10 @@
-"""Choosing the channel to stage by looking at its signal, and catching wrong units."""
+"""Choosing the channel to stage by looking at its signal, and catching wrong units.
+
+Here a montage's rows are the source's channels, until it is `narrowed` to those that are read.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -9,7 +12,6 @@ import numpy as np
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.files.recordings.signals import Signals
 from somnod.files.recordings.sites import (
     are_a_muses,
     electrodes,
@@ -17,8 +19,7 @@ from somnod.files.recordings.sites import (
     paired,
     ranked_channels,
 )
-from somnod.files.recordings.units import UNITS, microvolts_per
-from somnod.files.stream import InputFile
+from somnod.files.recordings.source import UNITS, Source, microvolts_per
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ, Epoch, Epocher
 from somnod.signal.montage import Derivation, Montage, find_derivation, parse_montage
 from somnod.signal.muse_leads import MUSE_DERIVATIONS
@@ -40,30 +41,9 @@ _TYPICAL_AMPLITUDE_UV = 15.0
 _TWO_CHANNEL_HEADSETS = ("cyton", "ganglion")
 
 
-@dataclass(frozen=True)
-class Choice:
-    """A montage over a file's channels, with the factor to µV of each channel that it uses."""
-
-    montage: Montage
-    rate_hz: float
-    factors: dict[int, float]
-
-    @property
-    def name(self) -> str:
-        return self.montage.name
-
-    def montage_for(self, indices: Sequence[int]) -> Montage:
-        """The montage for blocks that hold these channels."""
-        derivations = tuple(
-            replace(each, rows=tuple(map(indices.index, each.rows)))
-            for each in self.montage.derivations
-        )
-        return replace(self.montage, derivations=derivations)
-
-
 @dataclass
 class _Evidence:
-    choice: Choice
+    montage: Montage
     good: int = 0
     # Epochs with a signal, however poor.
     moving: int = 0
@@ -78,46 +58,65 @@ class _Evidence:
         )
 
 
-def read_microvolts(signals: Signals, factors: dict[int, float]) -> Iterator[Floats]:
-    scale = np.array(list(factors.values()))[:, None]
-    blocks = signals.read(list(factors))
+def choose(source: Source, channel: str | None) -> Montage:
+    """The channels asked for, or else the best that is alive. Refuses what cannot be staged."""
+    if source.unit is not None and microvolts_per(source.unit) is None:
+        raise SomnodError(f"unknown --unit {source.unit!r}; choose one of {', '.join(UNITS)}")
+    sites = electrodes(source.labels, max(each.rate_hz for each in source.channels))
+    if channel is not None:
+        return _best(source, [_asked_for(channel, source.labels, sites)])
+    best = _best(source, _candidates(source, sites))
+    first = source.labels[rows_of(best)[0]]
+    if best.name == MUSE_DERIVATIONS[0] and "af7" not in first.casefold():
+        source.file.warn(f"taking its numbered channels for a Muse's, so that {first} is AF7")
+    return _with_partner(source, best)
+
+
+def rows_of(*montages: Montage) -> list[int]:
+    rows = (row for montage in montages for each in montage.derivations for row in each.rows)
+    return list(dict.fromkeys(rows))
+
+
+def narrowed(montage: Montage, rows: list[int]) -> Montage:
+    """The montage for blocks that hold only these rows."""
+    moved = (replace(each, rows=tuple(map(rows.index, each.rows))) for each in montage.derivations)
+    return replace(montage, derivations=tuple(moved))
+
+
+def read_microvolts(source: Source, rows: list[int], correction: float = 1.0) -> Iterator[Floats]:
+    scale = np.array(_factors(source, rows))[:, None] * correction
+    blocks = source.read(rows)
     return blocks if (scale == 1).all() else (block * scale for block in blocks)
 
 
-def choose(signals: Signals, file: InputFile, channel: str | None, unit: str | None) -> Choice:
-    """The channels asked for, or else the best that is alive. Refuses what cannot be staged."""
-    if unit is not None and microvolts_per(unit) is None:
-        raise SomnodError(f"unknown --unit {unit!r}; choose one of {', '.join(UNITS)}")
-    sites = electrodes(signals.labels, max(each.rate_hz for each in signals.channels))
-    if channel is not None:
-        asked = _checked(_asked_for(channel, signals.labels, sites), signals, file, unit)
-        return _best([asked], signals, file)
-    best = _best(_candidates(signals, sites, file, unit), signals, file)
-    if best.name == MUSE_DERIVATIONS[0]:
-        first = signals.labels[next(iter(best.factors))]
-        if "af7" not in first.casefold():
-            file.warn(f"taking its numbered channels for a Muse's, so that {first} is AF7")
-    return _with_partner(best, signals, file, unit)
+def _factors(source: Source, rows: list[int]) -> list[float]:
+    """The µV in one unit of each channel. Refuses channels that cannot be staged together."""
+    file, channels, factors = source.file, [source.channels[row] for row in rows], []
+    if len({each.rate_hz for each in channels}) > 1:
+        rates = ", ".join(f"{each.label} {each.rate_hz:g} Hz" for each in channels)
+        raise SomnodError(f"{file}: --channel needs channels of one rate, not {rates}")
+    for label, unit, rate_hz, has_scale in channels:
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise SomnodError(
+                f"{file}: {label} is sampled at {rate_hz:.4g} Hz; "
+                f"staging needs raw EEG at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
+            )
+        if not has_scale:
+            raise SomnodError(
+                f"{file}: its header gives {label} no valid range; "
+                "export it again, or choose another with --channel"
+            )
+        if (factor := microvolts_per(source.unit or ("uV" if unit is None else unit))) is None:
+            fault = f"the unknown unit {unit!r}" if unit else "no unit"
+            raise SomnodError(
+                f"{file}: {label} has {fault}; give --unit as one of {', '.join(UNITS)}"
+            )
+        factors.append(factor)
+    return factors
 
 
-def _best(choices: list[Choice], signals: Signals, file: InputFile) -> Choice:
-    (first,) = _probe(signals, choices[:1], _FIRST_LOOK_EPOCHS)
-    if not first.amplitudes_uv:
-        raise SomnodError(f"{file} holds under {EPOCH_S} s of signal; give a longer recording")
-    if first.good >= _ALIVE_EPOCHS:
-        return first.choice
-    evidence: list[_Evidence] = []
-    for group in _groups(choices):
-        evidence += _probe(signals, group)
-        if any(each.good >= _ALIVE_EPOCHS for each in evidence):
-            break
-    best = max(evidence, key=lambda each: (min(each.good, _ALIVE_EPOCHS), each.moving > 0))
-    if best.good < _ALIVE_EPOCHS:
-        for each in [best] if best.good else evidence[:_CHANNELS_AT_ONCE]:
-            _check_units(signals, file, each)
-    if best.choice is not first.choice and is_named_eeg(first.choice.name):
-        file.warn(f"{first.choice.name} has no usable signal; using {best.choice.name}")
-    return best.choice
+def _rate_hz(source: Source, montage: Montage) -> float:
+    return source.channels[rows_of(montage)[0]].rate_hz
 
 
 def _asked_for(channel: str, labels: list[str], sites: list[str]) -> Montage:
@@ -134,105 +133,80 @@ def _asked_for(channel: str, labels: list[str], sites: list[str]) -> Montage:
     return parse_montage(channel if channel in labels else channel.strip(", "), find)
 
 
-def _with_partner(choice: Choice, signals: Signals, file: InputFile, unit: str | None) -> Choice:
-    """The first of a headset's two usual channels is combined with the second."""
-    labels, (first, *others) = signals.labels, choice.montage.derivations
-    if not others and first.name == MUSE_DERIVATIONS[0] and MUSE_DERIVATIONS[1] in labels:
-        row = labels.index(MUSE_DERIVATIONS[1])
-    elif signals.headset in _TWO_CHANNEL_HEADSETS and first.rows == (0,) and len(labels) > 1:
-        row = 1
-    else:
-        return choice
-    if replace(signals.channels[row], label=first.name) != signals.channels[first.rows[0]]:
-        return choice
-    both = Montage((first, Derivation(labels[row], (row,))), combines=True)
-    return _checked(both, signals, file, unit)
-
-
-def _candidates(
-    signals: Signals, sites: list[str], file: InputFile, unit: str | None
-) -> list[Choice]:
+def _candidates(source: Source, sites: list[str]) -> list[Montage]:
     """What may be staged, best first."""
-    channels = ranked_channels(signals.labels)
+    channels = ranked_channels(source.labels)
     # A board's electrodes are already measured against its own reference.
-    pairs = [pair for each in channels if not signals.headset and (pair := paired(each, sites))]
-    pairs = [p for p in pairs if len({signals.channels[row].rate_hz for row in p.rows}) == 1]
+    pairs = [pair for each in channels if not source.headset and (pair := paired(each, sites))]
+    pairs = [p for p in pairs if len({source.channels[row].rate_hz for row in p.rows}) == 1]
     # An electrode that has a reference is staged alone only as a last resort.
     by_row = {pair.rows[0]: pair for pair in pairs}
     ranked = [by_row.get(each.rows[0], each) for each in channels]
     ranked += [each for each in channels if each.rows[0] in by_row]
     wanted = [Montage((derivation,)) for derivation in ranked]
     if are_a_muses(sites):
-        wanted.insert(0, _asked_for("+".join(MUSE_DERIVATIONS), signals.labels, sites))
+        wanted.insert(0, _asked_for("+".join(MUSE_DERIVATIONS), source.labels, sites))
     if not wanted:
         raise SomnodError(
-            f"{file} has no EEG or EOG channel; if one of {', '.join(signals.labels)} is, "
+            f"{source.file} has no EEG or EOG channel; if one of {', '.join(source.labels)} is, "
             "name it with --channel"
         )
     # A trace once a second is no EEG, whatever its label.
-    rates_hz = [signals.channels[each.derivations[0].rows[0]].rate_hz for each in wanted]
-    fast = [each for each, hz in zip(wanted, rates_hz, strict=True) if hz >= MIN_RATE_HZ]
-    choices, refusals = [], []
-    for montage in fast or wanted:
+    wanted = [each for each in wanted if _rate_hz(source, each) >= MIN_RATE_HZ] or wanted
+    usable: list[Montage] = []
+    for montage in wanted:
         try:
-            choices.append(_checked(montage, signals, file, unit))
-        except SomnodError as refusal:
+            _factors(source, rows_of(montage))
+            usable.append(montage)
+        except SomnodError:
             # Passing over the best EEG for want of --unit would go unnoticed.
-            if not choices and is_named_eeg(montage.name):
+            if not usable and is_named_eeg(montage.name):
                 raise
-            refusals.append(refusal)
-    if not choices:
-        raise refusals[0]
-    return choices
+    # With nothing usable, reading the first gives its refusal.
+    return usable or wanted
 
 
-def _checked(montage: Montage, signals: Signals, file: InputFile, unit: str | None) -> Choice:
-    channels = {row: signals.channels[row] for each in montage.derivations for row in each.rows}
-    rate_hz, *other_rates_hz = {channel.rate_hz for channel in channels.values()}
-    if other_rates_hz:
-        rates = ", ".join(f"{each.label} {each.rate_hz:g} Hz" for each in channels.values())
-        raise SomnodError(f"{file}: --channel needs channels of one rate, not {rates}")
-    factors = {}
-    for row, channel in channels.items():
-        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
-            raise SomnodError(
-                f"{file}: {channel.label} is sampled at {rate_hz:.4g} Hz; "
-                f"staging needs raw EEG at {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
-            )
-        if not channel.has_scale:
-            raise SomnodError(
-                f"{file}: its header gives {channel.label} no valid range; "
-                "export it again, or choose another with --channel"
-            )
-        spelled = unit or ("uV" if channel.unit is None else channel.unit)
-        if (factor := microvolts_per(spelled)) is None:
-            fault = f"the unknown unit {spelled!r}" if spelled else "no unit"
-            raise SomnodError(
-                f"{file}: {channel.label} has {fault}; give --unit as one of {', '.join(UNITS)}"
-            )
-        factors[row] = factor
-    return Choice(montage, rate_hz, factors)
+def _best(source: Source, montages: list[Montage]) -> Montage:
+    (first,) = _probe(source, montages[:1], _FIRST_LOOK_EPOCHS)
+    if not first.amplitudes_uv:
+        raise SomnodError(
+            f"{source.file} holds under {EPOCH_S} s of signal; give a longer recording"
+        )
+    if first.good >= _ALIVE_EPOCHS:
+        return first.montage
+    evidence: list[_Evidence] = []
+    for group in _groups(source, montages):
+        evidence += _probe(source, group)
+        if any(each.good >= _ALIVE_EPOCHS for each in evidence):
+            break
+    best = max(evidence, key=lambda each: (min(each.good, _ALIVE_EPOCHS), each.moving > 0))
+    if best.good < _ALIVE_EPOCHS:
+        for each in [best] if best.good else evidence[:_CHANNELS_AT_ONCE]:
+            _check_units(source, each)
+    if best.montage is not first.montage and is_named_eeg(first.montage.name):
+        source.file.warn(f"{first.montage.name} has no usable signal; using {best.montage.name}")
+    return best.montage
 
 
-def _groups(choices: list[Choice]) -> Iterator[list[Choice]]:
-    """Choices that can be probed in one pass over the file."""
-    for _, same_rate in groupby(choices, key=lambda choice: choice.rate_hz):
+def _groups(source: Source, montages: list[Montage]) -> Iterator[list[Montage]]:
+    """Montages that can be probed in one pass over the file."""
+    for _, same_rate in groupby(montages, key=lambda each: _rate_hz(source, each)):
         group = list(same_rate)
         for start in range(0, len(group), _CHANNELS_AT_ONCE):
             yield group[start : start + _CHANNELS_AT_ONCE]
 
 
 def _probe(
-    signals: Signals, choices: list[Choice], max_epochs: float = math.inf
+    source: Source, montages: list[Montage], max_epochs: float = math.inf, correction: float = 1.0
 ) -> list[_Evidence]:
-    """Read until the first choice proves alive, or plainly is not."""
-    factors = {row: factor for choice in choices for row, factor in choice.factors.items()}
-    rate_hz = choices[0].rate_hz
-    montages = (replace(choice.montage_for(list(factors)), combines=False) for choice in choices)
-    epochers = [Epocher(rate_hz, montage, judges_wearing=False) for montage in montages]
-    evidence = [_Evidence(choice) for choice in choices]
+    """Read until the first montage proves alive, or plainly is not."""
+    rows, rate_hz = rows_of(*montages), _rate_hz(source, montages[0])
+    blocks = read_microvolts(source, rows, correction)
+    alone = (replace(narrowed(each, rows), combines=False) for each in montages)
+    epochers = [Epocher(rate_hz, each, judges_wearing=False) for each in alone]
+    evidence = [_Evidence(each) for each in montages]
     step = math.ceil((_ALIVE_EPOCHS + 1) * EPOCH_S * rate_hz)
-    for block in read_microvolts(signals, factors):
+    for block in blocks:
         for start in range(0, block.shape[1], step):
             for epocher, each in zip(epochers, evidence, strict=True):
                 each.add(epocher.push(block[:, start : start + step]))
@@ -245,18 +219,30 @@ def _probe(
     return evidence
 
 
-def _check_units(signals: Signals, file: InputFile, evidence: _Evidence) -> None:
+def _check_units(source: Source, evidence: _Evidence) -> None:
     """Refuse a signal that is EEG in another unit. A dead channel is EEG in none."""
     if (complaint := units_complaint(evidence.amplitudes_uv)) is None:
         return
-    choice = evidence.choice
     typical_uv = np.median([each for each in evidence.amplitudes_uv if each > 1e-9])
     correction = 1000.0 ** round(math.log10(_TYPICAL_AMPLITUDE_UV / typical_uv) / 3)
-    factors = {row: factor * correction for row, factor in choice.factors.items()}
-    (corrected,) = _probe(signals, [replace(choice, factors=factors)])
+    (corrected,) = _probe(source, [evidence.montage], correction=correction)
     if corrected.good < min(_ALIVE_EPOCHS, len(evidence.amplitudes_uv)):
         return
-    factor = next(iter(factors.values()))
+    factor = _factors(source, rows_of(evidence.montage))[0] * correction
     fitting = [unit for unit in UNITS if math.isclose(microvolts_per(unit) or 0, factor)]
     remedy = f"try --unit {fitting[0]}" if fitting else "no --unit fits, so export it again in µV"
-    raise SomnodError(f"{file}: in {choice.name} {complaint}; {remedy}")
+    raise SomnodError(f"{source.file}: in {evidence.montage.name} {complaint}; {remedy}")
+
+
+def _with_partner(source: Source, montage: Montage) -> Montage:
+    """The first of a headset's two usual channels is combined with the second."""
+    labels, (first, *others) = source.labels, montage.derivations
+    if not others and first.name == MUSE_DERIVATIONS[0] and MUSE_DERIVATIONS[1] in labels:
+        row = labels.index(MUSE_DERIVATIONS[1])
+    elif source.headset in _TWO_CHANNEL_HEADSETS and first.rows == (0,) and len(labels) > 1:
+        row = 1
+    else:
+        return montage
+    if source.channels[row]._replace(label=first.name) != source.channels[first.rows[0]]:
+        return montage
+    return Montage((first, Derivation(labels[row], (row,))), combines=True)

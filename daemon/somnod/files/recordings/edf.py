@@ -9,9 +9,11 @@ import numpy as np
 
 from somnod.arrays import Floats, Ints
 from somnod.errors import SomnodError
+from somnod.files.forms import RecordingForm
 from somnod.files.limits import BLOCK_SAMPLES, MAX_DURATION_S, check_duration
+from somnod.files.recording import ReadOptions
 from somnod.files.recordings.edf_header import EdfHeader, EdfSignal, decode_field, read_header
-from somnod.files.recordings.signals import Channel, Signals, gap_blocks
+from somnod.files.recordings.source import Channel, Source, laid
 from somnod.files.stream import InputFile
 
 _CHUNK_BYTES = 4_000_000
@@ -21,6 +23,7 @@ _ANNOTATION_LIST = re.compile(
 )
 # Writers round each record's onset; less than this is no gap.
 _ONSET_TOLERANCE_S = 0.02
+_OVERLAP = "some records overlap earlier ones; the repeated samples are left out"
 
 
 def read_annotations(file: InputFile, header: EdfHeader) -> Iterator[tuple[str, float, float]]:
@@ -32,7 +35,9 @@ def read_annotations(file: InputFile, header: EdfHeader) -> Iterator[tuple[str, 
                     yield decode_field(text)[:200], float(onset), float(duration or 0)
 
 
-def open_edf(file: InputFile) -> Signals:
+def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> Source:
+    if options.rate_hz is not None:
+        file.warn("--rate is ignored, since the file states its rates")
     header = read_header(file)
     signals = [
         each for each in header.signals if each.samples_per_record and not each.is_annotations
@@ -52,19 +57,23 @@ def open_edf(file: InputFile) -> Signals:
     check_duration(abs(first_onset_s), file)
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
-        return _blocks(file, header, [signals[index] for index in indices], first_onset_s)
+        chosen = [signals[index] for index in indices]
+        per_record = chosen[0].samples_per_record
+        rate_hz = per_record / header.record_s
+        chunk_bytes = min(_CHUNK_BYTES, BLOCK_SAMPLES // per_record * header.record_bytes)
+        runs = (
+            (file, onset_s * rate_hz, _decode(records, chosen, header.sample_bytes))
+            for onset_s, records in _runs(file, header, chunk_bytes, first_onset_s)
+        )
+        return laid(runs, max(0.5, _ONSET_TOLERANCE_S * rate_hz), _OVERLAP)
 
-    return Signals(
+    return Source(
+        file=file,
         format_name=header.format_name,
-        channels=tuple(
-            Channel(
-                each.label,
-                round(each.samples_per_record / header.record_s, 9),
-                each.unit,
-                not math.isnan(each.gain),
-            )
-            for each in signals
-        ),
+        channels=[
+            Channel(label, unit, round(per_record / header.record_s, 9), not math.isnan(gain))
+            for label, unit, gain, _, per_record, _ in signals
+        ],
         start=header.start and header.start._replace(at_s=header.start.at_s + first_onset_s),
         wearer=header.wearer,
         duration_s=_duration_s(file, header, first_onset_s),
@@ -117,53 +126,41 @@ def _onset_s(annotations: bytes) -> float | None:
     return float(onset[0]) if (onset := _ONSET.match(annotations)) else None
 
 
-def _blocks(
-    file: InputFile, header: EdfHeader, signals: list[EdfSignal], first_onset_s: float
-) -> Iterator[Floats]:
-    per_record = signals[0].samples_per_record
-    rate_hz = per_record / header.record_s
-    chunk_bytes = min(_CHUNK_BYTES, BLOCK_SAMPLES // per_record * header.record_bytes)
-    tolerance = max(0.5, _ONSET_TOLERANCE_S * rate_hz)
-    position = 0
-    for records in _records(file, header, chunk_bytes):
-        for onset_s, run in _runs(file, header, records, first_onset_s + position / rate_hz):
-            check_duration(onset_s - first_onset_s + len(run) * header.record_s, file)
-            ahead = (onset_s - first_onset_s) * rate_hz - position
-            shift = round(ahead) if abs(ahead) > tolerance else 0
-            if shift < 0:
-                file.warn("some records overlap earlier ones; the repeated samples are left out")
-            yield from gap_blocks(len(signals), shift)
-            yield from _decode(run, signals, header.sample_bytes, skipped=max(0, -shift))
-            position += max(0, shift + len(run) * per_record)
-
-
 def _runs(
-    file: InputFile, header: EdfHeader, records: Ints, expected_s: float
-) -> list[tuple[float, Ints]]:
-    """Split records into runs without a gap, each with its onset."""
+    file: InputFile, header: EdfHeader, chunk_bytes: int, first_onset_s: float
+) -> Iterator[tuple[float, Ints]]:
+    """Runs of records without a gap, each with how long after the first record it begins."""
+    end_s = 0.0
+    for records in _records(file, header, chunk_bytes):
+        offsets_s = np.arange(len(records)) * header.record_s
+        onsets_s = _onsets_s(file, header, records, first_onset_s + end_s + offsets_s)
+        jumps = np.flatnonzero(np.abs(np.diff(onsets_s - offsets_s)) > 1e-6) + 1
+        for first, end in pairwise([0, *jumps.tolist(), len(records)]):
+            onset_s = float(onsets_s[first]) - first_onset_s
+            end_s = max(end_s, onset_s + (end - first) * header.record_s)
+            check_duration(end_s, file)
+            yield onset_s, records[first:end]
+
+
+def _onsets_s(file: InputFile, header: EdfHeader, records: Ints, expected_s: Floats) -> Floats:
     if not header.annotation_bytes:
-        return [(expected_s, records)]
+        return expected_s
     stamps = records[:, header.annotation_bytes[0]][:, :64]
-    offsets_s = np.arange(len(records)) * header.record_s
     if not header.discontinuous:
         # Some writers mark a file continuous when it is not; others leave the onsets at zero.
         last_s = _onset_s(stamps[-1].tobytes())
-        if last_s is None or last_s < expected_s + offsets_s[-1] + 1:
-            return [(expected_s, records)]
+        if last_s is None or last_s < expected_s[-1] + 1:
+            return expected_s
         file.warn("it is marked continuous but has gaps, which are kept")
     onsets_s = np.array([_onset_s(stamp.tobytes()) for stamp in stamps], dtype=np.float64)
     if np.isnan(onsets_s).any():
         raise SomnodError(f"{file} has gaps, and a record with no time; export it again")
-    jumps = np.flatnonzero(np.abs(np.diff(onsets_s - offsets_s)) > 1e-6) + 1
-    edges = [0, *jumps.tolist(), len(records)]
-    return [(float(onsets_s[first]), records[first:end]) for first, end in pairwise(edges)]
+    return onsets_s
 
 
-def _decode(
-    records: Ints, signals: list[EdfSignal], sample_bytes: int, skipped: int
-) -> Iterator[Floats]:
+def _decode(records: Ints, signals: list[EdfSignal], sample_bytes: int) -> Iterator[Floats]:
     rows = [records[:, signal.bytes_in_record].reshape(-1, sample_bytes) for signal in signals]
-    for start in range(skipped, len(rows[0]), BLOCK_SAMPLES):
+    for start in range(0, len(rows[0]), BLOCK_SAMPLES):
         block = np.empty((len(rows), min(BLOCK_SAMPLES, len(rows[0]) - start)))
         for physical, row, signal in zip(block, rows, signals, strict=True):
             np.multiply(_digital(row[start : start + BLOCK_SAMPLES]), signal.gain, out=physical)

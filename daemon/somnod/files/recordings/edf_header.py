@@ -6,12 +6,12 @@ edfio is not used here: it holds a BDF or gzipped file in memory, and trusts the
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from somnod.errors import SomnodError
 from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
-from somnod.files.recordings.signals import Start
+from somnod.files.recordings.source import Start
 from somnod.files.stream import InputFile
 
 _PART_BYTES = 256
@@ -21,8 +21,7 @@ _ZERO_YEARS = (1899, 1900, 1970, 2070)
 _SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 
 
-@dataclass(frozen=True)
-class EdfSignal:
+class EdfSignal(NamedTuple):
     """A physical value is `digital * gain + offset`. `gain` is NaN if the header gives none."""
 
     label: str
@@ -37,66 +36,44 @@ class EdfSignal:
         return self.label.casefold() in ("edf annotations", "bdf annotations")
 
 
-@dataclass(frozen=True)
 class EdfHeader:
     """`record_count` is what the header claims, and may be -1."""
 
-    format_name: str
-    wearer: str
-    start: Start | None
-    discontinuous: bool
-    record_count: int
-    record_s: float
-    sample_bytes: int
-    signals: tuple[EdfSignal, ...]
-
-    @property
-    def size_bytes(self) -> int:
-        return _PART_BYTES * (1 + len(self.signals))
-
-    @property
-    def record_bytes(self) -> int:
-        return int(self.signals[-1].bytes_in_record.stop)
-
-    @property
-    def annotation_bytes(self) -> list[slice]:
-        return [signal.bytes_in_record for signal in self.signals if signal.is_annotations]
+    def __init__(self, file: InputFile) -> None:
+        head = file.read(_PART_BYTES)
+        if len(head) < _PART_BYTES:
+            raise ValueError("it is cut short")
+        signal_count = _count(head[252:256], "number of signals")
+        if not 1 <= signal_count <= MAX_CHANNELS:
+            raise ValueError(f"it claims {signal_count} signals, outside 1 to {MAX_CHANNELS}")
+        is_bdf, variant = head.startswith(_BDF_MAGIC), _text(head[192:197]).upper()
+        self.format_name = ("BDF" if is_bdf else "EDF") + ("+" if "DF+" in variant else "")
+        self.discontinuous = variant.endswith("+D")
+        self.wearer = _text(head[8:88])
+        self.start = _start(_text(head[88:168]), _text(head[168:176]), _text(head[176:184]))
+        claimed = head[236:244]
+        self.record_count = _count(claimed, "number of records") if _text(claimed) else -1
+        self.record_s = _number(head[244:252], "record duration")
+        self.size_bytes = _PART_BYTES * (1 + signal_count)
+        self.sample_bytes = 3 if is_bdf else 2
+        self.signals = _parse_signals(file, signal_count, self.sample_bytes)
+        self.annotation_bytes = [s.bytes_in_record for s in self.signals if s.is_annotations]
+        self.record_bytes: int = self.signals[-1].bytes_in_record.stop
+        if not 0 < self.record_bytes <= MAX_RECORD_BYTES:
+            raise ValueError(
+                f"it claims records of {self.record_bytes:,} bytes, "
+                f"outside 1 to {MAX_RECORD_BYTES:,}"
+            )
 
 
 def read_header(file: InputFile) -> EdfHeader:
     try:
-        return _parse_header(file)
+        return EdfHeader(file)
     except ValueError as error:
         raise SomnodError(f"{file} has a bad EDF header: {error}; export it again") from error
 
 
-def _parse_header(file: InputFile) -> EdfHeader:
-    head = file.read(_PART_BYTES)
-    if len(head) < _PART_BYTES:
-        raise ValueError("it is cut short")
-    signal_count = _count(head[252:256], "number of signals")
-    if not 1 <= signal_count <= MAX_CHANNELS:
-        raise ValueError(f"it claims {signal_count} signals, outside 1 to {MAX_CHANNELS}")
-    sample_bytes = 3 if head.startswith(_BDF_MAGIC) else 2
-    variant = _text(head[192:197]).upper()
-    header = EdfHeader(
-        format_name=("BDF" if sample_bytes == 3 else "EDF") + ("+" if "DF+" in variant else ""),
-        wearer=_text(head[8:88]),
-        start=_start(_text(head[88:168]), _text(head[168:176]), _text(head[176:184])),
-        discontinuous=variant.endswith("+D"),
-        record_count=_count(head[236:244], "number of records") if _text(head[236:244]) else -1,
-        record_s=_number(head[244:252], "record duration"),
-        sample_bytes=sample_bytes,
-        signals=_parse_signals(file, signal_count, sample_bytes),
-    )
-    if not 0 < header.record_bytes <= MAX_RECORD_BYTES:
-        raise ValueError(
-            f"it claims records of {header.record_bytes:,} bytes, outside 1 to {MAX_RECORD_BYTES:,}"
-        )
-    return header
-
-
-def _parse_signals(file: InputFile, count: int, sample_bytes: int) -> tuple[EdfSignal, ...]:
+def _parse_signals(file: InputFile, count: int, sample_bytes: int) -> list[EdfSignal]:
     data = file.read(_PART_BYTES * count, _PART_BYTES)
     if len(data) < _PART_BYTES * count:
         raise ValueError(f"it is too short for the {count} signals it claims")
@@ -113,7 +90,7 @@ def _parse_signals(file: InputFile, count: int, sample_bytes: int) -> tuple[EdfS
         start, end = end, end + samples * sample_bytes
         name = _text(label) or f"Channel {len(signals) + 1}"
         signals.append(EdfSignal(name, _text(unit), *_scale(ranges), samples, slice(start, end)))
-    return tuple(signals)
+    return signals
 
 
 def _scale(ranges: list[bytes]) -> tuple[float, float]:

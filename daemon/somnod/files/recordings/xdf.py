@@ -8,7 +8,6 @@ import io
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -21,10 +20,10 @@ from somnod.files.decoding import refuse_xml_entities
 from somnod.files.forms import RecordingForm
 from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
 from somnod.files.recording import ReadOptions
-from somnod.files.recordings.signals import Channel, Signals, Start
 from somnod.files.recordings.sites import is_named_eeg
+from somnod.files.recordings.source import Channel, Source, Start
 from somnod.files.recordings.timing.rates import first_rows, settle_timing
-from somnod.files.recordings.timing.rows import Rows, keys_of
+from somnod.files.recordings.timing.rows import WITNESSES
 from somnod.files.recordings.timing.timeline import Timeline
 from somnod.files.stream import InputFile
 from somnod.host.printable import printable
@@ -37,31 +36,39 @@ _BATCH_BYTES = 1 << 20
 _MAX_HEADERS_BYTES = 2_000_000
 
 
-@dataclass(frozen=True)
 class _Stream:
     """`header` is its chunk's content, which begins with the four bytes of its id."""
 
-    header: bytes
-    name: str
-    is_eeg: bool
-    rate_hz: float
-    sample_bytes: int
-    channels: list[tuple[str, str | None]]
+    def __init__(self, header: bytes, info: Element) -> None:
+        self.header, self.id, self.name = header, header[:4], _field(info, "name")
+        self.rate_hz = float(_field(info, "nominal_srate"))
+        count = int(_field(info, "channel_count"))
+        described = info.findall("desc/channels/channel") + [Element("channel")] * MAX_CHANNELS
+        self.channels = [
+            Channel(_field(each, "label") or f"Channel {at + 1}", _field(each, "unit") or None)
+            for at, each in enumerate(described[: min(count, MAX_CHANNELS)])
+        ]
+        has_eeg = any(is_named_eeg(each.label) for each in self.channels)
+        kind = _field(info, "type").casefold()
+        self.is_eeg = kind in ("eeg", "exg") if kind else has_eeg
+        value_bytes = _VALUE_BYTES.get(_field(info, "channel_format"), 0)
+        self.sample_bytes = count * value_bytes * (0 < count <= MAX_CHANNELS)
 
 
-def open_xdf(file: InputFile, form: RecordingForm, options: ReadOptions) -> Signals:
+def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> Source:
     streams, written = _headers(file)
     stream = _eeg_stream(streams, file, options.board)
     sample = first_rows(_rows(file, stream, [0]), file)
     timing = settle_timing(file, sample, "its stream", 1.0, (stream.rate_hz,), options)
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
-        return Timeline(timing, file).blocks(_rows(file, stream, indices))
+        return Timeline(timing, file).blocks(_rows(file, stream, indices), len(indices))
 
     is_dated = timing.start and timing.start.clock == "date"
-    return Signals(
+    return Source(
+        file=file,
         format_name=f"{form.name} (stream {stream.name})",
-        channels=tuple(Channel(label, timing.rate_hz, unit) for label, unit in stream.channels),
+        channels=[each._replace(rate_hz=timing.rate_hz) for each in stream.channels],
         read=read,
         start=timing.start if is_dated else written or timing.start,
     )
@@ -102,27 +109,13 @@ def _headers(file: InputFile) -> tuple[list[_Stream], Start | None]:
             info = fromstring(content[4 * (tag == _STREAM_HEADER) :].decode(errors="replace"))
             if tag == _STREAM_HEADER:
                 _load(file, [(tag, content)])
-                streams.append(_stream(content, info))
+                streams.append(_Stream(content, info))
         except (ParseError, ValueError, LookupError, TypeError, RecursionError) as error:
             raise _damaged(file, "a header is unreadable") from error
         with suppress(ValueError, OverflowError, OSError):
             moment = datetime.fromisoformat(_field(info, "datetime")).astimezone()
             written = Start("date", moment.timestamp())
-    return [s for s in streams if s.sample_bytes and s.header[:4] in with_samples], written
-
-
-def _stream(header: bytes, info: Element) -> _Stream:
-    count = int(_field(info, "channel_count"))
-    described = info.findall("desc/channels/channel") + [Element("channel")] * MAX_CHANNELS
-    channels = [
-        (_field(each, "label") or f"Channel {at + 1}", _field(each, "unit") or None)
-        for at, each in enumerate(described[: min(count, MAX_CHANNELS)])
-    ]
-    kind = _field(info, "type").casefold()
-    is_eeg = kind in ("eeg", "exg") or (not kind and any(is_named_eeg(c[0]) for c in channels))
-    value_bytes = _VALUE_BYTES.get(_field(info, "channel_format"), 0) * (0 < count <= MAX_CHANNELS)
-    rate_hz = float(_field(info, "nominal_srate"))
-    return _Stream(header, _field(info, "name"), is_eeg, rate_hz, count * value_bytes, channels)
+    return [s for s in streams if s.sample_bytes and s.id in with_samples], written
 
 
 def _field(element: Element, name: str) -> str:
@@ -144,24 +137,24 @@ def _eeg_stream(streams: list[_Stream], file: InputFile, name: str | None) -> _S
     )
 
 
-def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[Rows]:
-    stream_id, last_stamp = stream.header[:4], 0.0
+def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[Floats]:
+    last_stamp = 0.0
     for batch in _batches(file, stream):
         # A sample without a stamp follows the one before, so each batch opens with a stand-in.
         opening = b"\1\1\x08" + struct.pack("<d", last_stamp) + bytes(stream.sample_bytes)
-        chunks = [(_STREAM_HEADER, stream.header), (_SAMPLES, stream_id + opening), *batch]
+        chunks = [(_STREAM_HEADER, stream.header), (_SAMPLES, stream.id + opening), *batch]
         (loaded,), _ = _load(file, chunks)
         stamps, values = loaded["time_stamps"][1:], loaded["time_series"][1:].T.astype(np.float64)
         if len(stamps):
             last_stamp = stamps[-1]
-            keys = keys_of(np.vstack([values, stamps]))
-            yield Rows(values[list(indices)], stamps, np.zeros(len(stamps)), keys)
+            counters = np.full(len(stamps), np.nan)
+            yield np.vstack([stamps, counters, values[list(indices)], values[:WITNESSES]])
 
 
 def _batches(file: InputFile, stream: _Stream) -> Iterator[list[tuple[int, bytes]]]:
     batch, size = [], 0
     for tag, content in _chunks(file):
-        if tag != _SAMPLES or content[:4] != stream.header[:4]:
+        if tag != _SAMPLES or content[:4] != stream.id:
             continue
         width = content[4] if len(content) > 4 else 0
         count = int.from_bytes(content[5 : 5 + width], "little")

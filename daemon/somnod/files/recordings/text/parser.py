@@ -1,4 +1,4 @@
-"""Text to rows of numbers: by Arrow's parser where lines are clean, cell by cell where not."""
+"""Text to rows of numbers. Arrow parses the usual lines, and the others are read cell by cell."""
 
 import math
 import re
@@ -19,13 +19,10 @@ from somnod.errors import SomnodError
 from somnod.files.cells import is_comment, is_number
 from somnod.files.clock import Clock
 from somnod.files.limits import MAX_LINES_WITHOUT_SAMPLES
-from somnod.files.recordings.text.layouts import Layout
-from somnod.files.recordings.text.lines import TextFile, lines_of
+from somnod.files.recordings.lines import lines_of
 from somnod.files.recordings.text.table import Table
-from somnod.files.recordings.timing.rows import Rows, keys_of
+from somnod.files.recordings.timing.rows import FIRST_CHANNEL, STAMP, WITNESSES
 
-# These first channels are always read, so that one flat channel does not make rows look doubled.
-_WITNESSES = 4
 _CHUNKS_AHEAD = 2
 # Larger numbers are no reading of anything, and would overflow.
 _MAX_VALUE = 1e30
@@ -42,28 +39,23 @@ np.empty(8 << 20, np.uint8)
 
 
 class RowParser:
-    """Reads some of a layout's signals. Times in text come out as the seconds nearest `near_s`."""
+    """Reads some of a table's signals. Times in text come out as the seconds nearest `near_s`."""
 
-    def __init__(
-        self,
-        text: TextFile,
-        table: Table,
-        layout: Layout,
-        indices: Sequence[int],
-        near_s: float | None,
-    ) -> None:
-        self._text, self._table, self._dialect = text, table, table.dialect
-        self._clock = Clock(near_s) if layout.first_time else None
-        self._is_iso = bool(_ISO_TIME.fullmatch(layout.first_time))
-        self._is_timed, self._is_counted = layout.time is not None, layout.counter is not None
-        wanted = [layout.signals[index].at for index in indices]
-        witnesses = [each.at for each in layout.signals[:_WITNESSES] if each.at < table.width]
-        extra = [each.index for each in (layout.counter, layout.time) if each]
-        self._columns = [*wanted, *(at for at in witnesses if at not in wanted), *extra]
-        self._wanted, self._width = len(wanted), max(wanted + extra) + 1
+    def __init__(self, table: Table, indices: Sequence[int], near_s: float | None) -> None:
+        self._table, self._dialect = table, table.dialect
+        self._clock = Clock(near_s) if table.first_time else None
+        signals = list(table.signals)
+        wanted = [signals[index] for index in indices]
+        witnesses = [at for at in signals[:WITNESSES] if at < table.width and at not in wanted]
+        # A column that the file lacks has a negative number, and reads as empty cells.
+        time = table.time.index if table.time else -1
+        counter = table.counter.index if table.counter else -2
+        self._columns = [time, counter, *wanted, *witnesses]
+        self._width = max(time, counter, *wanted) + 1
+        self._wanted = slice(FIRST_CHANNEL, FIRST_CHANNEL + len(wanted))
         self._lines_without_samples = 0
 
-    def read_ahead(self) -> Iterator[Rows]:
+    def read_ahead(self) -> Iterator[Floats]:
         """Arrow lets go of the interpreter, so the next chunks are parsed while one is staged."""
         with closing(self.__iter__()) as parts, ThreadPoolExecutor(1) as reader:
             coming = deque(reader.submit(next, parts, None) for _ in range(_CHUNKS_AHEAD))
@@ -71,79 +63,79 @@ class RowParser:
                 coming.append(reader.submit(next, parts, None))
                 yield rows
 
-    def __iter__(self) -> Generator[Rows, None, None]:
-        number = self._table.skipped_lines + 1
-        for chunk in self._text.chunks(self._table.skipped_lines):
+    def __iter__(self) -> Generator[Floats, None, None]:
+        lines_before = self._table.skipped_lines
+        for chunk in self._table.chunks(lines_before):
             if stream := self._table.stream:
                 # The other streams' lines stay as blanks, to keep the lines' numbers.
                 own = (line if stream.search(line) else "" for line in lines_of(chunk))
                 chunk = "\n".join(own).encode() + b"\n"
             if not chunk.lstrip(b" \t\r\n,;|"):
-                number += chunk.count(b"\n")
+                lines_before += chunk.count(b"\n")
                 continue
-            try:
-                numbers, line_count = self._parse_clean(chunk, number)
-            except (pa.ArrowException, ValueError):
-                lines = lines_of(chunk)
-                numbers, line_count = self._parse_lines(lines, number), len(lines)
-            number += line_count
-            if numbers.size:
-                yield self._rows(numbers)
+            rows, line_count = self._parse_chunk(chunk, lines_before)
+            lines_before += line_count
+            if rows.size:
+                rows[np.abs(rows) > _MAX_VALUE] = np.nan
+                yield rows
 
-    def _rows(self, numbers: Floats) -> Rows:
-        numbers[np.abs(numbers) > _MAX_VALUE] = np.nan
-        absent = np.zeros(numbers.shape[1])
-        stamps = numbers[-1] if self._is_timed else absent
-        counters = numbers[-1 - self._is_timed] if self._is_counted else absent
-        return Rows(numbers[: self._wanted], stamps, counters, keys_of(numbers))
-
-    def _parse_clean(self, chunk: bytes, first_number: int) -> tuple[Floats, int]:
-        """The numbers `[columns, rows]`, and the count of lines. Raises if it cannot be sure."""
-        parsed, odd_lines = self._read_csv(chunk)
-        line_count = parsed.num_rows + len(odd_lines)
-        if b'"' in chunk and line_count != chunk.count(b"\n") + (not chunk.endswith(b"\n")):
-            raise ValueError("a stray quote has joined two lines")
-        numbers = np.empty((len(self._columns), parsed.num_rows))
-        is_empty = np.ones(parsed.num_rows, bool)
-        for at, column in enumerate(parsed.columns):
-            numbers[at], is_null = self._numbers(column.chunk(0))
-            is_empty &= is_null if at < self._wanted else True
-        if is_empty.any() and not self._is_timed and self._table.stream is None:
-            raise ValueError("a blank line is no sample, but an empty cell is a missing one")
-        # Lines with another count of cells are events, or samples with a marker more.
+    def _parse_chunk(self, chunk: bytes, lines_before: int) -> tuple[Floats, int]:
+        """Its rows, and its count of lines."""
+        try:
+            rows, is_sample, odd_lines = self._usual_lines(chunk)
+        except (pa.ArrowException, ValueError):
+            rows, is_sample = np.empty((len(self._columns), 0)), np.empty(0, bool)
+            odd_lines = list(enumerate(lines_of(chunk), 1))
+        line_count = len(is_sample) + len(odd_lines)
+        if is_sample.any():
+            self._lines_without_samples = 0
         odd_rows = [
-            (number - 1 - before, row)
-            for before, (number, line) in enumerate(odd_lines)
-            if (row := self._parse_line(line, first_number + number - 1))
+            (number - 1 - odd_before, row)
+            for odd_before, (number, line) in enumerate(odd_lines)
+            if line and (row := self._parse_line(line, lines_before + number))
         ]
         if odd_rows:
-            places, rows = zip(*odd_rows, strict=True)
-            numbers = np.insert(numbers, places, np.array(rows).T, axis=1)
-            is_empty = np.insert(is_empty, places, False)
-        if not is_empty.all():
-            self._lines_without_samples = 0
-        return (numbers.compress(~is_empty, axis=1) if is_empty.any() else numbers), line_count
+            places, values = zip(*odd_rows, strict=True)
+            rows = np.insert(rows, places, np.array(values).T, axis=1)
+            is_sample = np.insert(is_sample, places, True)
+        return rows if is_sample.all() else rows.compress(is_sample, axis=1), line_count
 
-    def _read_csv(self, chunk: bytes) -> tuple[Any, list[tuple[int, str]]]:
-        """Arrow's table of the lines that have the usual count of cells, and the other lines."""
-        if self._dialect.delimiter is None:
-            chunk = b"".join(b" ".join(line.split()) + b"\n" for line in chunk.splitlines())
-        delimiter = self._dialect.delimiter or " "
-        starts = (chunk.find(b"\n", len(chunk) * at // 9) + 1 for at in range(9))
-        some = (chunk[at : chunk.find(b"\n", at)].decode() for at in starts)
-        width = median_low([len(self._dialect.split(line)) for line in some if line] or [0])
-        types = dict.fromkeys(map(str, self._columns), pa.float64())
-        if self._clock is not None:
-            types[str(self._columns[-1])] = pa.timestamp("ns") if self._is_iso else pa.string()
+    def _usual_lines(self, chunk: bytes) -> tuple[Floats, Bools, list[tuple[int, str]]]:
+        """The rows of the lines with the usual count of cells, and which of them are samples.
+
+        The odd lines, with their numbers, are events or have a marker more. Raises if not sure.
+        """
         odd_lines: list[tuple[int, str]] = []
 
         def put_aside(row: Any) -> str:
             odd_lines.append((row.number, row.text))
             return "skip" if len(odd_lines) < len(chunk) / 200 else "error"
 
+        if not (parsed := self._read_csv(chunk, put_aside)).num_rows:
+            raise ValueError("no line is usual")
+        line_count = parsed.num_rows + len(odd_lines)
+        if b'"' in chunk and line_count != chunk.count(b"\n") + (not chunk.endswith(b"\n")):
+            raise ValueError("a stray quote has joined two lines")
+        values, are_filled = zip(*(self._numbers(each.chunk(0)) for each in parsed), strict=True)
+        is_sample = np.any(are_filled[self._wanted], axis=0)
+        if not (is_sample.all() or self._table.time or self._table.stream):
+            raise ValueError("a blank line is no sample, but an empty cell is a missing one")
+        return np.array(values), is_sample, odd_lines
+
+    def _read_csv(self, chunk: bytes, on_odd_line: Any) -> Any:
+        if self._dialect.delimiter is None:
+            chunk = b"".join(b" ".join(line.split()) + b"\n" for line in chunk.splitlines())
+        starts = (chunk.find(b"\n", len(chunk) * at // 9) + 1 for at in range(9))
+        some = (chunk[at : chunk.find(b"\n", at)].decode() for at in starts)
+        width = median_low([len(self._dialect.split(line)) for line in some if line] or [0])
+        names = list(map(str, self._columns))
+        types = dict.fromkeys(names, pa.float64())
+        if self._clock:
+            is_iso = _ISO_TIME.fullmatch(self._table.first_time)
+            types[names[STAMP]] = pa.timestamp("ns") if is_iso else pa.string()
         # Arrow's threads may let go of a buffer late, and must not need Python for that.
         memoryview(buffer := pa.allocate_buffer(len(chunk), _POOL)).cast("B")[:] = chunk
-        parsed = csv.read_csv(
+        return csv.read_csv(
             buffer,
             csv.ReadOptions(
                 use_threads=False,
@@ -151,46 +143,43 @@ class RowParser:
                 column_names=list(map(str, range(max(width, max(self._columns) + 1)))),
             ),
             csv.ParseOptions(
-                delimiter=delimiter,
+                delimiter=self._dialect.delimiter or " ",
                 quote_char=b'"' in chunk and '"',
                 ignore_empty_lines=False,
-                invalid_row_handler=put_aside,
+                invalid_row_handler=on_odd_line,
             ),
             csv.ConvertOptions(
                 column_types=types,
-                include_columns=list(map(str, self._columns)),
+                include_columns=names,
+                include_missing_columns=True,
                 null_values=[""],
                 decimal_point=self._dialect.decimal_mark,
             ),
             _POOL,
-        )
-        if not parsed.num_rows:
-            raise ValueError("no line is usual")
-        return parsed.combine_chunks(), odd_lines
+        ).combine_chunks()
 
     def _numbers(self, array: Any) -> tuple[Floats, Bools]:
-        """An Arrow array's values and nulls, from its buffers: `to_numpy` would import pandas."""
-        is_null = np.zeros(len(array), bool)
-        if self._clock is not None and array.type == pa.string():
-            cells = array.to_pylist()
-            stamps = np.array([self._clock.seconds(cell) if cell else 0.0 for cell in cells])
-            if np.isnan(stamps).any():
+        """An Arrow array's values, and which are filled. Its `to_numpy` would import pandas."""
+        is_filled = np.ones(len(array), bool)
+        if array.type == pa.string():
+            if None in (stamps := list(map(self._stamp, array.to_pylist()))):
                 raise ValueError("a time is unreadable")
-            return np.where(list(map(bool, cells)), stamps, np.nan), is_null
+            return np.array(stamps), is_filled
         validity, data = array.buffers()
         values = np.frombuffer(data, np.float64, len(array))
         if array.null_count:
             bits = np.frombuffer(validity, np.uint8)
-            is_null = np.unpackbits(bits, count=len(array), bitorder="little") == 0
-        if self._clock is not None and array.type != pa.float64():
-            stamps_ns, values = values.view(np.int64)[~is_null], np.empty(len(array))
-            values[~is_null] = _local_seconds(stamps_ns, self._clock)
-        return (np.where(is_null, np.nan, values) if array.null_count else values), is_null
+            is_filled = np.unpackbits(bits, count=len(array), bitorder="little") == 1
+        if self._clock and array.type != pa.float64():
+            stamps_ns, values = values.view(np.int64)[is_filled], np.empty(len(array))
+            values[is_filled] = _local_seconds(stamps_ns, self._clock)
+        return np.where(is_filled, values, np.nan) if array.null_count else values, is_filled
 
-    def _parse_lines(self, lines: list[str], first_number: int) -> Floats:
-        numbered = enumerate(lines, first_number)
-        rows = [row for at, line in numbered if line and (row := self._parse_line(line, at))]
-        return np.array(rows, np.float64).reshape(-1, len(self._columns)).T.copy()
+    def _stamp(self, cell: str) -> float | None:
+        """As `Dialect.number`, for the time column."""
+        if not (self._clock and cell):
+            return self._dialect.number(cell)
+        return None if math.isnan(stamp := self._clock.seconds(cell)) else stamp
 
     def _parse_line(self, line: str, number: int) -> list[float] | None:
         """A row, or None for a line that is no sample."""
@@ -200,37 +189,31 @@ class RowParser:
         self._lines_without_samples += 1
         if self._lines_without_samples > MAX_LINES_WITHOUT_SAMPLES:
             raise SomnodError(
-                f"{self._text.file} has over {MAX_LINES_WITHOUT_SAMPLES:,} lines in a row that "
+                f"{self._table.file} has over {MAX_LINES_WITHOUT_SAMPLES:,} lines in a row that "
                 f"are no samples, up to line {number}; is it a recording?"
             )
         if is_comment(line):
             return None
         if len(split) < self._width:
             return self._complain(number, "is cut short; short lines are left out")
-        cells = [split[at].strip() if at < len(split) else "" for at in self._columns]
-        if self._is_timed and not any(cells[: self._wanted]):
+        cells = [split[at].strip() if 0 <= at < len(split) else "" for at in self._columns]
+        if self._table.time and not any(cells[self._wanted]):
             # An event or another sensor's reading. If a sample is lost, the times will show it.
             return None
-        numeric = cells[:-1] if self._clock and cells[-1] else cells
-        values = [self._dialect.number(cell) for cell in numeric]
-        if self._clock and cells[-1]:
-            stamp = self._clock.seconds(cells[-1])
-            values.append(None if math.isnan(stamp) else stamp)
+        values = [self._stamp(cells[STAMP]), *map(self._dialect.number, cells[1:])]
         if None in values:
             filled = self._dialect.cells(line)
-            if (self._is_timed and values[-1] is None) or (
-                len(filled) > 1 and not any(map(is_number, filled))
-            ):
+            if values[STAMP] is None or (len(filled) > 1 and not any(map(is_number, filled))):
                 return self._complain(number, "is not a row of samples; such lines are left out")
-            if None in values[: self._wanted]:
-                cell = cells[values.index(None)][:20]
+            if None in values[self._wanted]:
+                cell = cells[values.index(None, FIRST_CHANNEL)][:20]
                 self._complain(number, f"has {cell!r} for a number; such values count as missing")
-        if any(value is not None for value in values):
+        if values.count(None) < sum(at >= 0 for at in self._columns):
             self._lines_without_samples = 0
         return [math.nan if value is None else value for value in values]
 
     def _complain(self, number: int, fault: str) -> Any:
-        self._text.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
+        self._table.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
 
 
 def _local_seconds(stamps_ns: np.ndarray, clock: Clock) -> Floats:

@@ -2,9 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice, pairwise
+from itertools import filterfalse, islice, pairwise
 from statistics import median_low
 
 from somnod.errors import SomnodError
@@ -18,10 +16,18 @@ from somnod.files.cells import (
     sniff_dialect,
 )
 from somnod.files.clock import is_time, unix_unit_s
-from somnod.files.forms import MUSE_PLAYER, RECORDING_FORMS, RecordingForm, header_line, names_of
+from somnod.files.forms import (
+    MUSE_PLAYER,
+    OTHER_RECORDING,
+    RECORDING_FORMS,
+    RecordingForm,
+    header_line,
+    names_of,
+)
 from somnod.files.limits import MAX_CHANNELS, ONE_ROW_A_SAMPLE
+from somnod.files.recordings.lines import TextFile
 from somnod.files.recordings.sites import is_named_eeg
-from somnod.files.recordings.units import microvolts_per
+from somnod.files.recordings.source import Channel, microvolts_per
 from somnod.files.stream import InputFile
 from somnod.host.printable import printable
 
@@ -34,7 +40,10 @@ _EEG_TAG = re.compile(r"(.*/)?(raw_?)?(eeg|exg)(_?raw)?", re.IGNORECASE)
 
 
 class Column:
-    """`cells` are the first that are not empty. It has `numbers` if most of them are."""
+    """`cells` are the first that are not empty. It has `numbers` if most of them are.
+
+    `first_time` is the first of them that is a time written as text, or "".
+    """
 
     def __init__(self, index: int, name: str, cells: list[str], dialect: Dialect) -> None:
         self.index, self.name, self.cells = index, name, cells
@@ -42,7 +51,8 @@ class Column:
         values = [value for cell in cells if (value := dialect.number(cell)) is not None]
         self.numbers = values if 2 * len(values) > len(cells) else []
         self.steps = [after - before for before, after in pairwise(self.numbers)]
-        self.is_clock = 2 * sum(map(is_time, cells[:9])) > len(cells[:9])
+        times = list(filter(is_time, cells[:9]))
+        self.first_time, self.is_clock = next(iter(times), ""), 2 * len(times) > len(cells[:9])
         self.is_unix_time = unix_unit_s(median_low(self.numbers or [0])) is not None
 
     @property
@@ -68,73 +78,81 @@ class Column:
         return counting > 0.9 * len(self.steps) and len(set(self.numbers)) < len(self.numbers)
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(TextFile):
     """`rows` are the first rows of data, as cells. `names` is empty if there is no header.
 
     `is_padded` if rows end in empty cells. Where they name their streams, `stream` finds the EEG's.
     """
 
-    dialect: Dialect
-    preamble: str
-    names: list[str]
-    skipped_lines: int
-    rows: list[list[str]]
-    is_padded: bool
-    stream: re.Pattern[str] | None
+    def __init__(self, file: InputFile, form: RecordingForm) -> None:
+        super().__init__(file)
+        # The columns' roles are given later, and the form then gets what this file states.
+        self.form = form
+        self.signals: dict[int, Channel] = {}
+        self.time: Column | None = None
+        self.counter: Column | None = None
 
-    @cached_property
-    def width(self) -> int:
-        return median_low(map(len, self.rows))
+        filled = ((at, line) for at, line in enumerate(self.head) if is_filled(line))
+        if not (lines := dict(islice(filled, _SNIFFED_LINES))):
+            raise SomnodError(f"{file} is empty")
+        header_at = header_line(form, self.head)
+        below = {at: line for at, line in lines.items() if header_at is None or at > header_at}
+        body = list(filterfalse(is_comment, below.values()))
+        self.stream = None if form.has_events else _eeg_stream(body, file)
+        own = {at: line for at, line in below.items() if self.is_eeg(line)}
+        self.dialect, numeric = _look_of_rows(list(filter(self.is_eeg, body)), file)
+        if header_at is None:
+            starts = (at for at, line in own.items() if _is_row(self.dialect, line, numeric))
+        else:
+            starts = (at for at, line in own.items() if _shape(self.dialect.cells(line)))
+        if (first := next(starts, None)) is None or not numeric:
+            raise SomnodError(
+                f"{file} has no rows of samples; a recording is text with a number for each "
+                f"channel on each line, or one of {names_of(RECORDING_FORMS)}"
+            )
+        if form is MUSE_PLAYER and self.stream is None:
+            raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
 
-    @cached_property
-    def columns(self) -> list[Column]:
-        names = self.names + [""] * (self.width - len(self.names))
-        return [
+        kept = [line for at, line in own.items() if at >= first][:_KEPT_ROWS]
+        self.rows = list(filter(None, map(self.dialect.cells, kept)))
+        self.skipped_lines, self.width = first, median_low(map(len, self.rows))
+        self.is_padded = len(self.dialect.split(own[first])) > len(self.rows[0])
+        above = [line for at, line in lines.items() if at < first and not is_separator_hint(line)]
+        self.preamble = "\n".join(above)
+        titles = [self.dialect.cells(line.lstrip("#% ")) for line in above]
+        self.name_columns([] if form is MUSE_PLAYER else _names(titles, self.rows, numeric))
+
+    def name_columns(self, names: list[str]) -> None:
+        _check_width(max(len(names), self.width), self.file)
+        self.names = list(map(printable, names))
+        self.columns = [
             Column(at, name, [r[at] for r in self.rows if at < len(r) and r[at]], self.dialect)
-            for at, name in enumerate(names)
+            for at, name in enumerate(self.names + [""] * (self.width - len(names)))
         ]
 
+    def is_eeg(self, line: str) -> bool:
+        """Whether a line is of no other stream."""
+        return self.stream is None or self.stream.search(line) is not None
 
-def find_table(head: list[str], file: InputFile, form: RecordingForm) -> Table:
-    filled = list(islice((at for at, line in enumerate(head) if is_filled(line)), _SNIFFED_LINES))
-    if not filled:
-        raise SomnodError(f"{file} is empty")
-    header_at = header_line(form, head)
-    below = [at for at in filled if header_at is None or at > header_at]
-    body = [head[at] for at in below if not is_comment(head[at])]
-    stream = None if form.has_events else _eeg_stream(body, file)
-    own = [at for at in below if not stream or stream.search(head[at])]
-    body = list(filter(stream.search, body)) if stream else body
-    # Titles come first, so the later lines show what a row looks like.
+    @property
+    def first_time(self) -> str:
+        return self.time.first_time if self.time else ""
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether neither a form nor a header says what the columns are."""
+        return self.form is OTHER_RECORDING and not self.names
+
+
+def _look_of_rows(body: list[str], file: InputFile) -> tuple[Dialect, set[int]]:
+    """The dialect and the columns of numbers or times, by the later lines: titles come first."""
     late = body[len(body) // 2 :]
     sample = late[:: max(1, len(late) // _SNIFFED_ROWS)]
-    _check_width(
-        max((len(re.findall(r"[,;\t|]|\S +", line)) for line in sample), default=0) // 3, file
-    )
+    for line in sample:
+        _check_width(len(re.findall(r"[,;\t|]|\S +", line)) // 3, file)
     dialect = sniff_dialect(sample, _delimiter(sample, body))
-    shapes = [_shape(dialect.cells(line)) for line in sample]
-    columns = {at for at in set().union(*shapes) if 2 * sum(at in s for s in shapes) > len(shapes)}
-    if header_at is None:
-        first = next((at for at in own if _is_row(dialect, head[at], columns)), None)
-    else:
-        first = next((at for at in own if _shape(dialect.cells(head[at]))), None)
-    if first is None or not columns:
-        raise SomnodError(
-            f"{file} has no rows of samples; a recording is text with a number for each channel "
-            f"on each line, or one of {names_of(RECORDING_FORMS)}"
-        )
-    above = [head[at] for at in filled if at < first and not is_separator_hint(head[at])]
-    lines = [head[at] for at in own if at >= first][:_KEPT_ROWS]
-    rows = list(filter(None, map(dialect.cells, lines)))
-    titles = [dialect.cells(line.lstrip("#% ")) for line in above]
-    if form is MUSE_PLAYER and stream is None:
-        raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
-    names = [] if form is MUSE_PLAYER else _names(titles, rows, columns)
-    _check_width(max(len(names), median_low(map(len, rows))), file)
-    is_padded = len(dialect.split(lines[0])) > len(rows[0])
-    names = list(map(printable, names))
-    return Table(dialect, "\n".join(above), names, first, rows, is_padded, stream)
+    counts = Counter(at for line in sample for at in _shape(dialect.cells(line)))
+    return dialect, {at for at, count in counts.items() if 2 * count > len(sample)}
 
 
 def _check_width(width: int, file: InputFile) -> None:

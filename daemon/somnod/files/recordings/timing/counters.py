@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.files.recordings.timing.stamps import quantile
+from somnod.files.recordings.timing.rows import quantile
 
 # Without timestamps, a number this little behind is a repeat; further behind it has wrapped.
 _UNTIMED_REPEAT_SAMPLES = 32

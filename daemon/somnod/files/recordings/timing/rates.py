@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,25 +12,36 @@ from somnod.errors import SomnodError
 from somnod.files.clock import day_number_s, unix_unit_s
 from somnod.files.limits import DAY_S
 from somnod.files.recording import ReadOptions
-from somnod.files.recordings.signals import Start
+from somnod.files.recordings.source import Start
 from somnod.files.recordings.timing.counters import Counter, find_counter
-from somnod.files.recordings.timing.rows import Rows, batches
-from somnod.files.recordings.timing.stamps import (
-    MIN_BURSTS,
-    SNAP_SHARE,
-    drop_doubles,
-    even_rate,
-    mend_stamps,
-    overall_rate,
+from somnod.files.recordings.timing.rows import (
+    COUNTER,
+    STAMP,
+    are_doubles,
+    batches,
+    is_known,
+    is_regular,
+    keys_of,
+    mended,
     quantile,
-    usual_rate_hz,
 )
 from somnod.files.stream import InputFile
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
+_USUAL_RATES_HZ = (
+    *(20, 25, 32, 50, 60, 64, 100, 120, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512),
+    *(600, 1000, 1024, 1600, 2000, 2048, 4000, 4096, 5000, 8000, 10_000, 16_000, 16_384),
+)
+# Cheap amplifiers run up to a few tenths of a percent off their nominal rate.
+SNAP_SHARE = 0.005
 # Lost packets or a wrong clock can put the timestamps this far from the true rate.
 _BELIEVABLE_SHARE = 0.25
+# Bursts recur all through a sample of rows; a pause that comes more seldom than this is a hole.
+_USUAL_BURSTS = 20
+# Fewer pauses than this are holes, however alike.
+_MIN_BURSTS = 8
 _MIN_EQUAL_BURSTS = 4
+_WITHIN_BURST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,21 +76,22 @@ class Reading(NamedTuple):
     is_likely: bool = True
 
 
-def first_rows(parts: Iterable[Rows], file: InputFile) -> Rows:
+def first_rows(parts: Iterable[Floats], file: InputFile) -> Floats:
     """A sample of rows, each once and with a sound stamp if there are any such."""
-    if not (rows := next(batches(parts, spare=0), None)):
+    if (rows := next(batches(parts, spare=0), None)) is None:
         raise SomnodError(f"{file} has no rows of samples; is it the right file?")
-    known = rows.stamps[np.abs(rows.stamps) < 1e19]
+    keys, known = keys_of(rows), rows[STAMP, is_known(rows[STAMP])]
     if len(known) < 2 or not known.any():
-        return replace(rows, stamps=np.zeros(len(rows)))
+        rows[STAMP] = 0
+        return rows
     # The unit is not known yet, but no step in order is as long as most of the sample.
-    rows = mend_stamps(rows, quantile(known, 0.95) - quantile(known, 0.05))
-    return drop_doubles(rows, rows.keys[:0])
+    rows[STAMP] = mended(rows[STAMP], quantile(known, 0.95) - quantile(known, 0.05))
+    return rows[:, ~are_doubles(rows[STAMP], keys, keys[:0])]
 
 
 def settle_timing(
     file: InputFile,
-    sample: Rows,
+    sample: Floats,
     time_name: str | None,
     unit_s: float | None,
     rates_hz: tuple[float, ...],
@@ -87,10 +99,10 @@ def settle_timing(
 ) -> Timing:
     """`time_name` is None where rows have no stamps, and `unit_s` where nothing states theirs."""
     stated_hz = (options.rate_hz,) if options.rate_hz else rates_hz
-    counter = find_counter(sample.counters)
-    first_stamp = float(sample.stamps[:100].min())
+    counter = find_counter(sample[COUNTER])
+    first_stamp = float(sample[STAMP][:100].min())
     unit_s = unix_unit_s(first_stamp) or unit_s
-    readings = measure((sample.stamps - first_stamp) * (unit_s or 1))
+    readings = measure((sample[STAMP] - first_stamp) * (unit_s or 1))
     if not readings and not stated_hz:
         fault = f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
         raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
@@ -125,12 +137,13 @@ def measure(stamps: Floats) -> list[Reading]:
     steps = np.diff(ordered := np.sort(stamps))
     if np.count_nonzero(steps) < min(10, max(1, len(steps) // 2)):
         return []
-    if (even := even_rate(steps)) is None:
-        return [Reading(overall, False)] if (overall := overall_rate(stamps)) else []
+    if not ((typical := quantile(steps, 0.5)) > 0 and is_regular(steps / typical)):
+        return [Reading(overall, False)] if (overall := _overall_rate(stamps)) else []
+    even = float(1 / steps[steps < 1.5 * typical].mean())
     firsts = np.flatnonzero(steps * even > 1.5) + 1
     sizes, spans = np.diff(firsts), np.diff(ordered[firsts])
     are_equal = len(sizes) >= _MIN_EQUAL_BURSTS and np.mean(sizes == quantile(sizes, 0.5)) > 0.6
-    if len(firsts) < MIN_BURSTS and not are_equal:
+    if len(firsts) < _MIN_BURSTS and not are_equal:
         return [Reading(even, True)]
     has_no_hole = spans / sizes < 1.5 * quantile(spans / sizes, 0.5)
     overall = float(sizes[has_no_hole].sum() / spans[has_no_hole].sum())
@@ -139,6 +152,35 @@ def measure(stamps: Floats) -> list[Reading]:
         return [Reading(overall, False), Reading(even, True, is_likely=False)]
     may_be_bursts = usual_overall not in (None, usual_even) and (are_equal or overall < 0.9 * even)
     return [Reading(even, True), Reading(overall, False, bool(may_be_bursts))]
+
+
+def _overall_rate(stamps: Floats) -> float | None:
+    """Rows for each unit of time, as one slope through every stretch between holes.
+
+    A burst's stamp is that of its last row. A line through all its rows would be too flat.
+    """
+    sizes = np.abs(np.diff(stamps))
+    recurring = np.minimum(sizes, np.sort(sizes)[-min(_MIN_BURSTS, len(sizes))])
+    is_pause = recurring > _WITHIN_BURST_SHARE * recurring.max()
+    # Where pauses take nearly all the time, the small steps between them are within bursts.
+    lasts = np.flatnonzero(is_pause if recurring[is_pause].sum() > 0.9 * recurring.sum() else sizes)
+    if not len(pauses := np.sort(sizes[lasts])):
+        return None
+    is_hole = sizes[lasts] > 1.5 * pauses[-min(_USUAL_BURSTS, (len(pauses) + 1) // 2)]
+    covariance = variance = 0.0
+    # A hole may have cut the burst before it short.
+    stretches = np.cumsum(is_hole)[~is_hole]
+    for rows in np.split(lasts[~is_hole], np.flatnonzero(np.diff(stretches)) + 1):
+        position = rows - rows.mean()
+        covariance += float(position @ (stamps[rows] - stamps[rows[0]]))
+        variance += float(position @ position)
+    return variance / covariance if covariance > 0 else None
+
+
+def usual_rate_hz(rate_hz: float) -> float | None:
+    """The standard rate that this one is near."""
+    near = (usual for usual in _USUAL_RATES_HZ if abs(rate_hz / usual - 1) <= SNAP_SHARE)
+    return next(map(float, near), None)
 
 
 def _rates_hz(

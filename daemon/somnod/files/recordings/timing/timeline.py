@@ -8,7 +8,7 @@ the least lag of the coming seconds steps up. A slow change is the drift of the 
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -17,21 +17,24 @@ from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files.clock import unix_unit_s
 from somnod.files.limits import BLOCK_SAMPLES, check_duration
-from somnod.files.recordings.timing.rates import Timing
-from somnod.files.recordings.timing.rows import Rows, batches, join_rows
-from somnod.files.recordings.timing.stamps import (
-    SNAP_SHARE,
-    drop_doubles,
+from somnod.files.recordings.timing.rates import SNAP_SHARE, Timing
+from somnod.files.recordings.timing.rows import (
+    COUNTER,
+    FIRST_CHANNEL,
+    STAMP,
+    are_doubles,
+    batches,
+    in_order,
+    is_known,
     is_regular,
-    mend_stamps,
-    put_in_order,
+    keys_of,
+    mended,
     quantile,
 )
 from somnod.files.stream import InputFile
 
 _REMEMBERED_BATCHES = 30
 _LOOK_AHEAD_S = 15
-_SECONDS_AT_ONCE = 64
 _STRAY_S = 5.0
 _MIN_HOLE_S = 0.15
 _CLOCK_RESET_S = 2.0
@@ -59,75 +62,74 @@ class Timeline:
         self._level_s: float | None = None
         self._drift_s = 0.0
 
-    def blocks(self, parts: Iterable[Rows]) -> Iterator[Floats]:
-        held: list[Rows] = []
-        for batch in batches(parts):
-            rows, places = self._arrange(join_rows([*held, self._clean(batch)]))
-            ready = len(rows) - self._ahead
-            if ready > 0:
-                yield from self._emit(rows, places, ready)
-            held = [rows[max(0, ready) :]]
-        if held and len(held[0]):
-            rows, places = self._arrange(held[0])
-            yield from self._emit(rows, places, len(rows))
+    def blocks(self, parts: Iterable[Floats], channel_count: int) -> Iterator[Floats]:
+        """The first channels of these rows. The last seconds of a batch wait for the next."""
+        held: list[Floats] = []
+        for batch in chain(batches(parts), [None]):
+            if batch is not None:
+                held.append(self._clean(batch) if self._is_timed else batch)
+            if not any(each.size for each in held):
+                continue
+            rows, places = self._arrange(np.hstack(held))
+            ready = len(places) if batch is None else max(0, len(places) - self._ahead)
+            if ready:
+                values = rows[FIRST_CHANNEL:][:channel_count, :ready]
+                yield from self._emit(values, self._final_places(rows[STAMP], places, ready))
+            held = [rows[:, ready:]]
 
-    def _clean(self, rows: Rows) -> Rows:
-        if not self._is_timed:
-            return rows
-        if self._timing.stamp_unit_s == 1 and _are_packed_clock_times(rows.stamps):
+    def _clean(self, rows: Floats) -> Floats:
+        """Each row once, with a sound stamp in seconds from the first."""
+        if self._timing.stamp_unit_s == 1 and _are_packed_clock_times(rows[STAMP]):
             raise SomnodError(
                 f"{self._file} has times that skip from 59 to 100, as HHMMSS does; write them as "
                 "seconds or as 22:35:00.000, or count the rows with --ignore-times"
             )
-        stamps_s = (rows.stamps - (self._timing.first_stamp or 0)) * self._timing.stamp_unit_s
-        rows = mend_stamps(replace(rows, stamps=stamps_s), _STRAY_S)
-        if not len(rows):
+        keys = keys_of(rows)
+        stamps_s = (rows[STAMP] - (self._timing.first_stamp or 0)) * self._timing.stamp_unit_s
+        if not is_known(stamps_s).any():
             self._file.warn("a stretch of rows has no readable times, and is left out")
-            return rows
-        earliest_s = rows.stamps.min()
-        earlier = [
-            keys[at_s >= earliest_s] for last_s, at_s, keys in self._seen if last_s >= earliest_s
-        ]
-        single = drop_doubles(rows, np.concatenate([rows.keys[:0], *earlier]))
-        if len(single) < len(rows):
+            return rows[:, :0]
+        rows[STAMP] = stamps_s = mended(stamps_s, _STRAY_S)
+        first_s, last_s = stamps_s.min(), stamps_s.max()
+        earlier = [seen[at_s >= first_s] for end_s, at_s, seen in self._seen if end_s >= first_s]
+        if (doubles := are_doubles(stamps_s, keys, np.concatenate([keys[:0], *earlier]))).any():
             self._file.warn("some rows are repeated; the copies are left out")
-        self._seen.append((rows.stamps.max(), single.stamps, single.keys))
-        return single
+            rows, stamps_s, keys = rows[:, ~doubles], stamps_s[~doubles], keys[~doubles]
+        self._seen.append((last_s, stamps_s, keys))
+        return rows
 
-    def _arrange(self, rows: Rows) -> tuple[Rows, Ints]:
+    def _arrange(self, rows: Floats) -> tuple[Floats, Ints]:
         """Rows in order, each once, with their places counted from the first."""
-        is_timed = self._is_timed
-        if not len(rows):
-            return rows, rows.keys
-        if is_timed:
-            rows = put_in_order(rows, self._rate_hz)
-        steps = np.diff(rows.stamps) * self._rate_hz
-        if is_timed and not self._timing.in_bursts and is_regular(steps):
-            check_duration(float(np.ptp(rows.stamps)), self._file)
-            return rows, np.cumsum(np.r_[0, np.rint(steps)]).astype(np.int64)
+        steps = None
+        if self._is_timed:
+            rows = in_order(rows, self._rate_hz)
+            steps = np.diff(rows[STAMP]) * self._rate_hz
+            if not self._timing.in_bursts and is_regular(steps):
+                check_duration(float(np.ptp(rows[STAMP])), self._file)
+                return rows, np.cumsum(np.r_[0, np.rint(steps)]).astype(np.int64)
         if self._timing.counter is None:
-            return rows, np.arange(len(rows))
-        places = np.cumsum(
-            np.r_[0, self._timing.counter.steps(rows.counters, steps if is_timed else None)]
-        )
+            return rows, np.arange(rows.shape[1])
+        places = np.cumsum(np.r_[0, self._timing.counter.steps(rows[COUNTER], steps)])
         places, firsts = np.unique(places, return_index=True)
-        return rows[firsts], places - places[0]
+        return rows.take(firsts, axis=1), places - places[0]
 
-    def _emit(self, rows: Rows, places: Ints, ready: int) -> Iterator[Floats]:
-        is_timed = self._is_timed
+    def _final_places(self, stamps_s: Floats, places: Ints, ready: int) -> Ints:
+        """Where on the file's grid the first `ready` rows belong."""
         if self._place is None:
-            check_duration(abs(rows.stamps[0]) * is_timed, self._file)
-            self._place = max(0, round(rows.stamps[0] * self._rate_hz)) if is_timed else 0
+            check_duration(abs(first_s := stamps_s[0] if self._is_timed else 0), self._file)
+            self._place = max(0, round(first_s * self._rate_hz))
         places = places + self._place
-        if is_timed:
-            places += self._shifts(rows.stamps - places / self._rate_hz, ready)
-        self._place = int(places[min(ready, len(rows) - 1)])
-        places, values = places[:ready], rows.values[:, :ready]
+        if self._is_timed:
+            places += self._shifts(stamps_s - places / self._rate_hz, ready)
+        self._place = int(places[min(ready, len(places) - 1)])
+        return places[:ready]
+
+    def _emit(self, values: Floats, places: Ints) -> Iterator[Floats]:
         check_duration(places.max() / self._rate_hz, self._file)
         steps = np.diff(places, prepend=self._emitted - 1)
         self._check_jump(steps)
         if (steps == 1).all():
-            self._emitted += ready
+            self._emitted += len(places)
             yield values
             return
         fresh = places > np.maximum.accumulate(np.r_[self._emitted - 1, places[:-1]])
@@ -157,38 +159,31 @@ class Timeline:
         least_s = _least_ahead(lag_s, self._ahead)
         if ready == len(lag_s):
             _complete_last_burst(least_s, lag_s)
+        least_s, span = least_s[:ready], max(1, round(self._rate_hz))
         level_s = float(least_s[0]) if self._level_s is None else self._level_s
         min_hole_s = _MIN_HOLE_S
-        if max(level_s, least_s[:ready].max()) - min(level_s, least_s[:ready].min()) > _MIN_HOLE_S:
+        if max(level_s, least_s.max()) - min(level_s, least_s.min()) > _MIN_HOLE_S:
             jitter_s = quantile(lag_s - _least_ahead(lag_s, self._ahead // 5), 0.8)
             # Within even bursts the lag is no jitter, and one lost burst must show.
             min_hole_s = max(_MIN_HOLE_S, (1 if self._timing.in_bursts else 1.5) * jitter_s)
-        moves = np.zeros(len(lag_s), np.int64)
-        span, at, moved = max(1, round(self._rate_hz)), 0, 0
+        lows_s, highs_s = _least_ahead(least_s, span), -_least_ahead(-least_s, span)
+        moves, at = np.zeros(len(lag_s), np.int64), 0
+        # Second by second, until a hole; after it the seconds are counted afresh.
         while at < ready:
-            # Second by second, until a hole; after it the seconds are counted afresh.
-            coming_s = least_s[at : min(ready, at + _SECONDS_AT_ONCE * span)]
-            firsts = np.arange(0, len(coming_s), span)
-            lows_s, highs_s = (
-                f.reduceat(coming_s, firsts).tolist() for f in (np.minimum, np.maximum)
-            )
-            for low_s, high_s in zip(lows_s, highs_s, strict=True):
-                if high_s - level_s > min_hole_s:
-                    at += int(np.argmax(least_s[at : at + span] - level_s > min_hole_s))
-                    check_duration(hole_s := float(least_s[at] - level_s), self._file)
-                    moves[at] += (move := self._hole_samples(hole_s))
-                    level_s, at, moved = level_s + move / self._rate_hz, at + 1, moved + move
-                    break
-                change_s = low_s - level_s
-                if change_s < -max(_CLOCK_RESET_S, min_hole_s):
-                    self._file.warn("its clock steps back; the rows are kept in their order")
-                else:
-                    change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
-                    if slip := self._slip_samples(change_s):
-                        moves[at] += slip
-                        moved += slip
-                level_s, at = level_s + change_s, at + span
-        self._level_s = level_s - moved / self._rate_hz
+            if highs_s.item(at) - level_s > min_hole_s:
+                at += int(np.argmax(least_s[at : at + span] - level_s > min_hole_s))
+                check_duration(hole_s := float(least_s[at] - level_s), self._file)
+                moves[at] = move = self._hole_samples(hole_s)
+                level_s, at = level_s + move / self._rate_hz, at + 1
+                continue
+            change_s = lows_s.item(at) - level_s
+            if change_s < -max(_CLOCK_RESET_S, min_hole_s):
+                self._file.warn("its clock steps back; the rows are kept in their order")
+            else:
+                change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
+                moves[at] = self._slip_samples(change_s)
+            level_s, at = level_s + change_s, at + span
+        self._level_s = level_s - int(moves.sum()) / self._rate_hz
         return np.cumsum(moves)
 
     def _hole_samples(self, hole_s: float) -> int:
@@ -212,7 +207,7 @@ class Timeline:
 
 def _are_packed_clock_times(stamps: Floats) -> bool:
     """Whether 22:35:59 is the number 223559, so that each minute would open a hole of 40 s."""
-    stamps = stamps[np.abs(stamps) < 1e19]
+    stamps = stamps[is_known(stamps)]
     before = np.flatnonzero(np.diff(stamps) > 40)
     turns = (stamps[before] % 100 >= 59) & (stamps[before + 1] % 100 < 1)
     return bool(turns.any() and (stamps % 100).max() <= 60 and not unix_unit_s(stamps[0]))
@@ -227,9 +222,7 @@ def _complete_last_burst(least_s: Floats, lag_s: Floats) -> None:
 
 def _least_ahead(values: Floats, count: int) -> Floats:
     """The minimum of each value and the `count - 1` after it."""
-    least, covered = values.copy(), 1
-    while covered < min(count, len(values)):
-        step = min(covered, count - covered)
-        least[:-step] = np.minimum(least[:-step], least[step:])
-        covered += step
+    least, covered = np.concatenate([values, np.full(max(0, count - 1), np.inf)]), 1
+    while (step := min(covered, count - covered)) > 0:
+        least, covered = np.minimum(least[:-step], least[step:]), covered + step
     return least

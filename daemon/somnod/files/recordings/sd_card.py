@@ -12,10 +12,9 @@ from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files.forms import RecordingForm, simplified
 from somnod.files.recording import ReadOptions
-from somnod.files.recordings.signals import Channel, Signals
-from somnod.files.recordings.text.lines import TextFile
+from somnod.files.recordings.lines import TextFile
+from somnod.files.recordings.source import Channel, Source
 from somnod.files.recordings.timing.rates import Timing
-from somnod.files.recordings.timing.rows import Rows
 from somnod.files.recordings.timing.timeline import Timeline
 from somnod.files.stream import InputFile
 
@@ -25,7 +24,7 @@ _STAMP = re.compile(rb"%ST(?:ART|OP) AT\W{1,40}([0-9A-F]{8})\b", re.IGNORECASE)
 _DELIMITERS = bytes.maketrans(b";\t|", b",,,")
 
 
-def open_sd_card(file: InputFile, form: RecordingForm, options: ReadOptions) -> Signals:
+def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> Source:
     text = TextFile(file)
     counts = sorted(
         len(re.findall(r",[0-9a-f]{6}\b", simplified(line))) for line in text.head[:600]
@@ -39,13 +38,15 @@ def open_sd_card(file: InputFile, form: RecordingForm, options: ReadOptions) -> 
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         timing = Timing(rate_hz, first_stamp=0, stamp_rate_hz=rate_hz)
-        return Timeline(timing, file).blocks(_rows(text, count, indices, rate_hz))
+        return Timeline(timing, file).blocks(_rows(text, count, indices, rate_hz), len(indices))
 
-    channels = tuple(Channel(f"EXG Channel {at}", rate_hz, "uV") for at in range(count))
-    return Signals(format_name=form.name, channels=channels, read=read, headset=form.headset)
+    channels = [Channel(f"EXG Channel {at}", rate_hz=rate_hz) for at in range(count)]
+    return Source(
+        file=file, format_name=form.name, channels=channels, read=read, headset=form.headset
+    )
 
 
-def _rows(text: TextFile, count: int, indices: Sequence[int], rate_hz: float) -> Iterator[Rows]:
+def _rows(text: TextFile, count: int, indices: Sequence[int], rate_hz: float) -> Iterator[Floats]:
     """Rows stamped by their package numbers, and by the pauses between the card's own stamps."""
     pattern = re.compile(rb"^([0-9A-F]{2}(?:,[0-9A-F]{6}){%d})\b" % count, re.M | re.I)
     place, number, stamp_ms, stamp_place = -1, None, None, -1
@@ -70,7 +71,7 @@ def _rows(text: TextFile, count: int, indices: Sequence[int], rate_hz: float) ->
             place, number = int(places[-1]), int(numbers[-1])
             high, middle, low = table[:, 1:].reshape(-1, count, 3)[:, indices].T
             counts = (high << 24 | middle << 16 | low << 8) >> 8
-            yield Rows(counts * _MICROVOLTS_PER_COUNT, places / rate_hz, 0.0 * places, places)
+            yield np.vstack([places / rate_hz, numbers[1:], counts * _MICROVOLTS_PER_COUNT])
 
 
 def _parts(text: TextFile) -> Iterator[bytes | int]:
