@@ -28,6 +28,11 @@ def test_a_shifted_scoring_is_not_learnt_from(somnod, night_edfs, tmp_path, stat
     start = stored_nights(state_dir)[0].start
     stated = write(tmp_path / "stated.txt", [f"Start time: {start:%F %T}", *stages[10:]])
     assert "warning: " + f"{stated} fits" in somnod("adapt", "--labels", stated, *state)[1]
+    rows = [f"{30 * at},{stage}" for at, stage in enumerate(stages[12:], 2)]
+    timed = write(tmp_path / "timed.csv", ["time,stage", *rows])
+    _, err = somnod("adapt", "--labels", timed, *state, status=2)
+    assert "times taken as starts" in err
+    assert "--offset 360 to move it" in err
 
 
 def test_control_characters_never_reach_the_terminal(somnod, tmp_path, state_dir):

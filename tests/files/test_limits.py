@@ -65,7 +65,7 @@ SCORINGS = {
     "200 times its size": RECORDINGS["200 times its size"],
     "XML entities": lambda: f"{DOCTYPE}<PSGAnnotation>&e9;</PSGAnnotation>".encode(),
     "a DOCTYPE": lambda: b'<!DOCTYPE a SYSTEM "other.dtd"><CMPStudyConfig/>',
-    "nested over": lambda: b"<PSGAnnotation>" + b"<a>" * 1_000_000,
+    "400,000 elements": lambda: b"<PSGAnnotation>" + b"<a>" * 1_000_000,
     "over 8 MB": lambda: b"<CMPStudyConfig>" + b"<a/>" * 2_100_000,
 }
 SETTINGS = {

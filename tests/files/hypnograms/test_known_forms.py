@@ -61,7 +61,8 @@ def test_the_line_says_column_coding_step_and_place(read, caplog):
     read(["time,manual", *(f"{at(o + 300)},{RK[s]}" for o, s in epochs(NIGHT[10:]))], coding="rk")
     assert caplog.messages[-1].endswith(
         "list or table, column manual, coding 0=W,1=N1,2=N2,3=N3,5=REM, steps of 30 s, "
-        "86 epochs scored, laid 5 min after the recording's start, by its times of day"
+        "times taken as starts, 86 epochs scored, laid 5 min after the recording's start, "
+        "by its times of day"
     )
 
 

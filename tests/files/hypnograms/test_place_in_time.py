@@ -71,3 +71,28 @@ def test_times_that_could_be_either_say_which_was_taken(read, caplog):
 def test_offset_places_the_first_stage(read):
     assert read([NAMES[s] for s in NIGHT], offset_s=60).labels.tolist() == [-1, -1, *NIGHT]
     assert read(wonambi(NIGHT), offset_s=-60).labels.tolist() == NIGHT[2:]
+
+
+@pytest.mark.parametrize("second", [0, 17, 47])
+def test_a_title_without_seconds_may_name_the_recordings_start(read, second):
+    start, stages = START + timedelta(seconds=second), [NAMES[s] for s in NIGHT]
+    assert read(["Start time: 23:40", *stages], start).labels.tolist() == NIGHT
+    assert read(["Start time: 23:45", *stages], start).placement.onset_s == 300 - second
+
+
+def test_a_title_of_midnight_is_a_stopwatchs(read, caplog):
+    hypnogram = read(["Start time: 00:00:00", *(NAMES[s] for s in NIGHT)])
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (NIGHT, True)
+    assert "as elapsed" in caplog.text
+
+
+def test_a_stopwatch_counts_from_a_stated_start(read):
+    lines = ["Start time: 23:45:00", *each_epoch(["Elapsed,Stage"], since)(NIGHT[10:])]
+    assert read(lines).labels.tolist() == [-1] * 10 + NIGHT[10:]
+
+
+@pytest.mark.parametrize("from_s", [0, 300])
+def test_seconds_beside_a_stopwatch_count_from_where_it_says(read, from_s):
+    labels = [-1] * 10 + NIGHT[10:]
+    write = each_epoch(["Elapsed,Seconds,Stage"], lambda o: f"{since(o)},{o - from_s}")
+    assert read(write(labels)).labels.tolist() == labels

@@ -2,7 +2,7 @@ import numpy as np
 
 from somnod import stage_file
 from somnod.files.hypnograms import read_hypnogram
-from somnod.files.hypnograms.placing import better_shift
+from somnod.files.hypnograms.fit import better_shift
 from somnod.stages import label_of
 
 

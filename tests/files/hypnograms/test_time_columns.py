@@ -1,5 +1,7 @@
 """What a column of numbers or times is taken for: onsets, ends or lengths."""
 
+import logging
+
 import numpy as np
 import pytest
 
@@ -153,3 +155,30 @@ def test_onsets_in_samples_are_refused_at_the_lowest_rate(read):
 def test_numbers_beside_a_list_of_epochs_are_passed_over(read):
     lines = ["stage,count", *(f"{NAMES[s]},{1 + n % 3}" for n, s in enumerate(NIGHT))]
     assert read(lines, count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("time", [str, at])
+def test_a_partial_list_says_that_its_times_were_taken_as_starts(read, caplog, time):
+    caplog.set_level(logging.INFO)
+    part = [-1] * 10 + NIGHT[10:60]
+    rows = [f"{time(o + 30)},{NAMES[s]}" for o, s in epochs(part)]
+    # Nothing shows that these are ends, so they lie one epoch late.
+    hypnogram = read(["time,stage", *rows])
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == ([-1, *part], True)
+    assert "times taken as starts" in caplog.messages[-1]
+    for header, labels in (("end,stage", part), ("start,stage", [-1, *part])):
+        hypnogram = read([header, *rows])
+        assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (labels, False)
+        assert "taken as starts" not in caplog.messages[-1]
+    assert read(["time,stage", *rows], column="end=time").labels.tolist() == part
+
+
+def test_a_late_list_whose_last_step_ends_with_the_recording_is_no_guess(read):
+    rows = [f"{o},{NAMES[s]}" for o, s in epochs([-1] * 10 + NIGHT[10:])]
+    assert not read(["time,stage", *rows]).placement.is_guessed
+
+
+def test_a_day_number_that_overflows_is_refused(read):
+    rows = [f"{45_355 + n / 2880:.7f},W" for n in range(300)]
+    with pytest.raises(SomnodError, match="limit is 14"):
+        read(["time,stage", *rows, "1e308,W"])

@@ -3,7 +3,7 @@
 import re
 
 from somnod.files.clock import ELAPSED_NAME
-from somnod.files.hypnograms.vocabulary import plain_name
+from somnod.files.hypnograms.labels import plain_name
 
 MACHINE, ANYONE, PERSON, AGREED = range(4)
 _SCORERS = {

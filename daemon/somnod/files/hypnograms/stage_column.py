@@ -1,10 +1,16 @@
 """Which column of a table holds the stages, where several may."""
 
 from somnod.errors import SomnodError
-from somnod.files.hypnograms.codings import Coding, is_stage
-from somnod.files.hypnograms.columns import Column
-from somnod.files.hypnograms.headings import ANYONE, MACHINE, PERSON, says_stage, scorer_named
-from somnod.files.hypnograms.vocabulary import is_code, label_named, plain_name, stage_named
+from somnod.files.hypnograms.headings import ANYONE, MACHINE, PERSON, says_stage
+from somnod.files.hypnograms.labels import (
+    Coding,
+    is_code,
+    is_stage,
+    label_named,
+    plain_name,
+    stage_named,
+)
+from somnod.files.hypnograms.table import Column
 from somnod.files.stream import InputFile
 
 _MAX_CODES = 10
@@ -17,22 +23,21 @@ def stage_column(columns: list[Column], coding: Coding, file: InputFile) -> Colu
             f"cannot tell which column of {file} holds the stages; name it with --column, "
             "by its header or its number"
         )
-    trust = max(scorer_named(each.name) for each in found)
-    trusted = [each for each in found if scorer_named(each.name) == trust]
     # Of columns that say the same, one that also names other events tells its rows apart.
-    best = max(trusted, key=lambda each: (bool(each.stages), _has_events(each), len(each.stages)))
-    if not all(_say_the_same(best, other) for other in trusted):
+    best = max(found, key=lambda c: (c.scorer, bool(c.stages), _has_events(c), len(c.stages)))
+    peers = [each for each in found if each.scorer == best.scorer]
+    if not all(_say_the_same(best, other) for other in peers):
         raise SomnodError(
-            f"{file} has different stages in columns {_titles(trusted, 'and')}; "
+            f"{file} has different stages in columns {_titles(peers, 'and')}; "
             "choose one with --column"
         )
-    for other in columns if trust == MACHINE else ():
-        if scorer_named(other.name) >= PERSON and 2 < len(set(other.sample)) <= _MAX_CODES:
+    for other in columns if best.scorer == MACHINE else ():
+        if other.scorer >= PERSON and 2 < len(set(other.sample)) <= _MAX_CODES:
             raise SomnodError(
                 f"{file} has a machine's stages in column {best.title!r}, and none that somnod "
                 f"knows in {other.title!r}; choose one with --column, and map words with --coding"
             )
-    if others := [each for each in found if each not in trusted]:
+    if others := [each for each in found if each not in peers]:
         file.warn(
             f"taking column {best.title!r} as the person's scoring, not {_titles(others, 'or')}; "
             "--column can change that"
@@ -45,24 +50,25 @@ def _titles(columns: list[Column], conjunction: str) -> str:
 
 
 def _scorings(columns: list[Column], coding: Coding) -> list[Column]:
+    """The columns for which there is the best kind of evidence."""
+    named = [each for each in columns if each.stages]
     coded = [each for each in columns if not each.stages and _is_coded(each, coding)]
     # A lone R or S1 may be a position or a subject.
-    found = [c for c in columns if c.stages and (c.role == "label" or len(set(c.stages)) > 1)]
-    found += [c for c in coded if says_stage(c.name) or scorer_named(c.name) != ANYONE]
-    found = [each for each in found if not _is_mark(each)] or found
-    if not found and any(each.stages for each in columns):
-        found = [max(columns, key=lambda each: len(each.stages))]
-    if found := found or [each for each in coded if each.role == "label"]:
-        # Numbers under any name are a scoring too, if they mostly follow one.
-        return found + [each for each in coded if each not in found and _follows(each, found[0])]
+    plain = [c for c in named if c.role == "label" or len(set(c.stages)) > 1]
+    plain += [c for c in coded if says_stage(c.name) or c.scorer != ANYONE]
     # A column that only counts up, or holds a step of 20 or 30, is no stage.
-    fitting = [
-        each
-        for each in coded
-        if any(is_code(name := plain_name(cell)) and int(name) < 10 for cell in each.sample)
-        and (each.at > 0 or len(set(each.sample)) < len(each.sample))
-    ]
-    return [each for each in fitting if len(set(each.sample)) > 1] or fitting[-1:]
+    small = [c for c in coded if any(c.values < 10) and (c.at or len(set(c.cells)) < len(c.cells))]
+    evidence = (
+        [each for each in plain if not _is_mark(each)],
+        plain,
+        sorted(named, key=lambda each: -len(each.stages))[:1],
+        [each for each in coded if each.role == "label"],
+        [each for each in small if len(set(each.sample)) > 1],
+        small[-1:],
+    )
+    found = next(filter(None, evidence), [])
+    # Numbers under any name are a scoring too, if they mostly follow one.
+    return found + [c for c in coded if found and c not in found and _follows(c, found[0])]
 
 
 def _is_mark(column: Column) -> bool:
@@ -70,7 +76,7 @@ def _is_mark(column: Column) -> bool:
     values = set(map(plain_name, column.sample))
     is_id = not column.stages or plain_name(column.name) in ("scorer", "rater")
     is_plain = (is_id and len(values) == 1) or values <= {"", "0", "1"}
-    return is_plain and scorer_named(column.name) != ANYONE and not says_stage(column.name)
+    return is_plain and column.scorer != ANYONE and not says_stage(column.name)
 
 
 def _is_coded(column: Column, coding: Coding) -> bool:

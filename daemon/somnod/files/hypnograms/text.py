@@ -1,21 +1,18 @@
 """Hypnograms saved as text: one label a line, or a table."""
 
 import re
-from dataclasses import replace
-from datetime import UTC
 
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
-from somnod.files.forms import SCORING_FORMS, ScoringForm, header_line, names_of
-from somnod.files.hypnograms.codings import Coding, coding_in_legend, is_stage
-from somnod.files.hypnograms.columns import Column, Row, find_columns
-from somnod.files.hypnograms.headings import MACHINE, is_list_header, scorer_named
-from somnod.files.hypnograms.roles import give_roles, with_role
-from somnod.files.hypnograms.run_lengths import find_run_lengths
-from somnod.files.hypnograms.scoring import Night, Scoring, Zero
-from somnod.files.hypnograms.times import Times
-from somnod.files.hypnograms.vocabulary import label_named
+from somnod.files.forms import SCORING_FORMS, header_line, names_of
+from somnod.files.hypnograms.headings import MACHINE, is_list_header
+from somnod.files.hypnograms.labels import Coding, coding_in_legend, is_stage, label_named
+from somnod.files.hypnograms.roles import give_roles
+from somnod.files.hypnograms.scoring import BY_CLOCK, BY_DATE, ELAPSED, Scoring, Zero
+from somnod.files.hypnograms.table import Column, Line, find_table
+from somnod.files.hypnograms.time_column import read_times
+from somnod.files.hypnograms.times import read_rows
 from somnod.files.limits import (
     MAX_CHANNELS,
     MAX_LINE_CHARACTERS,
@@ -23,7 +20,6 @@ from somnod.files.limits import (
     MAX_SCORING_LINES,
 )
 from somnod.files.stream import InputFile
-from somnod.stages import EPOCH_S
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
@@ -36,102 +32,101 @@ _STATED_STEP = re.compile(
 _STATED_START = re.compile(
     r"^\W{0,3}(?:start(?:[ _]?(?:date|time))*|(orig_time))[\s:=,;\"]+([^\n,;\"\t]+)", re.I | re.M
 )
+_STOPWATCH_START = re.compile(r"1970|^(2000-01-01.)?[0:.]+$")
 
 
-def parse_text(
-    text: str, file: InputFile, form: ScoringForm, coding: Coding, chosen: str | None, night: Night
-) -> Scoring:
-    """`coding` is the user's, and may make stages of other words. `chosen` is `--column`."""
+def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
+    """`chosen` is `--column`."""
     if text.lstrip().startswith(("<", "{")):
         raise SomnodError(
-            f"{file} is XML or JSON of no known form; export it as CSV, or as one of "
+            f"{scoring.file} is XML or JSON of no known form; export it as CSV, or as one of "
             f"{names_of(SCORING_FORMS)}"
         )
-    every_line = _lines(text, coding, file)
-    header_at = header_line(form, every_line)
+    every_line = _lines(text, scoring)
+    header_at = header_line(scoring.form, every_line)
     lines = [(at, line) for at, line in enumerate(every_line, 1) if is_filled(line)]
     comments = [line for _, line in lines if _is_comment(line)]
     lines = [(at, line) for at, line in lines if not _is_comment(line)]
-    if 0 < len(lines) <= 2 and (listed := _labels_on_one_line(lines[-1][1], coding)):
-        if len(lines) == 2:
-            _check_row_above(lines[0][1], len(listed), coding, file)
-        dialect, rows = Dialect("\t"), [Row(lines[-1][0], [label]) for label in listed]
-    else:
-        body = [line for at, line in lines if at > (header_at or 0)]
-        _check_lengths(body, file)
-        dialect = _dialect(body)
-        rows = _rows(lines, dialect, file)
-    header = next((row for row in rows if row.line - 1 == header_at), None)
-    columns = find_columns(rows, header, dialect, coding, file)
-    give_roles(columns, [each for each in (form.columns, chosen) if each], coding, file)
-    find_run_lengths(columns, night.length_s / EPOCH_S, file)
-    stage = with_role(columns, "stage")[0]
-    times = Times(file, columns, coding, night, form.counts_from_recording)
-    first_line = stage.rows[0].line
-    titles = "\n".join(comments + [line for at, line in lines if at < first_line])[:4096]
-    scoring = times.scoring()
-    if scoring.counts_steps and not with_role(columns, "epoch"):
-        _warn_of_blank_lines(every_line[first_line : stage.rows[-1].line], first_line, file)
-    claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)
-    if claimed and int(claimed[1]) != (count := len(scoring.entries)):
-        file.warn(f"it has {count} labels, though its header says {claimed[1]}")
-    stated = _STATED_STEP.search(titles)
-    return replace(
-        scoring,
-        zero=_with_stated_start(scoring.zero, titles, times),
-        step_s=float(stated[1].replace(",", ".")) if stated else None,
-        coding=coding_in_legend(titles),
-        column=stage.title if len(columns) > 1 else None,
-        by_machine=scorer_named(stage.name) == MACHINE,
-    )
+    dialect, rows = _split(lines, header_at or 0, scoring)
+    header = next((row for row in rows if row.number - 1 == header_at), None)
+    table = find_table(rows, header, dialect, scoring)
+    give_roles(table, chosen, scoring)
+    read_rows(table, scoring)
+    scoring.column = table.stage.title if len(table) > 1 else None
+    scoring.by_machine = table.stage.scorer == MACHINE
+    first, last = scoring.rows.line[[0, -1]]
+    if scoring.counts_steps and not table.having("epoch"):
+        _warn_of_blank_lines(every_line[first:last], first, scoring.file)
+    _read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
 
 
-def _lines(text: str, coding: Coding, file: InputFile) -> list[str]:
+def _lines(text: str, scoring: Scoring) -> list[str]:
     """Sizes are checked on the text as a whole, before anything is made of each part."""
-    marks = sum(map(text.count, ",;\t| "))
-    if text.count("\n") > MAX_SCORING_LINES or marks > MAX_SCORING_CELLS:
-        raise SomnodError(
-            f"{file} has over {MAX_SCORING_LINES:,} lines or {MAX_SCORING_CELLS:,} cells; "
-            "is it a scoring?"
-        )
+    scoring.check_size(text.count("\n"), MAX_SCORING_LINES, "lines")
+    scoring.check_size(sum(map(text.count, ",;\t| ")), MAX_SCORING_CELLS, "cells")
     lines = text.split("\n")
     # A whole night may be one line of labels, a second each.
-    _check_lengths(lines, file, 8 * MAX_LINE_CHARACTERS)
+    _check_lengths(lines, 8 * MAX_LINE_CHARACTERS, scoring.file)
     for at in range(1, len(lines)):
         # In a lone column, pandas writes a missing value as "". Below a title it is an empty row.
-        if lines[at] == '""' and (is_stage(lines[at - 1], coding) or is_list_header(lines[at - 1])):
+        above = lines[at - 1]
+        if lines[at] == '""' and (is_stage(above, scoring.coding) or is_list_header(above)):
             lines[at] = "?"
     return lines
 
 
-def _check_lengths(lines: list[str], file: InputFile, limit: int = MAX_LINE_CHARACTERS) -> None:
+def _check_lengths(lines: list[str], limit: int, file: InputFile) -> None:
     if max(map(len, lines), default=0) > limit:
         raise SomnodError(f"{file} has a line of over {limit:,} characters; is it a scoring?")
 
 
-def _rows(lines: list[tuple[int, str]], dialect: Dialect, file: InputFile) -> list[Row]:
-    rows = []
+def _split(
+    lines: list[tuple[int, str]], header_at: int, scoring: Scoring
+) -> tuple[Dialect, list[Line]]:
+    """Each line's cells. Labels that are side by side on one line get a row each."""
+    labels = _ITEM.findall(lines[-1][1]) if 0 < len(lines) <= 2 else []
+    if len(labels) > 4 and all(is_stage(each, scoring.coding) for each in set(labels)):
+        if len(lines) == 2:
+            _check_row_above(lines[0][1], len(labels), scoring.coding, scoring.file)
+        return Dialect("\t"), [Line(lines[-1][0], [label]) for label in labels]
+    body = [line for at, line in lines if at > header_at]
+    _check_lengths(body, MAX_LINE_CHARACTERS, scoring.file)
+    dialect, rows = _dialect(body), []
     for number, line in lines:
-        cells = [cell[:_MAX_CELL_CHARACTERS] for cell in dialect.cells(line)]
-        if len(cells) > MAX_CHANNELS:
-            raise SomnodError(f"{file} has over {MAX_CHANNELS:,} columns; is it a scoring?")
-        if cells:
-            rows.append(Row(number, cells if dialect.delimiter else _rejoined(cells)))
-    return rows
+        if cells := [cell[:_MAX_CELL_CHARACTERS] for cell in dialect.cells(line)]:
+            scoring.check_size(len(cells), MAX_CHANNELS, "columns")
+            rows.append(Line(number, cells if dialect.delimiter else _rejoined(cells)))
+    return dialect, rows
 
 
-def _with_stated_start(zero: Zero, titles: str, times: Times) -> Zero:
+def _read_titles(titles: str, scoring: Scoring) -> None:
+    """Titles and comments may state the coding, the step, the length and the start."""
+    scoring.coding = scoring.coding or coding_in_legend(titles)
+    if step := _STATED_STEP.search(titles):
+        scoring.step_s = scoring.step_s or float(step[1].replace(",", "."))
+    claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)
+    if claimed and int(claimed[1]) != len(scoring.rows):
+        scoring.file.warn(f"it has {len(scoring.rows)} labels, though its header says {claimed[1]}")
+    if scoring.zero == {ELAPSED: 0}:
+        scoring.zero = _stated_start(titles, scoring) | scoring.zero
+
+
+def _stated_start(titles: str, scoring: Scoring) -> Zero:
     """A title such as `Start time: 22:35:00` says when a list, or its seconds, begin."""
-    for is_mnes, cell in _STATED_START.findall(titles) if zero[:3] == Zero()[:3] else ():
-        column = Column(0, "", [Row(1, [cell.strip()])], Dialect(None))
-        if clock.is_time(column.cells[0]):
-            moment, clock_s, *_ = times.read_clock(column)[1]
-            if is_mnes and moment and (start := times.night.start):
-                # MNE writes UTC, but has taken an EDF's local time for that.
-                moments = (moment, moment.replace(tzinfo=UTC).astimezone())
-                moment = min(moments, key=lambda each: abs(each - start))
-            return zero._replace(moment=moment, clock_s=clock_s)
-    return zero
+
+    def distance_s(zero: Zero) -> float:
+        return abs(zero.get(BY_DATE, zero.get(BY_CLOCK, 0)))
+
+    for is_mnes, cell in _STATED_START.findall(titles):
+        # MNE writes UTC, but has taken an EDF's local time for that.
+        cells = [cell.strip() + zone for zone in (("", "Z") if is_mnes else ("",))]
+        name = "time" if _STOPWATCH_START.search(cells[0]) else "clock"
+        starts = (Column(0, name, [Line(0, [each])], Dialect(None), scoring.file) for each in cells)
+        if zeros := [read_times(c, scoring)[1] for c in starts if clock.is_time(c.cells[0])]:
+            zero = min(zeros, key=distance_s)
+            # Without seconds, the minute in which the recording starts stands for its start.
+            return {} if cell.count(":") == 1 and distance_s(zero) < 60 else zero
+    return {}
 
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:
@@ -166,11 +161,6 @@ def _rejoined(cells: list[str]) -> list[str]:
         if cells[at][:1].isalpha() and label_named(name := " ".join(cells[at:])) is not None:
             return [*cells[:at], name]
     return cells
-
-
-def _labels_on_one_line(line: str, coding: Coding) -> list[str]:
-    labels = _ITEM.findall(line)
-    return labels if len(labels) > 4 and all(is_stage(each, coding) for each in set(labels)) else []
 
 
 def _check_row_above(line: str, count: int, coding: Coding, file: InputFile) -> None:

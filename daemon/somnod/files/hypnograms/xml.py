@@ -1,62 +1,42 @@
 """Scorings in XML: the NSRR's list of events, and Compumedics' list of epochs."""
 
 import re
-from collections.abc import Iterator
-from io import StringIO
-from xml.etree.ElementTree import Element, ParseError, iterparse
+from xml.etree.ElementTree import ParseError, fromstring
 
 from somnod.errors import SomnodError
 from somnod.files.decoding import refuse_xml_entities
-from somnod.files.hypnograms.scoring import Entry, Scoring
+from somnod.files.hypnograms.scoring import Scoring, rows_of
 from somnod.files.limits import MAX_SCORING_LINES, MAX_XML_CHARACTERS
-from somnod.files.stream import InputFile
 
-_MAX_DEPTH = 32
 # The NSRR's older files name stages by the Sleep Domain Ontology.
 _ONTOLOGY = re.compile(r"(?:SDO|SRO):(?:NonRapidEyeMovementSleep-(N\d)|(Wake)State|RapidEye\w+)")
 
 
-def parse_xml(text: str, file: InputFile) -> Scoring:
+def read_xml(text: str, scoring: Scoring) -> None:
     def seconds(value: str | None, name: str) -> float:
         if not re.fullmatch(r"\s*-?\d+([.,]\d*)?([eE][+-]?\d)?\s*", value := (value or "")[:40]):
-            raise SomnodError(f"{file} has {value!r} for a {name}, where seconds belong")
+            raise SomnodError(f"{scoring.file} has {value!r} for a {name}, where seconds belong")
         return float(value.replace(",", "."))
 
-    epochs: list[Entry] = []
-    events, step_s = [], None
-    for tag, element in _elements(text, file):
-        if tag == "SleepStage":
-            epochs.append(Entry((element.text or "").strip()[:200], len(epochs), 1))
-        elif tag == "EpochLength" and not 1 <= (step_s := seconds(element.text, tag)) <= 300:
-            raise SomnodError(f"{file} has an EpochLength of {step_s:g}; give 1 to 300 s")
-        elif tag == "ScoredEvent":
-            concept = element.findtext("{*}EventConcept", "").strip()[:200]
-            kind = element.findtext("{*}EventType", "").strip().casefold() or "stage"
-            if term := _ONTOLOGY.fullmatch(concept):
-                concept = term[1] or term[2] or "REM"
-            if concept not in ("", "Recording Start Time") and "stag" in kind:
-                span = (seconds(element.findtext("{*}" + n), n) for n in ("Start", "Duration"))
-                events.append(Entry(concept, next(span), next(span)))
-            element.clear()
-    return Scoring(epochs or events, counts_steps=bool(epochs), step_s=step_s)
-
-
-def _elements(text: str, file: InputFile) -> Iterator[tuple[str, Element]]:
-    """Each element as it ends, with its tag outside any namespace."""
-    if len(text) > MAX_XML_CHARACTERS:
-        raise SomnodError(f"{file} is over {MAX_XML_CHARACTERS // 10**6} MB; is it a scoring?")
-    refuse_xml_entities(text, file)
-    depth = 0
+    scoring.check_size(len(text) / 10**6, MAX_XML_CHARACTERS // 10**6, "MB of XML")
+    refuse_xml_entities(text, scoring.file)
+    scoring.check_size(text.count("<") - text.count("</"), MAX_SCORING_LINES, "elements")
     try:
-        events = iterparse(StringIO(text.strip()), ("start", "end"))
-        for count, (event, element) in enumerate(events):
-            depth += 1 if event == "start" else -1
-            if depth > _MAX_DEPTH or count > 2 * MAX_SCORING_LINES:
-                raise SomnodError(
-                    f"{file} has over {MAX_SCORING_LINES:,} elements, or is nested over "
-                    f"{_MAX_DEPTH} deep; is it a scoring?"
-                )
-            if event == "end":
-                yield element.tag.rpartition("}")[2], element
+        root = fromstring(text.strip())
     except (ParseError, ValueError) as error:
-        raise SomnodError(f"{file} is damaged XML: {error}; export it again") from error
+        raise SomnodError(f"{scoring.file} is damaged XML: {error}; export it again") from error
+    for length in root.iterfind(".//{*}EpochLength"):
+        if not 1 <= (step_s := seconds(length.text, "EpochLength")) <= 300:
+            raise SomnodError(f"{scoring.file} has an EpochLength of {step_s:g}; give 1 to 300 s")
+        scoring.step_s = scoring.step_s or step_s
+    stages = [(each.text or "").strip()[:200] for each in root.iterfind(".//{*}SleepStage")]
+    rows = [(stage, float(at), 1.0) for at, stage in enumerate(stages)]
+    for event in () if stages else root.iterfind(".//{*}ScoredEvent"):
+        concept = event.findtext("{*}EventConcept", "").strip()[:200]
+        kind = event.findtext("{*}EventType", "").strip().casefold() or "stage"
+        if term := _ONTOLOGY.fullmatch(concept):
+            concept = term[1] or term[2] or "REM"
+        if concept not in ("", "Recording Start Time") and "stag" in kind:
+            span = (seconds(event.findtext("{*}" + n), n) for n in ("Start", "Duration"))
+            rows.append((concept, next(span), next(span)))
+    scoring.rows, scoring.counts_steps = rows_of(*zip(*rows, strict=True)), bool(stages)

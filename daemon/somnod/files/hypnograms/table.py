@@ -1,4 +1,4 @@
-"""The rows of a text hypnogram that are data, as columns under their names."""
+"""The lines of a text scoring that are data, as columns under their names."""
 
 import math
 import re
@@ -7,14 +7,17 @@ from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
+import numpy as np
+
+from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
-from somnod.files.hypnograms.codings import Coding, is_stage
-from somnod.files.hypnograms.headings import is_list_header, role_named
-from somnod.files.hypnograms.vocabulary import label_named, stage_named
-from somnod.files.limits import MAX_CHANNELS, MAX_SCORING_CELLS
+from somnod.files.hypnograms.headings import is_list_header, role_named, scorer_named
+from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
+from somnod.files.hypnograms.scoring import Scoring
+from somnod.files.limits import MAX_SCORING_CELLS
 from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
 
@@ -27,8 +30,8 @@ _BARE_TIMES = (
 )
 
 
-class Row(NamedTuple):
-    line: int
+class Line(NamedTuple):
+    number: int
     cells: list[str]
 
     def cell(self, column: int) -> str:
@@ -38,11 +41,20 @@ class Row(NamedTuple):
 class Column:
     """`title` is the column as `--column` takes it. `sample` has a cell from every few rows."""
 
-    def __init__(self, at: int, name: str, rows: list[Row], dialect: Dialect, every: int = 1):
+    def __init__(
+        self,
+        at: int,
+        name: str,
+        rows: list[Line],
+        dialect: Dialect,
+        file: InputFile,
+        every: int = 1,
+    ):
         self.at, self.name, self.title = at, name, name[:40] or str(at + 1)
-        self.role = role_named(name)
-        self.rows, self._dialect = rows, dialect
-        self.cells = _with_colons([row.cell(at) for row in rows])
+        self.role, self.scorer = role_named(name), scorer_named(name)
+        self.file, self._dialect = file, dialect
+        self.stated_unit_s = None if ":" in name else clock.seconds_per_unit(name)
+        self.rows, self.cells = rows, _with_colons([row.cell(at) for row in rows])
         self.sample = self.cells[::every]
         self.filled = [cell for cell in self.sample if cell and label_named(cell) != NO_LABEL]
         self.stages = [stage for cell in self.sample if (stage := stage_named(cell)) is not None]
@@ -60,61 +72,78 @@ class Column:
         return len(pairs) == len(parts) and (on_epochs or max(pairs)[0] > 24)
 
     @cached_property
-    def values(self) -> list[float]:
+    def values(self) -> Floats:
         """Numbers, or times of day in seconds, whatever their dates. NaN for anything else."""
         if self.is_stopwatch:
-            return [clock.length_s(cell) or 0 for cell in self.cells]
+            return np.array([clock.length_s(cell) or 0.0 for cell in self.cells])
         if self.is_clock:
             reader = clock.Clock()
-            return [reader.seconds(clock.time_alone(cell)) for cell in self.cells]
+            return np.array([reader.seconds(clock.time_alone(cell)) for cell in self.cells])
         dialect = self._dialect
         for before, cell in pairwise(self.cells):
             # 1,020 is a thousand and twenty where it follows 990.
             if len(cell) == 5 and re.fullmatch(r"\d{3} \d[.,]\d{3}", f"{before} {cell}"):
                 dialect = Dialect(dialect.delimiter, "," if "." in cell else ".")
         numbers = (dialect.number(re.sub(r"(?<=\d) ?s(ec)?$", "", cell)) for cell in self.cells)
-        return [each if each is not None and math.isfinite(each) else math.nan for each in numbers]
+        return np.array([n if n is not None and math.isfinite(n) else math.nan for n in numbers])
+
+    def checked(self, values: Floats | None = None, may_lack: bool = False) -> Floats:
+        """The values, if all were read. A cell that `may_lack` its value is empty, or `n/a`."""
+        values = self.values if values is None else values
+        for at in np.flatnonzero(np.isnan(values)):
+            line, cell = self.rows[at].number, self.cells[at]
+            if not (may_lack and (not cell or label_named(cell) is not None)):
+                wanted = "a time" if self.is_clock else "a number"
+                raise SomnodError(
+                    f"{self.file} line {line} has {cell[:40]!r} where {wanted} belongs"
+                )
+        return values
 
 
-def steps_between(values: list[float]) -> list[float]:
-    return [after - before for before, after in pairwise(values)]
+class Table(list[Column]):
+    def having(self, *roles: str | None) -> list[Column]:
+        return [column for role in roles for column in self if column.role == role]
+
+    def first(self, *roles: str) -> Column | None:
+        return next(iter(self.having(*roles)), None)
+
+    @property
+    def stage(self) -> Column:
+        return self.having("stage")[0]
 
 
-def find_columns(
-    rows: list[Row], header: Row | None, dialect: Dialect, coding: Coding, file: InputFile
-) -> list[Column]:
-    """`header` is the form's own, if it has one."""
-    rows = [row for row in rows if header is None or row.line > header.line]
+def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring) -> Table:
+    """The columns below the titles. `header` is the form's own, if it has one."""
+    file, rows = scoring.file, [row for row in rows if header is None or row.number > header.number]
     width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
-    first = next((at for at, row in enumerate(rows) if _is_data(row, width, coding)), None)
+    first = next((at for at, row in enumerate(rows) if _is_data(row, width, scoring.coding)), None)
     if first is None:
         raise SomnodError(
             f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
             f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
     if width == 1 and not header:
-        return [_list(rows, _first_label(rows, first, file), dialect, file)]
+        return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     # A stage whose other cells are empty is no title, and the rest would move up without it.
     while first and len(above := rows[first - 1].cells) == 1 and stage_named(above[0]) is not None:
         first -= 1
-    names = Row(0, header.cells if header else _names(rows[:first], width, rows[first:]))
+    names = Line(0, header.cells if header else _names(rows[:first], width, rows[first:]))
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
     width = max(width, len(names.cells))
     if not rows:
         raise SomnodError(f"{file} holds no sleep stages below its header")
-    if width > MAX_CHANNELS or width * len(rows) > 2 * MAX_SCORING_CELLS:
-        raise SomnodError(f"{file} has over {MAX_CHANNELS:,} columns, or too many cells")
+    scoring.check_size(width * len(rows), 2 * MAX_SCORING_CELLS, "cells")
     every = max(1, len(rows) * width // _SAMPLED_CELLS)
-    return [Column(at, names.cell(at), rows, dialect, every) for at in range(width)]
+    return Table(Column(at, names.cell(at), rows, dialect, file, every) for at in range(width))
 
 
-def _list(rows: list[Row], first: int, dialect: Dialect, file: InputFile) -> Column:
-    for row in rows[first:]:
-        if sum(label_named(cell) is not None for cell in row.cells) > 1:
-            raise SomnodError(f"{file} line {row.line} has two stages, where other lines have one")
-    column = Column(0, rows[first - 1].cells[0] if first else "", rows[first:], dialect)
+def _list(rows: list[Line], first: int, dialect: Dialect, file: InputFile) -> Column:
+    for line, cells in rows[first:]:
+        if sum(label_named(cell) is not None for cell in cells) > 1:
+            raise SomnodError(f"{file} line {line} has two stages, where other lines have one")
+    column = Column(0, rows[first - 1].cells[0] if first else "", rows[first:], dialect, file)
     column.role = "stage"
     return column
 
@@ -129,7 +158,7 @@ def _with_colons(cells: list[str]) -> list[str]:
     return cells
 
 
-def _is_data(row: Row, width: int, coding: Coding) -> bool:
+def _is_data(row: Line, width: int, coding: Coding) -> bool:
     if width == 1:
         return len(row.cells) == 1 and is_stage(row.cells[0], coding)
     if len(row.cells) < max(2, width - 1) or row.cells[0].endswith(":"):
@@ -147,7 +176,7 @@ def _is_data(row: Row, width: int, coding: Coding) -> bool:
     return values + bool(stages) > 1 or stages == len(row.cells)
 
 
-def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
+def _first_label(rows: list[Line], first_known: int, file: InputFile) -> int:
     """Where a list begins. Taking a misspelt label for a title would shift the night."""
     titles = [" ".join(row.cells) for row in rows[:first_known]]
     for at in reversed(range(first_known)):
@@ -162,9 +191,9 @@ def _first_label(rows: list[Row], first_known: int, file: InputFile) -> int:
     return first_known
 
 
-def _names(titles: list[Row], width: int, rows: list[Row]) -> list[str]:
+def _names(titles: list[Line], width: int, rows: list[Line]) -> list[str]:
     """The header, joined to a row of units below it."""
-    units = Row(0, [])
+    units = Line(0, [])
     headers = [row for row in titles[-50:] if len(row.cells) >= width - 1]
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
