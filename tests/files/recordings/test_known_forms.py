@@ -1,6 +1,7 @@
 import hashlib
 import logging
 import os
+import subprocess
 import sys
 from datetime import timedelta
 
@@ -197,6 +198,17 @@ def test_xdf_keeps_time_from_batch_to_batch(tmp_path, monkeypatch):
     monkeypatch.setattr("somnod.files.recordings.xdf._BATCH_BYTES", 20_000)
     (path := tmp_path / "night.xdf").write_bytes(programs.xdf(EVERY))
     np.testing.assert_array_equal(read(path)[1], SIGNALS[256][MUSE_ROWS])
+
+
+@pytest.mark.parametrize("first", [5000, len(EVERY) - 100])
+def test_xdf_with_a_damaged_sample_loses_none_in_silence(tmp_path, first):
+    data = bytearray(programs.xdf(EVERY))
+    # The byte before a sample says whether a stamp is there.
+    data[data.index(programs.muse(EVERY)[:, first + 9].astype("<f4").tobytes()) - 1] = 8
+    (path := tmp_path / "night.xdf").write_bytes(data)
+    command = [sys.executable, "-m", "somnod", "stage", path]
+    (line,) = subprocess.run(command, capture_output=True, text=True).stderr.splitlines()
+    assert line.endswith("a chunk does not hold the samples that it claims")
 
 
 def test_xdf_without_its_extra_says_what_to_install(tmp_path, monkeypatch):

@@ -5,6 +5,7 @@ a batch of checked chunks at a time.
 """
 
 import io
+import logging
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -30,10 +31,18 @@ from somnod.host.printable import printable
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
 _MAGIC = b"XDF:"
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES = 1, 2, 3
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 _BATCH_BYTES = 1 << 20
 _MAX_HEADERS_BYTES = 2_000_000
+_PYXDF_ERRORS = (
+    *(ParseError, struct.error, RecursionError),
+    *(ValueError, LookupError, TypeError, ArithmeticError),
+)
+_BAD_SAMPLES = "a chunk does not hold the samples that it claims"
+
+# Its tracebacks would reach the terminal. The damage is refused in one line instead.
+logging.getLogger("pyxdf").addHandler(logging.NullHandler())
 
 
 class _Stream:
@@ -108,9 +117,9 @@ def _headers(file: InputFile) -> tuple[list[_Stream], Start | None]:
         try:
             info = fromstring(content[4 * (tag == _STREAM_HEADER) :].decode(errors="replace"))
             if tag == _STREAM_HEADER:
-                _load(file, [(tag, content)])
+                _load(file, content, [], "a header is unreadable")
                 streams.append(_Stream(content, info))
-        except (ParseError, ValueError, LookupError, TypeError, RecursionError) as error:
+        except (ParseError, ValueError) as error:
             raise _damaged(file, "a header is unreadable") from error
         with suppress(ValueError, OverflowError, OSError):
             moment = datetime.fromisoformat(_field(info, "datetime")).astimezone()
@@ -142,8 +151,7 @@ def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[
     for batch in _batches(file, stream):
         # A sample without a stamp follows the one before, so each batch opens with a stand-in.
         opening = b"\1\1\x08" + struct.pack("<d", last_stamp) + bytes(stream.sample_bytes)
-        chunks = [(_STREAM_HEADER, stream.header), (_SAMPLES, stream.id + opening), *batch]
-        (loaded,), _ = _load(file, chunks)
+        loaded = _load(file, stream.header, [stream.id + opening, *batch], _BAD_SAMPLES)
         stamps, values = loaded["time_stamps"][1:], loaded["time_series"][1:].T.astype(np.float64)
         if len(stamps):
             last_stamp = stamps[-1]
@@ -151,32 +159,38 @@ def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[
             yield np.vstack([stamps, counters, values[list(indices)], values[:WITNESSES]])
 
 
-def _batches(file: InputFile, stream: _Stream) -> Iterator[list[tuple[int, bytes]]]:
+def _batches(file: InputFile, stream: _Stream) -> Iterator[list[bytes]]:
     batch, size = [], 0
     for tag, content in _chunks(file):
         if tag != _SAMPLES or content[:4] != stream.id:
             continue
-        width = content[4] if len(content) > 4 else 0
-        count = int.from_bytes(content[5 : 5 + width], "little")
-        stamp_bytes = len(content) - 5 - width - count * (1 + stream.sample_bytes)
-        if width not in (1, 4, 8) or stamp_bytes % 8 or not 0 <= stamp_bytes <= 8 * count:
-            raise _damaged(file, "a chunk does not hold the samples that it claims")
-        batch.append((tag, content))
+        width = int.from_bytes(content[4:5])
+        if int.from_bytes(content[5 : 5 + width], "little") * stream.sample_bytes > len(content):
+            raise _damaged(file, _BAD_SAMPLES)
+        batch.append(content)
         if (size := size + len(content) + 100) > _BATCH_BYTES:
             yield batch
             batch, size = [], 0
     yield batch
 
 
-def _load(file: InputFile, chunks: list[tuple[int, bytes]]) -> Any:
+def _load(file: InputFile, header: bytes, samples: list[bytes], fault: str) -> Any:
+    """One stream. pyxdf passes over damage, and then misses the footer that is put after it."""
     try:
         from pyxdf import load_xdf
     except ImportError as error:
         raise SomnodError(f"{file} is XDF; to read it, run pip install 'somnod[xdf]'") from error
+    footer = header[:4] + b"<info/>"
+    chunks = [(_STREAM_HEADER, header), *((_SAMPLES, each) for each in samples), (_FOOTER, footer)]
     framed = (struct.pack("<BIH", 4, len(content) + 2, tag) + content for tag, content in chunks)
-    with np.errstate(all="ignore"):
-        data = io.BytesIO(_MAGIC + b"".join(framed))
-        return load_xdf(data, synchronize_clocks=False, dejitter_timestamps=False, verbose=False)
+    data = io.BytesIO(_MAGIC + b"".join(framed))
+    with np.errstate(all="ignore"), suppress(*_PYXDF_ERRORS):
+        (loaded,), _ = load_xdf(
+            data, synchronize_clocks=False, dejitter_timestamps=False, verbose=False
+        )
+        if "footer" in loaded:
+            return loaded
+    raise _damaged(file, fault)
 
 
 def _damaged(file: InputFile, fault: str) -> SomnodError:
