@@ -9,6 +9,7 @@ import pytest
 from somnod.demo.simulation import simulate_night
 from somnod.files.fingerprint import fingerprint
 from somnod.files.recordings import open_nights
+from somnod.files.recordings.timing.timeline import Timeline
 from somnod.store.store import Store
 from tests.files.recordings.writers import UNIX_START, edf_bytes, table, write
 from tests.files.saving import zipped
@@ -140,6 +141,43 @@ def test_a_file_that_has_grown_names_its_earlier_night(imported, night, tmp_path
     imported(part(tmp_path / "early", 0, 40))
     ids, err = imported(night[0])
     assert (ids, f"run `somnod forget {A}`" in err) == ([f"{A}-2"], True)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["whole first", "part first"])
+def test_a_file_and_a_part_cut_from_it_are_said_to_overlap(imported, night, order):
+    first, second = [night[3], night[1]][::order]
+    (stored,), _ = imported(first)
+    assert f"overlaps night {stored} by 1 min 30 s" in imported(second)[1]
+
+
+def test_parts_stored_apart_do_not_overlap(imported, night):
+    assert "overlaps" not in imported(*night[:3], "--no-join")[1]
+
+
+def test_each_part_is_read_through_once_to_know_it_and_once_to_stage_it(
+    imported, tmp_path, monkeypatch
+):
+    ends, read = [], Timeline.blocks
+
+    def blocks(*arguments):
+        yield from read(*arguments)
+        ends.append(1)
+
+    monkeypatch.setattr(Timeline, "blocks", blocks)
+    imported(part(tmp_path / "a", 0, 135), part(tmp_path / "b", 135, 270))
+    assert len(ends) == 4
+
+
+def test_a_part_is_known_though_it_overlaps_or_has_another_best_channel(imported, tmp_path):
+    def two_channels(name, first_s, end_s, gain):
+        rows = np.arange(100 * first_s, 100 * end_s)
+        lines = table((UNIX_START + rows / 100).round(2), gain * SIGNAL[rows], SIGNAL[rows])
+        return write(tmp_path / name, ["time,Fp1 (mV),C3 (uV)", *lines])
+
+    spans = [("a", 0, 130, 1e-3), ("b", 125, 200, 1e-3), ("c", 200, 270, 0)]
+    paths = [two_channels(*each) for each in spans]
+    assert imported(*paths)[0] == [A] * 3
+    assert [imported(each)[0] for each in paths] == [[A]] * 3
 
 
 def test_a_scrap_is_forgiven_only_among_parts(imported, night, tmp_path, state_dir):

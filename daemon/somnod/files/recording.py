@@ -10,6 +10,8 @@ from somnod.arrays import Floats
 from somnod.files.stream import InputFile
 from somnod.signal.montage import Montage
 
+Watch = Callable[[InputFile, Floats], None]
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -45,7 +47,8 @@ class Recording:
 
     `montage` indexes those rows, and `labels` names them. `start` has a UTC offset, or is None
     if the file has no time of day.
-    `uncorrected_blocks` is set where `blocks` mends a scale that the file has wrong.
+    `as_written(watch)` is set where `blocks` joins files or mends their scale. It gives the blocks
+    unmended, and shows `watch` each file's own, before any overlap is left out.
     """
 
     path: Path
@@ -58,4 +61,4 @@ class Recording:
     labels: tuple[str, ...] = ()
     date_is_assumed: bool = False
     parts: tuple[Part, ...] = ()
-    uncorrected_blocks: Callable[[], Iterator[Floats]] | None = None
+    as_written: Callable[[Watch], Iterator[Floats]] | None = None

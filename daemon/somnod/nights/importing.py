@@ -4,11 +4,13 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby, islice
 
+from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files.fingerprint import fingerprint
+from somnod.files.limits import MAX_DURATION_S
 from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import open_nights
 from somnod.files.stream import InputFile
@@ -44,7 +46,10 @@ def import_once(
     if known := _stored_night(store, origin.fingerprint, model):
         _log.info("%s is already stored", recording.path)
         return dict.fromkeys(files, known)
-    marks = {f: _fingerprint_alone(f, reading) if files[1:] else origin.fingerprint for f in files}
+    marks = {
+        file: _fingerprint_alone(file, reading, recording) if files[1:] else origin.fingerprint
+        for file in files
+    }
     nights = {
         file: night
         for file, mark in marks.items()
@@ -118,15 +123,24 @@ def _stored_night(store: Store, mark: str | None, model: Model) -> Night | None:
 
 
 def _warn_of_twins(store: Store, night: Night, recording: Recording) -> None:
-    """Only the user can tell another headset's night from this one, cut short or misread."""
-    for twin in store.nights.outlines(since=night.start.date(), until=night.start.date()):
+    """Only the user can tell another headset's night from this one, cut otherwise or misread."""
+    length_s = EPOCH_S * store.epochs.count(night.id)
+    since, until = (night.start + timedelta(seconds=each) for each in (-MAX_DURATION_S, length_s))
+    for twin in store.nights.outlines(since=since.date(), until=until.date()):
+        later_s = (twin.start - night.start).total_seconds()
+        twin_s = EPOCH_S * store.epochs.count(twin.id)
+        shared_s = min(length_s, later_s + twin_s) - max(0, later_s)
+        # Files without dates are all laid on the day that they were saved.
+        overlaps = shared_s >= EPOCH_S and not recording.date_is_assumed
         is_like = twin.id != night.id and twin.model_name == night.model_name
-        if is_like and abs((twin.start - night.start).total_seconds()) < 1:
+        if is_like and (overlaps or abs(later_s) < 1):
             _log.warning(
-                "%s begins when night %s does, with other samples; if that is the same recording, "
-                "cut short or read by an older somnod, run `somnod forget %s`",
+                "%s, stored as %s, overlaps night %s by %s; if they are one recording, cut "
+                "otherwise or read by an older somnod, forget it or run `somnod forget %s`",
                 recording.path,
+                night.id,
                 twin.id,
+                length_text(shared_s),
                 twin.id,
             )
 
@@ -143,7 +157,7 @@ def _stored_unpaired(
     is_paired = reading.channel is None and len(recording.montage.derivations[0].rows) > 1
     for label in recording.labels if is_paired else ():
         if store.nights.latest(montage=label, headset=origin.headset):
-            mark = _fingerprint_alone(file, replace(reading, channel=label))
+            mark = _fingerprint_alone(file, replace(reading, channel=label), recording)
             if night := _stored_night(store, mark, model):
                 _log.warning(
                     "%s is already stored, from %s alone; to import it afresh, first run "
@@ -170,11 +184,14 @@ def _rest(
     return [(recording, origin_of(recording)) for recording in recordings]
 
 
-def _fingerprint_alone(file: InputFile, reading: ReadOptions) -> str | None:
+def _fingerprint_alone(file: InputFile, reading: ReadOptions, whole: Recording) -> str | None:
     """None for a part that is too short to be a night."""
     # What there is to say of the file was said when its whole night was read.
     with _silenced("somnod.files"), suppress(SomnodError):
-        return fingerprint(open_nights([file], reading)[0])
+        alone = open_nights([file], reading)[0]
+        # By itself a part may be staged from other channels. Only then is it read again.
+        is_alike = (alone.montage, alone.labels) == (whole.montage, whole.labels)
+        return fingerprint(whole, file) if is_alike and whole.parts[1:] else fingerprint(alone)
     return None
 
 

@@ -13,12 +13,13 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files.clock import local_time
 from somnod.files.forms import recognise, recording_form
-from somnod.files.recording import Part, ReadOptions, Recording
+from somnod.files.recording import Part, ReadOptions, Recording, Watch
 from somnod.files.recordings.choice import choose, narrowed, read_microvolts, rows_of
-from somnod.files.recordings.joining import into_nights, joined, onsets_s
+from somnod.files.recordings.joining import end_to_end, into_nights, joined, onsets_s
 from somnod.files.recordings.source import Source
 from somnod.files.recordings.summary import summarised
 from somnod.files.stream import InputFile
@@ -117,14 +118,23 @@ def _open(file: InputFile, options: ReadOptions) -> Source:
     """The readers are imported late, so that each file pays only for its own."""
     form = recording_form(file)
     source: Source = import_module(f"{__name__}.{form.rules}").open_source(file, form, options)
-    return source
+    return replace(source, unit=options.unit)
 
 
 def _recording(night: list[Source], options: ReadOptions) -> Recording:
-    source = replace(joined(night), unit=options.unit)
+    source = joined(night)
     montage = choose(source, options.channel)
     rows = rows_of(montage)
-    channels, read = [source.channels[row] for row in rows], partial(read_microvolts, source, rows)
+    channels = [source.channels[row] for row in rows]
+
+    def watched(watch: Watch, part: Source) -> Iterator[Floats]:
+        for block in read_microvolts(part, rows):
+            watch(part.file, block)
+            yield block
+
+    def as_written(watch: Watch) -> Iterator[Floats]:
+        return end_to_end(night, channels[0].rate_hz, partial(watched, watch))
+
     recording = Recording(
         path=source.file.path,
         format_name=source.format_name,
@@ -132,8 +142,8 @@ def _recording(night: list[Source], options: ReadOptions) -> Recording:
         montage=narrowed(montage, rows),
         start=_start(night[0]),
         duration_s=source.duration_s,
-        blocks=partial(read, source.correction),
-        uncorrected_blocks=None if source.correction == 1 else read,
+        blocks=partial(read_microvolts, source, rows, source.correction),
+        as_written=as_written if night[1:] or source.correction != 1 else None,
         labels=tuple(channel.label for channel in channels),
         date_is_assumed=source.clock == "time of day",
         parts=tuple(map(Part, (each.file for each in night), onsets_s(night))),

@@ -1,6 +1,6 @@
 """Joining the consecutive files of one night."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, groupby, pairwise
 
@@ -50,18 +50,20 @@ def joined(night: list[Source]) -> Source:
     first, last = night[0], night[-1]
     if first is last:
         return first
-    *_, last_s = starts_s = onsets_s(night)
-    check_duration(last_s, first.file)
+    check_duration(last_s := onsets_s(night)[-1], first.file)
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
-        rate_hz = first.channels[indices[0]].rate_hz
-        runs = (
-            (part.file, round(onset_s * rate_hz), part.read(indices))
-            for part, onset_s in zip(night, starts_s, strict=True)
-        )
-        return laid(runs, _SEAMLESS_S * rate_hz - 1e-6, _OVERLAP)
+        return end_to_end(night, first.channels[indices[0]].rate_hz, lambda p: p.read(indices))
 
     return replace(first, read=read, duration_s=last.duration_s and last_s + last.duration_s)
+
+
+def end_to_end(
+    night: list[Source], rate_hz: float, read: Callable[[Source], Iterable[Floats]]
+) -> Iterator[Floats]:
+    parts = zip(night, onsets_s(night), strict=True)
+    runs = ((part.file, round(onset_s * rate_hz), read(part)) for part, onset_s in parts)
+    return laid(runs, _SEAMLESS_S * rate_hz - 1e-6, _OVERLAP)
 
 
 def _runs(sources: list[Source]) -> list[list[Source]]:

@@ -21,11 +21,11 @@ def summarised(recording: Recording, unit_is_assumed: bool) -> Recording:
     rate_hz, is_told = recording.sample_rate_hz, False
     files = [part.file for part in recording.parts]
 
-    def blocks() -> Iterator[Floats]:
+    def counting(blocks: Iterator[Floats]) -> Iterator[Floats]:
         nonlocal is_told
         gaps: list[int] = []
         count = missing = unfinished = 0
-        for block in recording.blocks():
+        for block in blocks:
             count += block.shape[1]
             if unfinished or np.isnan(block[0]).any():
                 known = np.flatnonzero(~np.isnan(block).all(axis=0))
@@ -59,4 +59,9 @@ def summarised(recording: Recording, unit_is_assumed: bool) -> Recording:
             remedy = "" if is_edf else "; if only its clock did, see --ignore-times"
             files[0].warn(f"it jumps forward by {length_text(longest_s)}, kept as a gap{remedy}")
 
-    return replace(recording, blocks=blocks)
+    as_written = recording.as_written
+    return replace(
+        recording,
+        blocks=lambda: counting(recording.blocks()),
+        as_written=as_written and (lambda watch: counting(as_written(watch))),
+    )
