@@ -173,6 +173,11 @@ def test_doubled_and_swapped_rows_shift_nothing(tmp_path, muddle, burst_s):
     assert np.count_nonzero(samples != SIGNAL) <= (24 if burst_s else 0)
 
 
+def test_neighbours_that_changed_places_under_even_stamps_are_sorted(tmp_path):
+    rows = np.r_[:5000, 5001, 5000, 5002:10_000]
+    np.testing.assert_array_equal(read(plain(tmp_path, SECONDS, rows))[1], [SIGNAL[:10_000]])
+
+
 def test_counter_undoes_doubling_under_fresh_stamps(tmp_path):
     rows = np.r_[:5000, 4950:7000, 7010:7020, 7000:7010, 7020:12_000]
     stamps_s = in_bursts(np.maximum.accumulate(rows) / RATE_HZ, 0.1)
