@@ -1,6 +1,7 @@
 """What `stage` and `import` make of a night in several files, and of files seen before."""
 
 import json
+import os
 import shutil
 
 import numpy as np
@@ -148,6 +149,18 @@ def test_a_file_and_a_part_cut_from_it_are_said_to_overlap(imported, night, orde
     first, second = [night[3], night[1]][::order]
     (stored,), _ = imported(first)
     assert f"overlaps night {stored} by 1 min 30 s" in imported(second)[1]
+
+
+def test_assumed_dates_overlap_only_by_beginning_together(imported, tmp_path):
+    def warnings(time, signal):
+        data = edf_bytes({"Fz": signal}, 100)
+        path = tmp_path / "a.edf"
+        path.write_bytes(data[:88] + b"".ljust(80) + b"01.01.85" + time + data[184:])
+        os.utime(path, (UNIX_START,) * 2)
+        return imported(path)[1].count("overlaps")
+
+    files = ((b"22.00.00", SIGNAL), (b"22.01.00", -SIGNAL), (b"22.00.00", 2 * SIGNAL))
+    assert [warnings(*each) for each in files] == [0, 0, 1]
 
 
 def test_parts_stored_apart_do_not_overlap(imported, night):
