@@ -96,3 +96,9 @@ def test_seconds_beside_a_stopwatch_count_from_where_it_says(read, from_s):
     labels = [-1] * 10 + NIGHT[10:]
     write = each_epoch(["Elapsed,Seconds,Stage"], lambda o: f"{since(o)},{o - from_s}")
     assert read(write(labels)).labels.tolist() == labels
+
+
+def test_a_clock_that_shows_the_seconds_beside_it_is_a_stopwatch(read):
+    labels = [-1] * 10 + NIGHT[10:]
+    write = each_epoch(["Time,Seconds,Stage"], lambda o: f"{since(o)},{o}")
+    assert read(write(labels), count=900).labels.tolist() == labels

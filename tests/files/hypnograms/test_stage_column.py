@@ -55,3 +55,9 @@ def test_a_machines_column_is_marked(read):
     assert (machine.labels[:6].tolist(), machine.by_machine) == ([-1, 1, 2, 3, 4, 3], True)
     alone = read(["\t".join(np.delete(line.split("\t"), 5)) for line in lines])
     assert (alone.labels.tolist(), alone.by_machine) == (machine.labels.tolist(), True)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("scorer", "1"), ("subject", "S1"), ("position", "R")])
+def test_numbered_stages_outrank_a_column_that_never_changes(read, name, cell):
+    rows = [f"{30 * n},{label},{cell}" for n, label in enumerate(NIGHT)]
+    assert read([f"onset,description,{name}", *rows]).labels.tolist() == NIGHT

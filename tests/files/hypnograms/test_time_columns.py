@@ -182,3 +182,8 @@ def test_a_day_number_that_overflows_is_refused(read):
     rows = [f"{45_355 + n / 2880:.7f},W" for n in range(300)]
     with pytest.raises(SomnodError, match="limit is 14"):
         read(["time,stage", *rows, "1e308,W"])
+
+
+def test_a_number_that_seldom_rises_is_no_onset(read):
+    rows = [f"{n},{NAMES[s]},{1 + n // 24}" for n, s in enumerate(NIGHT)]
+    assert read(["epoch,stage,cycle", *rows]).labels.tolist() == NIGHT

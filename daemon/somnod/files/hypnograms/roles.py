@@ -111,7 +111,8 @@ def _role_shown(column: Column, table: Table) -> str | None:
     if any(each.name for each in table.having(*ONSETS, "epoch", "end")):
         # Epoch numbers may count from the scoring's start, so times beside them say more.
         is_fine = column.is_clock or min(steps[:99], default=0) <= 60
-        return "onset" if rises and is_fine and not any(steps[:8] % 10) and not onset else None
+        keeps_step = any(steps[:8]) and not any(steps[:8] % 10)
+        return "onset" if rises and is_fine and keeps_step and not onset else None
     if not onset and (column.is_clock or rises or len(values) == 1):
         # In a list of changes epoch numbers skip, but keep pace with the times beside them.
         paces = (_are_steps(EPOCH_S * steps, each) for each in table.having(None)[1:4])

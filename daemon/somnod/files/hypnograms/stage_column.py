@@ -58,11 +58,13 @@ def _scorings(columns: list[Column], coding: Coding) -> list[Column]:
     plain += [c for c in coded if says_stage(c.name) or c.scorer != ANYONE]
     # A column that only counts up, or holds a step of 20 or 30, is no stage.
     small = [c for c in coded if any(c.values < 10) and (c.at or len(set(c.cells)) < len(c.cells))]
+    labelled = [each for each in coded if each.role == "label"]
     evidence = (
         [each for each in plain if not _is_mark(each)],
+        [each for each in labelled if len(set(each.sample)) > 1 and not _is_mark(each)],
         plain,
         sorted(named, key=lambda each: -len(each.stages))[:1],
-        [each for each in coded if each.role == "label"],
+        labelled,
         [each for each in small if len(set(each.sample)) > 1],
         small[-1:],
     )

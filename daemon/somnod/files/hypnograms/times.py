@@ -60,7 +60,9 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     if epoch and not onsets and _span(times_s) <= 2 * _span(epoch.checked()):
         return None
     scoring.zero = zero
-    if clocks and not column.is_clock and scoring.zero == {ELAPSED: 0}:
+    # A clock that shows the very seconds beside it is a stopwatch, and adds nothing.
+    clocks = [each for each in clocks if not 0 < times_s[0] == each.values[0]]
+    if clocks and not column.is_clock and zero == {ELAPSED: 0}:
         # With both a clock and seconds, the seconds give the onsets and the clock their zero.
         clock_s, zero = read_times(clocks[0], scoring)
         # A clock without seconds is nearest the truth where it has just turned.
