@@ -1,9 +1,30 @@
 """Muon for the hidden matrices, which it fits sooner than Adam does; AdamW for the rest."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any
+
 import torch
 from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
 
 _MAX_GRADIENT_NORM = 2.0
+
+
+def has_fast_bfloat16() -> bool:
+    """Where the processor lacks it, bfloat16 is emulated and far slower than float32."""
+    return (
+        bool(torch.ops.mkldnn._is_mkldnn_bf16_supported()) and torch.cpu._is_avx512_bf16_supported()
+    )
+
+
+class _WithoutBfloat16(TorchFunctionMode):
+    """Muon casts its updates to bfloat16, and has no option not to."""
+
+    def __torch_function__(
+        self, func: Callable[..., Any], types: Any, args: Any = (), kwargs: Any = None
+    ) -> Any:
+        return (Tensor.clone if func is Tensor.bfloat16 else func)(*args, **kwargs or {})
 
 
 class Optimiser:
@@ -23,6 +44,7 @@ class Optimiser:
             name: each.ndim > 1 and name.startswith(hidden) for name, each in named.items()
         }
         self._network = network
+        self._precision = nullcontext() if has_fast_bfloat16() else _WithoutBfloat16()
         self._hidden = [named[name] for name in named if is_hidden[name]]
         self._matrices = [_as_matrix(weight.detach()) for weight in self._hidden]
         others = [named[name] for name in named if not is_hidden[name]]
@@ -45,7 +67,8 @@ class Optimiser:
             assert weight.grad is not None
             matrix.grad = _as_matrix(weight.grad)
         for optimiser, schedule in zip(self._optimisers, self._schedules, strict=True):
-            optimiser.step()
+            with self._precision:
+                optimiser.step()
             schedule.step()
 
 

@@ -12,7 +12,7 @@ from somnod.host.progress import progress
 from somnod.stages import NO_LABEL, Stage, label_of
 from somnod_export.data.track import Track
 from somnod_export.network import Shape, TinySleepNet
-from somnod_export.optimiser import Optimiser
+from somnod_export.optimiser import Optimiser, has_fast_bfloat16
 from somnod_export.sampling.sampler import Augmentation, Sampler
 
 
@@ -62,13 +62,6 @@ def preset_for(tracks: Sequence[Track], wanted: str | None) -> str:
             f"{narrow.source_rate_hz:g} Hz; use the preset folded, or leave such files out"
         )
     return wanted or ("folded" if narrow else "full-band")
-
-
-def has_fast_bfloat16() -> bool:
-    """Where the processor lacks it, bfloat16 is emulated and slower than float32."""
-    return (
-        bool(torch.ops.mkldnn._is_mkldnn_bf16_supported()) and torch.cpu._is_avx512_bf16_supported()
-    )
 
 
 def train(

@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from somnod.host.progress import progress
+from somnod_export.optimiser import has_fast_bfloat16
 from somnod_export.papers.transfer.domains import Source
 from somnod_export.papers.transfer.network import Attention, TransferNetwork
-from somnod_export.training import has_fast_bfloat16
 
 METHODS = ("tdsan", "dann", "direct")
 _SOURCE_ID, _TARGET_ID = 1, 0
