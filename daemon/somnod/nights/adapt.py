@@ -69,11 +69,7 @@ def adapt_after(
         current = store.heads.serving(profile, profile.setup)
     else:
         current = store.heads.in_use(replace(night.setup, model=model.identity))
-    if reason := _why_not_learn(night, profile, asker):
-        outcome = Outcome(Summary(Verdict.SKIPPED, reason, method))
-    else:
-        assert profile
-        outcome = _learn(store, model, profile, night, relabelled, method)
+    outcome = _learn(store, model, profile, night, relabelled, method, asker)
     # After a nap, a second copy of the head would make the next rollback undo nothing.
     is_left_out = asker is Asker.MORNING and night.id not in outcome.night_ids
     if is_left_out and _is_same_head(outcome.personal, current):
@@ -105,12 +101,7 @@ def adapt_after(
             store.epochs.set_labels(night.id, labels)
         if data and final is not None:
             store.epochs.set_final(night.id, data.indices, final)
-        if final is not None or night.status is Status.ENDED:
-            refresh_figures(store, night.id)
-        summary = replace(summary, restaged_share=_restaged_share(store, night))
-        store.nights.update(night.id, adaptation=summary.as_json())
-        store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
-    return summary
+        return _close(store, night, summary, is_restaged=final is not None)
 
 
 def roll_back(store: Store, model: Model) -> int | None:
@@ -148,30 +139,31 @@ def _profile_of(store: Store, night: Night) -> Profile | None:
     return next((each for each in profiles if each.id == night.profile), None)
 
 
-def _why_not_learn(night: Night, profile: Profile | None, asker: Asker) -> str | None:
-    if asker is Asker.RESTAGING:
-        return TURNED_OFF
-    if profile is None:
-        return f"Nothing is learnt from this night: it {night.why_not_learnt_from}."
-    if profile.is_held and asker is Asker.MORNING:
-        return "A rollback holds. `somnod adapt` lifts it."
-    return None
-
-
 def _learn(
     store: Store,
     model: Model,
-    profile: Profile,
+    profile: Profile | None,
     night: Night,
     relabelled: NightData | None,
     method: str,
+    asker: Asker,
 ) -> Outcome:
+    def skipped(reason: str) -> Outcome:
+        return Outcome(Summary(Verdict.SKIPPED, reason, method))
+
+    if asker is Asker.RESTAGING:
+        return skipped(TURNED_OFF)
+    if profile is None:
+        return skipped(f"Nothing is learnt from this night: it {night.why_not_learnt_from}.")
+    if profile.is_held and asker is Asker.MORNING:
+        return skipped("A rollback holds. `somnod adapt` lifts it.")
     nights = pooled_nights(store, profile, model)
     if part := part_to_learn_from(store, night, relabelled):
         nights = [*(each for each in nights if each.id != night.id), part]
     if not nights and night.model != model.identity:
-        reason = "No night can be learnt from yet: those of the earlier model have no EEG left."
-        return Outcome(Summary(Verdict.SKIPPED, reason, method))
+        return skipped(
+            "No night can be learnt from yet: those of the earlier model have no EEG left."
+        )
     return adapt(model, nights, method)
 
 
@@ -233,6 +225,15 @@ def _with_labels(night: Night, data: NightData | None, labels: Ints) -> NightDat
     padded = np.pad(labels, (0, data.indices[-1] + 1), constant_values=NO_LABEL)
     labels = np.where(data.is_corrected, data.labels, padded[data.indices])
     return replace(data, labels=labels, is_scoring_checked=False)
+
+
+def _close(store: Store, night: Night, summary: Summary, is_restaged: bool) -> Summary:
+    if is_restaged or night.status is Status.ENDED:
+        refresh_figures(store, night.id)
+    summary = replace(summary, restaged_share=_restaged_share(store, night))
+    store.nights.update(night.id, adaptation=summary.as_json())
+    store.nights.advance(night.id, Status.ENDED, Status.ADAPTED)
+    return summary
 
 
 def _restaged_share(store: Store, night: Night) -> float:
