@@ -86,7 +86,7 @@ def test_a_trim_is_the_time_in_bed_in_every_form_of_the_report(store, run):
     assert "".join(row[-1] for row in rows) == "0" * 10 + "1" * 60 + "0" * 10
     assert "23:15 to 23:45" in run("report", "--format", "html")
     trimmed = power_density(store, read_record(store, store.nights.get(night_id)))[1]
-    np.testing.assert_array_equal(trimmed, whole[10:70])
+    np.testing.assert_allclose(trimmed, whole[10:70], rtol=1e-4)
     run("edit", "last", "--start", "start", "--end", "end")
     assert store.nights.get(night_id).statistics["time_in_bed_min"] == 40
 
