@@ -231,3 +231,21 @@ def test_summer_time_is_no_gap(tmp_path, local_zone, caplog, month, day, change_
     recording, samples = read(write(tmp_path / "a", ["time,Fz", *table(stamps, SIGNAL[:10_000])]))
     np.testing.assert_array_equal(samples, [SIGNAL[:10_000]])
     assert (recording.start, caplog.text) == (change - timedelta(seconds=20), "")
+
+
+@pytest.mark.parametrize("burst_s", [None, 0.048])
+@pytest.mark.parametrize(("count", "leap_s"), [(12, 300), (12, -300), (12, -20), (2400, -3600)])
+def test_stamps_that_leap_away_and_return_move_nothing(tmp_path, caplog, count, leap_s, burst_s):
+    stamps_s = in_bursts(SECONDS, burst_s) if burst_s else SECONDS.copy()
+    stamps_s[12_000 : 12_000 + count] += leap_s
+    np.testing.assert_array_equal(read(plain(tmp_path, stamps_s))[1], [SIGNAL])
+    assert "leaps away and returns" in caplog.text
+
+
+def test_rows_with_the_latest_first_are_sorted_or_refused(tmp_path, caplog):
+    _, samples = read(plain(tmp_path, SECONDS, PLACES[10_000::-1]))
+    np.testing.assert_array_equal(samples, [SIGNAL[:10_001]])
+    assert "its start is 40 s late" in caplog.text
+    for stamps_s in (SECONDS, in_bursts(SECONDS, 0.048)):
+        with pytest.raises(SomnodError, match="latest rows first"):
+            read(plain(tmp_path, stamps_s, PLACES[::-1]))

@@ -42,6 +42,8 @@ _USUAL_BURSTS = 20
 _MIN_BURSTS = 8
 _MIN_EQUAL_BURSTS = 4
 _WITHIN_BURST_SHARE = 0.05
+# A sample this short is the whole file, which is sorted as one batch.
+_SORTABLE_ROWS = 30_000
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,10 @@ def settle_timing(
     first_stamp = float(sample[STAMP][:100].min())
     unit_s = unix_unit_s(first_stamp) or unit_s
     readings = measure((sample[STAMP] - first_stamp) * (unit_s or 1))
+    falls, rises = (np.sum(sign * np.diff(sample[STAMP]) > 0) for sign in (-1, 1))
+    is_sortable = readings and sample.shape[1] < _SORTABLE_ROWS
+    if falls > 10 * (1 + rises) and not (is_sortable or options.ignore_times):
+        raise SomnodError(f"{file} has its latest rows first; sort them by time")
     if not readings and not stated_hz:
         fault = f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
         raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")

@@ -6,6 +6,7 @@ first two are NaN in a file that has none.
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -67,6 +68,21 @@ def mended(stamps: Floats, stray_step: float) -> Floats:
         around = np.median(sliding_window_view(padded, 2 * _STRAY_NEIGHBOURS + 1), axis=1)
         stamps = np.where(np.abs(stamps - around) > stray_step, around, stamps)
     return stamps
+
+
+def undo_excursions(stamps: Floats, stray_step: float) -> bool:
+    """Move back the runs of stamps that leap away and return. True if there were any.
+
+    Their two leaps cancel. Around rows that changed places, the leaps add up to a fall.
+    """
+    leaps, has_moved = np.flatnonzero(np.abs(np.diff(stamps)) > stray_step) + 1, False
+    # Among shuffled rows, leaps cancel by chance.
+    for first, end in pairwise(leaps if len(leaps) < len(stamps) / 100 else ()):
+        away, back = stamps[first] - stamps[first - 1], stamps[end] - stamps[end - 1]
+        if 0 <= away + back < stray_step:
+            stamps[first:end] -= (away - back) / 2
+            has_moved = True
+    return has_moved
 
 
 def keys_of(rows: Floats) -> Ints:

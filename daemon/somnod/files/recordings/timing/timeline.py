@@ -30,6 +30,7 @@ from somnod.files.recordings.timing.rows import (
     keys_of,
     mended,
     quantile,
+    undo_excursions,
 )
 from somnod.files.stream import InputFile
 
@@ -96,6 +97,8 @@ class Timeline:
             self._file.warn("some rows are repeated; the copies are left out")
             rows, stamps_s, keys = rows[:, ~doubles], stamps_s[~doubles], keys[~doubles]
         self._seen.append((last_s, stamps_s, keys))
+        if undo_excursions(rows[STAMP], _STRAY_S):
+            self._file.warn("its clock leaps away and returns; the rows are kept in their order")
         return rows
 
     def _arrange(self, rows: Floats) -> tuple[Floats, Ints]:
@@ -117,6 +120,11 @@ class Timeline:
         """Where on the file's grid the first `ready` rows belong."""
         if self._place is None:
             check_duration(abs(first_s := stamps_s[0] if self._is_timed else 0), self._file)
+            if first_s < -_STRAY_S:
+                self._file.warn(
+                    f"its rows are out of order, so its start is {length_text(-first_s)} late; "
+                    "sort them by time"
+                )
             self._place = max(0, round(first_s * self._rate_hz))
         places = places + self._place
         if self._is_timed:
