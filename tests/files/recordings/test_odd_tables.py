@@ -56,3 +56,12 @@ def test_slow_channels_that_are_alike_are_no_packet(tmp_path):
     header = ",".join(["time", *(f"EEG{at}" for at in range(8))])
     path = write(tmp_path / "a", [header, *table(ROWS[:1000] / 25, *channels)])
     np.testing.assert_array_equal(read(path)[1], channels[:1])
+
+
+def test_files_put_end_to_end_must_keep_their_columns(tmp_path):
+    rows = table(ROWS / 100, SIGNAL, -SIGNAL)
+    lines = ["time,Fp1,ECG", *rows[:5000], "time,Fp1,ECG", *rows[5000:]]
+    np.testing.assert_array_equal(read(write(tmp_path / "a", lines))[1], [SIGNAL])
+    lines[5001] = "time,ECG,Fp1"
+    with pytest.raises(SomnodError, match="second header at line 5002, with Fp1 in another"):
+        read(write(tmp_path / "a", lines))

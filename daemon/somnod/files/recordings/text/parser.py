@@ -204,6 +204,7 @@ class RowParser:
         if None in values:
             filled = self._dialect.cells(line)
             if values[STAMP] is None or (len(filled) > 1 and not any(map(is_number, filled))):
+                self._check_header(filled, number)
                 return self._complain(number, "is not a row of samples; such lines are left out")
             if None in values[self._wanted]:
                 cell = cells[values.index(None, FIRST_CHANNEL)][:20]
@@ -211,6 +212,16 @@ class RowParser:
         if values.count(None) < sum(at >= 0 for at in self._columns):
             self._lines_without_samples = 0
         return [math.nan if value is None else value for value in values]
+
+    def _check_header(self, cells: list[str], number: int) -> None:
+        """Files that were put end to end keep their headers, which may differ."""
+        for at in self._columns[self._wanted]:
+            name = self._table.columns[at].name
+            if name and name in cells and cells[at : at + 1] != [name]:
+                raise SomnodError(
+                    f"{self._table.file} has a second header at line {number}, with {name} in "
+                    "another column; split the file there"
+                )
 
     def _complain(self, number: int, fault: str) -> Any:
         self._table.file.warn(f"line {number} {fault}", kind=fault.split(";")[-1])
