@@ -220,6 +220,15 @@ def test_files_that_do_not_follow_stay_apart(night, tmp_path, second):
     assert len(open_nights(paths, joins_dated=True)) == 2
 
 
+def test_parts_at_an_unusual_rate_need_not_measure_the_same(imported, tmp_path):
+    def at_rate(name, first_s, rate_hz, signal):
+        stamps = (UNIX_START + first_s + np.arange(len(signal)) / rate_hz).round(4)
+        return write(tmp_path / name, ["time,Fp1 (uV)", *table(stamps, signal)])
+
+    paths = [at_rate("a", 0, 97.3, SIGNAL[:9730]), at_rate("b", 100, 97.31, SIGNAL[9730:11_000])]
+    assert imported(*paths)[0] == [A, A]
+
+
 def test_files_without_dates_are_joined_only_when_asked(imported, tmp_path):
     paths = [part(tmp_path / str(at), at, at + 40, zero_s=0) for at in (0, 40)]
     assert len(open_nights(paths, join=True)) == 1

@@ -13,6 +13,8 @@ MAX_PAUSE_S = 1800
 _MAX_OVERLAP_S = 10
 # EDF starts are whole seconds, and a text file's timestamps jitter and drift.
 _SEAMLESS_S = 1.0
+# An unusual rate is measured afresh in each file.
+_SAME_RATE_SHARE = 0.001
 _LONGEST_PART_S = 16 * 3600
 _OVERLAP = "it overlaps the file before; the repeated time is left out"
 
@@ -87,8 +89,9 @@ def _day_by_day(run: list[Source]) -> list[list[Source]]:
 
 
 def _kind(s: Source) -> tuple[object, ...]:
-    """What the parts of one night share."""
-    return s.clock, s.format_name, tuple(s.channels), s.headset, s.wearer, s.correction
+    """What the parts of one night share exactly."""
+    channels = tuple(each._replace(rate_hz=0) for each in s.channels)
+    return s.clock, s.format_name, channels, s.headset, s.wearer, s.correction
 
 
 def _since_s(source: Source, like: Source) -> float:
@@ -103,6 +106,9 @@ def _pause_s(source: Source, before: Source) -> float:
 
 def _continues(source: Source, before: Source) -> bool:
     if _kind(source) != _kind(before) or not 0 < _since_s(source, before) < _LONGEST_PART_S:
+        return False
+    pairs = zip(source.channels, before.channels, strict=True)
+    if any(abs(a.rate_hz - b.rate_hz) > _SAME_RATE_SHARE * a.rate_hz for a, b in pairs):
         return False
     # Without dates, two files may be of different days, and only a near miss is no chance.
     longest_s = MAX_PAUSE_S if source.clock == "date" else 60
