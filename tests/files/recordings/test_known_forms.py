@@ -1,6 +1,7 @@
 import hashlib
 import logging
 import os
+import struct
 import subprocess
 import sys
 from datetime import timedelta
@@ -192,6 +193,15 @@ def test_xdf_asks_which_of_two_streams(tmp_path):
         read(path)
     np.testing.assert_array_equal(read(path, board="partner")[1], -SIGNALS[256][:1])
     np.testing.assert_array_equal(read(path, board="Muse")[1], SIGNALS[256][MUSE_ROWS])
+
+
+@pytest.mark.parametrize(("readings", "late_s"), [(1, 0), (120, 600)])
+def test_xdf_stream_that_begins_late_starts_late(tmp_path, readings, late_s):
+    clock = (struct.pack("<dd", 100 + 5 * at, 8305) for at in range(readings))
+    waiting = b"".join(programs.xdf_chunk(4, each, 2) for each in clock)
+    header = programs.xdf_header(3, "Muse", "EEG", ["TP9", "AF7", "AF8", "TP10"])
+    (path := tmp_path / "a.xdf").write_bytes(programs.xdf(EVERY).replace(header, waiting + header))
+    assert open_recording(path).start == START + timedelta(seconds=late_s)
 
 
 def test_xdf_keeps_time_from_batch_to_batch(tmp_path, monkeypatch):

@@ -19,7 +19,7 @@ from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files.decoding import refuse_xml_entities
 from somnod.files.forms import RecordingForm
-from somnod.files.limits import MAX_CHANNELS, MAX_RECORD_BYTES
+from somnod.files.limits import DAY_S, MAX_CHANNELS, MAX_RECORD_BYTES
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.sites import is_named_eeg
 from somnod.files.recordings.source import Channel, Source, Start
@@ -31,7 +31,9 @@ from somnod.host.printable import printable
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ
 
 _MAGIC = b"XDF:"
-_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 1, 2, 3, 4, 6
+# The recorder reads its clock this often, the first time this long after it begins.
+_CLOCK_READING_S = 5
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 _BATCH_BYTES = 1 << 20
 _MAX_HEADERS_BYTES = 2_000_000
@@ -65,7 +67,7 @@ class _Stream:
 
 
 def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> Source:
-    streams, written = _headers(file)
+    streams, starts = _headers(file)
     stream = _eeg_stream(streams, file, options.board)
     sample = first_rows(_rows(file, stream, [0]), file)
     timing = settle_timing(file, sample, "its stream", 1.0, (stream.rate_hz,), options)
@@ -79,7 +81,7 @@ def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> S
         format_name=f"{form.name} (stream {stream.name})",
         channels=[each._replace(rate_hz=timing.rate_hz) for each in stream.channels],
         read=read,
-        start=timing.start if is_dated else written or timing.start,
+        start=timing.start if is_dated else starts[stream.id] or timing.start,
     )
 
 
@@ -102,13 +104,18 @@ def _chunks(file: InputFile) -> Iterator[tuple[int, bytes]]:
             yield int.from_bytes(chunk[:2], "little"), chunk[2:]
 
 
-def _headers(file: InputFile) -> tuple[list[_Stream], Start | None]:
-    """The streams that hold numbers, and when the file was begun. A stream may join late."""
-    with_samples: set[bytes] = set()
-    streams, written, total_bytes = [], None, 0
+def _headers(file: InputFile) -> tuple[list[_Stream], dict[bytes, Start | None]]:
+    """The streams that hold numbers, and by id when their samples begin, which may be late."""
+    starts: dict[bytes, Start | None] = {}
+    written: Start | None = None
+    streams, total_bytes, begun_s, late_s = [], 0, None, 0.0
     for tag, content in _chunks(file):
-        if tag == _SAMPLES and len(with_samples) <= MAX_CHANNELS:
-            with_samples.add(content[:4])
+        if tag == _SAMPLES and content[:4] not in starts and len(starts) <= MAX_CHANNELS:
+            starts[content[:4]] = written and Start("date", written.at_s + late_s)
+        if tag == _CLOCK_OFFSET and len(content) == 20:
+            now_s = sum(struct.unpack_from("<dd", content, 4))
+            begun_s = now_s - _CLOCK_READING_S if begun_s is None else begun_s
+            late_s = now_s - begun_s if _CLOCK_READING_S + 1 < now_s - begun_s < DAY_S else late_s
         if tag not in (_FILE_HEADER, _STREAM_HEADER):
             continue
         if (total_bytes := total_bytes + len(content) + 1000) > _MAX_HEADERS_BYTES:
@@ -124,7 +131,7 @@ def _headers(file: InputFile) -> tuple[list[_Stream], Start | None]:
         with suppress(ValueError, OverflowError, OSError):
             moment = datetime.fromisoformat(_field(info, "datetime")).astimezone()
             written = Start("date", moment.timestamp())
-    return [s for s in streams if s.sample_bytes and s.id in with_samples], written
+    return [s for s in streams if s.sample_bytes and s.id in starts], starts
 
 
 def _field(element: Element, name: str) -> str:
