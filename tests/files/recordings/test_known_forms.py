@@ -204,6 +204,15 @@ def test_xdf_stream_that_begins_late_starts_late(tmp_path, readings, late_s):
     assert open_recording(path).start == START + timedelta(seconds=late_s)
 
 
+@pytest.mark.parametrize("header", [[], [",0,1,2,3,4,5,6"]])
+def test_brainflow_saved_with_row_numbers_is_no_wider_boards(tmp_path, header):
+    packages = EVERY // 12 * (not header)
+    rows = table(EVERY, packages, *programs.cells(EVERY), programs.unix(EVERY), 0 * EVERY)
+    recording, samples = read(write(tmp_path / "a", [*header, *rows]))
+    assert (recording.start, recording.montage.label) == (START, "AF7-TP10+AF8-TP9")
+    np.testing.assert_array_equal(samples, SIGNALS[256][MUSE_ROWS])
+
+
 def test_xdf_keeps_time_from_batch_to_batch(tmp_path, monkeypatch):
     monkeypatch.setattr("somnod.files.recordings.xdf._BATCH_BYTES", 20_000)
     (path := tmp_path / "night.xdf").write_bytes(programs.xdf(EVERY))

@@ -7,7 +7,7 @@ import numpy as np
 
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.files.forms import BRAINFLOW
+from somnod.files.forms import BRAINFLOW, simplified
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.source import Channel
 from somnod.files.recordings.text.roles import BY_NUMBER, chooses_by_number
@@ -77,7 +77,7 @@ def fitting_boards(table: Table, options: ReadOptions) -> list[Board]:
     is_stamped = table.width > 3 and table.columns[-2].is_unix_time
     may_lack_markers = name is not None or (table.is_padded and table.columns[0].counts_packages)
     lacks_markers = may_lack_markers and table.columns[-1].is_unix_time and not is_stamped
-    width = table.width + lacks_markers
+    width = table.width + lacks_markers - _has_row_numbers(table)
     fitting = [board for board in BOARDS if board.column_count == width]
     if not (is_stamped or (lacks_markers and fitting) or (name and width > 6)):
         return []
@@ -96,9 +96,10 @@ def fitting_boards(table: Table, options: ReadOptions) -> list[Board]:
 def give_roles(table: Table, board: Board) -> None:
     name, headset = f"{BRAINFLOW.name} {board.name}", board.name.split("_")[0]
     table.form = replace(BRAINFLOW, name=name, rates_hz=(float(board.rate_hz),), headset=headset)
-    table.signals = dict(enumerate(map(Channel, board.labels), board.first_eeg_column))
-    table.time = table.columns[board.column_count - 2]
-    table.counter = table.columns[0] if board.first_eeg_column else None
+    first = int(_has_row_numbers(table))
+    table.signals = dict(enumerate(map(Channel, board.labels), first + board.first_eeg_column))
+    table.time = table.columns[first + board.column_count - 2]
+    table.counter = table.columns[first] if board.first_eeg_column else None
 
 
 def tell_apart(table: Table, boards: list[Board], sample: Floats, options: ReadOptions) -> None:
@@ -121,6 +122,14 @@ def correction(table: Table, sample: Floats) -> float:
         return 1.0
     table.file.warn("it has the scale of BrainFlow 5.22, 4.55 times too large; dividing by that")
     return 1 / 4.55
+
+
+def _has_row_numbers(table: Table) -> bool:
+    """pandas writes them before the package numbers, which would give another board's width."""
+    first, second = table.columns[0], table.columns[1 % table.width]
+    counts = (second.counts_rows or second.counts_packages) and len(set(second.numbers)) > 9
+    is_index = first.counts_rows and not first.counts_packages
+    return is_index and (counts or simplified(table.preamble).startswith(",0,1,"))
 
 
 def _find_board(name: str) -> Board:
