@@ -1,8 +1,10 @@
 """What `stage` and `import` make of a night in several files, and of files seen before."""
 
+import gc
 import json
 import os
 import shutil
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -179,6 +181,17 @@ def test_each_part_is_read_through_once_to_know_it_and_once_to_stage_it(
     monkeypatch.setattr(Timeline, "blocks", blocks)
     imported(part(tmp_path / "a", 0, 135), part(tmp_path / "b", 135, 270))
     assert len(ends) == 4
+
+
+def test_a_file_that_waits_its_turn_takes_little_memory(night):
+    open_nights(night[:1])
+    tracemalloc.start()
+    try:
+        recordings = open_nights(night, join=False)
+        gc.collect()
+        assert tracemalloc.get_traced_memory()[0] < 100_000 * len(recordings)
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_part_is_known_though_it_overlaps_or_has_another_best_channel(imported, tmp_path):

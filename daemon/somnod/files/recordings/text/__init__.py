@@ -54,6 +54,7 @@ def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> S
     # Where a form has events, its rows' times are what tells them from missing samples.
     if timing.stamp_rate_hz is None and table.form.header is None:
         table.time = None
+    table.forget_first_rows()
 
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         rows = RowParser(table, indices, near_s).read_ahead()

@@ -130,6 +130,12 @@ class Table(TextFile):
             for at, name in enumerate(self.names + [""] * (self.width - len(names)))
         ]
 
+    def forget_first_rows(self) -> None:
+        """They take megabytes, and a command may have hundreds of files open."""
+        self.head, self.rows = [], []
+        for column in self.columns:
+            column.cells, column.numbers, column.steps = [], [], []
+
     def is_eeg(self, line: str) -> bool:
         """Whether a line is of no other stream."""
         return self.stream is None or self.stream.search(line) is not None
