@@ -102,3 +102,43 @@ def test_a_clock_that_shows_the_seconds_beside_it_is_a_stopwatch(read):
     labels = [-1] * 10 + NIGHT[10:]
     write = each_epoch(["Time,Seconds,Stage"], lambda o: f"{since(o)},{o}")
     assert read(write(labels), count=900).labels.tolist() == labels
+
+
+LATE = [-1] * 10 + NIGHT[10:]
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [("Date,Time,Stage", "2024-03-04,%X"), ("Time,Stage", "4/3/24 %r")],
+)
+def test_the_nights_date_may_stay_on_the_rows_after_midnight(read, header, pattern):
+    assert read(each_epoch([header], lambda o: at(o, pattern))(LATE)).labels.tolist() == LATE
+
+
+@pytest.mark.parametrize("minutes", [0, 60])
+def test_a_clock_of_twelve_hours_needs_no_am_or_pm(read, minutes):
+    start, labels = START + timedelta(minutes=minutes), LATE + NIGHT
+    lines = each_epoch(["Time,Stage"], lambda o: at(o, "%I:%M:%S", start))(labels)
+    assert read(lines, start, count=192).labels.tolist() == labels
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Recording start: 2024-03-04 23:45:00",
+        "Scoring start time: 11:45:00 PM",
+        "Start,2024-03-04,23:45:00",
+        "Start date/time: Mar 04, 2024 23:45:00",
+        "Start time: 23:45:00  End time: 00:28:00",
+        "Start: 2024-03-05T00:45:00+01:00",
+    ],
+)
+def test_a_stated_start_has_many_spellings(read, title):
+    assert read([title, *(NAMES[s] for s in NIGHT[10:])]).labels.tolist() == LATE
+
+
+@pytest.mark.parametrize(("name", "time"), [("onset", str), ("epoch", lambda o: o // 30 + 1)])
+def test_a_stated_start_that_the_first_row_repeats_counts_once(read, caplog, name, time):
+    hypnogram = read(each_epoch(["Start time: 23:45:00", f"{name},stage"], time)(LATE))
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (LATE, True)
+    assert "stated start as its first stage's" in caplog.text

@@ -187,3 +187,68 @@ def test_a_day_number_that_overflows_is_refused(read):
 def test_a_number_that_seldom_rises_is_no_onset(read):
     rows = [f"{n},{NAMES[s]},{1 + n // 24}" for n, s in enumerate(NIGHT)]
     assert read(["epoch,stage,cycle", *rows]).labels.tolist() == NIGHT
+
+
+HOLED = [*NIGHT[:40], -1, -1, -1, *NIGHT[43:]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("t0,t1,stage", lambda o, d: f"{o},{o + d},"),
+        ("Tijd,Duur,Stadium", lambda o, d: f"{o},{d},"),
+        ("start,fine,stage", lambda o, d: f"{at(o)},{at(o + d)},"),
+        ("onset_ms,duration,stage", lambda o, d: f"{1000 * o},{1000 * d},"),
+        ("onset (min),duration,stage", lambda o, d: f"{o / 60},{d / 60},"),
+        ("onset (min),duration,event", lambda o, d: f"{o / 60},{d},"),
+        ("Start Time  End Time  Sleep Stage", lambda o, d: f"{at(o, '%r')} {at(o + d, '%r')} "),
+        ("onset duration stage\n(min) (min)", lambda o, d: f"{o / 60} {d / 60} "),
+        ("Onset (min)  Duration (s)  Stage", lambda o, d: f"{o / 60} {d} "),
+    ],
+)
+def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
+    spans = [*runs(HOLED[:40]), *runs([-1] * 43 + HOLED[43:])]
+    assert read([header, *(row(o, d) + NAMES[s] for o, d, s in spans)]).labels.tolist() == HOLED
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Sleep stage  Start  End", "{stage} {onset} {end}"),
+        ("Scored as  Start  End", "{stage} {onset} {end}"),
+        ("onset stage", "{date} {stage}"),
+        ("Stage Start End", "Stage {stage} {onset} {end}"),
+        ('"onset" "stage"', '"{row}" {onset} "{stage}"'),
+        ("   onset  end  stage", "{row} {onset} {end} {stage}"),
+    ],
+)
+def test_names_parted_by_spaces_never_head_the_wrong_columns(read, header, row):
+    late = [-1] * 10 + NIGHT[10:]
+    lines = [
+        row.format(row=n, stage=NAMES[s], onset=o, end=o + 30, date=at(o, "%F %X"))
+        for n, (o, s) in enumerate(epochs(late))
+    ]
+    assert read([header, *lines]).labels.tolist() == late
+
+
+@pytest.mark.parametrize("row", [0, -1])
+def test_unnamed_times_are_not_dropped_for_one_that_is_missing(read, row):
+    lines = [f"{NAMES[s]},{o},ok" for o, s in epochs(HOLED)]
+    lines[row] = "Wake,n/a,ok"
+    with pytest.raises(SomnodError, match="'n/a' where a number belongs"):
+        read(lines)
+
+
+def test_a_latency_is_an_onset(read):
+    def lines(rate_hz):
+        rows = enumerate(epochs(HOLED), 1)
+        return ["number,latency,type", *(f"{n},{o * rate_hz},{NAMES[s]}" for n, (o, s) in rows)]
+
+    assert read(lines(1)).labels.tolist() == HOLED
+    with pytest.raises(SomnodError, match="not in seconds"):
+        read(lines(500))
+
+
+def test_a_stage_of_two_words_may_come_before_its_time(read):
+    words = ["Wake", "Stage 1", "Stage 2", "Stage 3 sleep", "REM"]
+    assert read([f"{words[s]} {o}" for o, s in epochs(NIGHT)]).labels.tolist() == NIGHT

@@ -26,7 +26,7 @@ from somnod.files.hypnograms.placing import Placement, place
 from somnod.files.hypnograms.scoring import EVENT, Night, Rows, Scoring, rows_of
 from somnod.files.hypnograms.text import read_text
 from somnod.files.hypnograms.xml import read_xml
-from somnod.files.limits import MAX_DURATION_S, MAX_SCORING_LINES
+from somnod.files.limits import MAX_DURATION_S, MAX_SCORING_LINES, check_duration
 from somnod.files.recordings.edf import read_annotations
 from somnod.files.recordings.edf_header import read_header
 from somnod.files.stream import InputFile
@@ -96,6 +96,7 @@ def read_hypnogram(
     _read_form(scoring, column)
     decoded = decode(scoring)
     rows, step = stages_in_seconds(scoring)
+    check_duration(np.abs(scoring.rows.onset).max(), file)
     first_s = float(rows.onset[0])
     placement = place(scoring, first_s, float((rows.onset + rows.duration).max()) - first_s)
     rows.onset += (moved_s := placement.onset_s - first_s)

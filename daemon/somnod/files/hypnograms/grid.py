@@ -21,7 +21,6 @@ _MIN_RUNS = 8
 def stages_in_seconds(scoring: Scoring) -> tuple[Rows, str]:
     """The rows that are no events, in order and each with a length, and that length in words."""
     file, night_s = scoring.file, scoring.night.length_s
-    check_duration(np.abs(scoring.rows.onset).max(), file)
     rows = scoring.rows[scoring.rows.label != EVENT]
     if len(backwards := rows[rows.duration < 0]):
         raise SomnodError(f"{file} line {backwards.line[0] or 1} ends before it starts")
@@ -105,17 +104,16 @@ def _inferred_step_s(rows: Rows, night_s: float, file: InputFile) -> float:
 
 def _check_one_scorer(rows: Rows, file: InputFile) -> None:
     scored = rows[rows.label != NO_LABEL][["onset", "duration", "label"]].tolist()
-    if (count := len({each[:2] for each in scored})) < min(len(set(scored)), 0.75 * len(scored)):
-        raise SomnodError(
-            f"{file} has {len(scored):,} stages for {count:,} times, and they differ; "
-            "keep the rows of one scorer and one night"
-        )
+    if (count := len({each[:2] for each in scored})) < len(set(scored)):
+        fault = f"has {len(scored):,} stages for {count:,} times, and they differ"
+        if count < 0.75 * len(scored):
+            raise SomnodError(f"{file} {fault}; keep the rows of one scorer and one night")
+        file.warn(f"it {fault}; the later rows are taken")
 
 
 def _check_unit(lengths_s: Floats, night_s: float, file: InputFile) -> None:
     """Times in minutes or samples, taken as seconds, make stages of impossible lengths."""
     typical_s, whole_s = median_low(lengths_s), lengths_s.sum()
-    check_duration(whole_s / 2, file)
     # Even steps may be a brief scoring's, but hardly with a row for most of the night's epochs.
     is_odd = len(set(lengths_s)) > 2 or 2 * EPOCH_S * len(lengths_s) > night_s
     are_minutes = typical_s < 1 or (typical_s < 15 and is_odd and 20 * whole_s < night_s)
@@ -127,3 +125,4 @@ def _check_unit(lengths_s: Floats, night_s: float, file: InputFile) -> None:
             "unit in the header, as in 'onset (min)', or if they are epochs, give --column "
             "epoch=NAME or count=NAME"
         )
+    check_duration(whole_s / 2, file)

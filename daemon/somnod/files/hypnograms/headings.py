@@ -13,13 +13,14 @@ _SCORERS = {
     PERSON: r"man|manu[ae]l\w*|hum|human\w*|hand|expert\w*|scorer|rater|tech\w*|visual\w*|ref|"
     r"reference|doctor|clinician|person|corrected|reviewed",
 }
+ONSETS = ("clock", "elapsed", "onset", "time")
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
     "duration": r"^dur|duration|dauer|length",
     "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta)$|(end|stop)(time|s|sec)?$|defin$",
     "elapsed": ELAPSED_NAME,
     "clock": r"clock|timeofday|uhrzeit",
-    "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|(first|from)epoch)$",
+    "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|latency|(first|from)epoch)$",
     "time": r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$",
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",

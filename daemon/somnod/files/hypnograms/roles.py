@@ -9,7 +9,7 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
-from somnod.files.hypnograms.headings import bare_name
+from somnod.files.hypnograms.headings import ONSETS, bare_name
 from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.hypnograms.stage_column import stage_column
@@ -18,8 +18,8 @@ from somnod.stages import EPOCH_S
 
 # `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.
 ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "count", "epoch", "ignore")
-ONSETS = ("clock", "elapsed", "onset", "time")
 LENGTHS = ("end", "duration", "count")
+_MANY_ROWS = 24
 
 
 def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
@@ -108,11 +108,20 @@ def _role_shown(column: Column, table: Table) -> str | None:
     """Without a name: a rising column is a time, and the next its duration or its end."""
     values, onset = column.values, table.first(*ONSETS)
     steps, rises = np.diff(values), _rises(values)
+    if onset and not table.having(*LENGTHS):
+        for role, ends in (("end", values), ("duration", onset.values + values)):
+            if onset.follows(ends):
+                return role
     if any(each.name for each in table.having(*ONSETS, "epoch", "end")):
         # Epoch numbers may count from the scoring's start, so times beside them say more.
         is_fine = column.is_clock or min(steps[:99], default=0) <= 60
         keeps_step = any(steps[:8]) and not any(steps[:8] % 10)
         return "onset" if rises and is_fine and keeps_step and not onset else None
+    # In a table that was sorted by stage, times do not rise, but unlike lengths never come again.
+    gaps = np.diff(np.sort(values))
+    is_sorted = not column.name and len(gaps) > _MANY_ROWS and all(gaps)
+    if is_sorted and (median_low(gaps) == 1 or not any(gaps % 10)):
+        steps, rises = gaps, True
     if not onset and (column.is_clock or rises or len(values) == 1):
         # In a list of changes epoch numbers skip, but keep pace with the times beside them.
         paces = (_are_steps(EPOCH_S * steps, each) for each in table.having(None)[1:4])
@@ -173,7 +182,8 @@ def _find_run_lengths(table: Table, night_epochs: float) -> None:
 
 
 def _rises(values: Floats) -> bool:
-    return bool(np.sum(np.diff(values) < 0) <= (len(values) - 1) / 10 and values[-1] > values[0])
+    steps = np.diff(values[~np.isnan(values)])
+    return bool(np.sum(steps < 0) <= len(steps) / 10 and steps.sum() > 0)
 
 
 def _counts_up(column: Column) -> bool:

@@ -14,7 +14,7 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
-from somnod.files.hypnograms.headings import is_list_header, role_named, scorer_named
+from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named, scorer_named
 from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.limits import MAX_SCORING_CELLS
@@ -22,6 +22,7 @@ from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
 
 _SAMPLED_CELLS = 20_000
+_MIN_FALLS = 6
 # Times without colons, and how many values their last part must take not to be a number.
 _BARE_TIMES = (
     (re.compile(r"([012]?\d)\.([0-5]\d)\.([0-5]\d)"), 1),
@@ -87,6 +88,10 @@ class Column:
         numbers = (dialect.number(re.sub(r"(?<=\d) ?s(ec)?$", "", cell)) for cell in self.cells)
         return np.array([n if n is not None and math.isfinite(n) else math.nan for n in numbers])
 
+    def follows(self, ends: Floats) -> bool:
+        """Whether most of these times are where the row before `ends`."""
+        return bool(2 * np.sum(ends[:-1] == self.values[1:]) > len(ends))
+
     def checked(self, values: Floats | None = None, may_lack: bool = False) -> Floats:
         """The values, if all were read. A cell that `may_lack` its value is empty, or `n/a`."""
         values = self.values if values is None else values
@@ -122,6 +127,7 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
             f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
             f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
+    first += _is_numbering(rows[first:])
     if width == 1 and not header:
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     # A stage whose other cells are empty is no title, and the rest would move up without it.
@@ -131,12 +137,35 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
+    if not dialect.delimiter and all(len(row.cells) != len(names.cells) for row in rows):
+        # A space within a name or a cell has put the names above the wrong columns.
+        names = Line(0, [])
     width = max(width, len(names.cells))
     if not rows:
         raise SomnodError(f"{file} holds no sleep stages below its header")
     scoring.check_size(width * len(rows), 2 * MAX_SCORING_CELLS, "cells")
-    every = max(1, len(rows) * width // _SAMPLED_CELLS)
-    return Table(Column(at, names.cell(at), rows, dialect, file, every) for at in range(width))
+
+    def table_of(rows: list[Line]) -> Table:
+        every = max(1, len(rows) * width // _SAMPLED_CELLS)
+        return Table(Column(at, names.cell(at), rows, dialect, file, every) for at in range(width))
+
+    table = table_of(_without_other_kinds(rows))
+    return table_of(table[0].rows[::-1]) if _is_newest_first(table) else table
+
+
+def _without_other_kinds(rows: list[Line]) -> list[Line]:
+    """Where rows say that they are of the kind `stage`, a position's `R` is no REM."""
+    cells = {cell for row in rows for cell in row.cells if "stage" in cell.casefold()}
+    kinds = set(filter(is_list_header, cells))
+    staged = [row for row in rows if kinds.intersection(row.cells)]
+    return staged if len(staged) > 2 else rows
+
+
+def _is_newest_first(table: Table) -> bool:
+    column = table.first(*ONSETS, "end", "epoch") or table[0]
+    is_time = column.is_timing and (column.role in (*ONSETS, "end", "epoch") or not column.name)
+    steps = np.diff(column.values if is_time else [0])
+    return bool(np.sum(steps < 0) > _MIN_FALLS + 4 * np.sum(steps > 0))
 
 
 def _list(rows: list[Line], first: int, dialect: Dialect, file: InputFile) -> Column:
@@ -174,6 +203,15 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
         # A stage is data even beside a time that cannot be read, unless the row is a header.
         return not any(role_named(cell) for cell in row.cells if cell not in named)
     return values + bool(stages) > 1 or stages == len(row.cells)
+
+
+def _is_numbering(rows: list[Line]) -> bool:
+    """pandas heads columns with 0, 1, 2. That is no stage without an index, or above names."""
+    top, *below = (row.cells for row in rows)
+    numbers = top[not top[0] :]
+    if not below or numbers != list(map(str, range(len(numbers)))):
+        return False
+    return numbers != top or not any(is_number(cells[-1]) for cells in below)
 
 
 def _first_label(rows: list[Line], first_known: int, file: InputFile) -> int:

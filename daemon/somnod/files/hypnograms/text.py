@@ -20,17 +20,29 @@ from somnod.files.limits import (
     MAX_SCORING_LINES,
 )
 from somnod.files.stream import InputFile
+from somnod.stages import EPOCH_S
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
 _ITEM = re.compile(r"[^\s,;\[\]\"']+")
+# Spaces part columns after a number, or before one that is too large for a stage's.
+_SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+\s*$')
+_ONE_CELL = re.compile(
+    r"^((sleep\n)?stage\n(n?[0-4]|w|wake|r|rem|\?)(\nsleep)?|sleep\nstage|[\d:.]+\n[ap]\.?m\.?|"
+    r"epoch\n(number|no\.?|#)|(start|end|stop|clock|elapsed)\ntime)$|"
+    r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
+    re.IGNORECASE | re.MULTILINE,
+)
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
     re.IGNORECASE | re.MULTILINE,
 )
 _STATED_START = re.compile(
-    r"^\W{0,3}(?:start(?:[ _]?(?:date|time))*|(orig_time))[\s:=,;\"]+([^\n,;\"\t]+)", re.I | re.M
+    r"^\W{0,3}(?:(?:recording|scoring)[ _]?)?"
+    r"(?:start(?:[ _/]?(?:date|time))*|(orig_time))[\s:=,;\"]+"
+    r"(.{0,30}?\d:\d\d[\d:.]*(?: ?(?:[ap]\.?m|z|utc(?![+-])|[+-]\d\d:?\d\d)\b)?|[^\n,;\"\t]+)",
+    re.IGNORECASE | re.MULTILINE,
 )
 _STOPWATCH_START = re.compile(r"1970|^(2000-01-01.)?[0:.]+$")
 
@@ -54,9 +66,11 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None
     scoring.by_machine = table.stage.scorer == MACHINE
-    first, last = scoring.rows.line[[0, -1]]
+    first, last = scoring.rows.line.min(), scoring.rows.line.max()
     if scoring.counts_steps and not table.having("epoch"):
         _warn_of_blank_lines(every_line[first:last], first, scoring.file)
+    if lines[0][1] == "0" and len(lines) - 1 == scoring.night.length_s / EPOCH_S > 0:
+        scoring.file.warn("it has one label too many; if its first 0 is a header, delete that")
     _read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
 
 
@@ -108,7 +122,12 @@ def _read_titles(titles: str, scoring: Scoring) -> None:
     if claimed and int(claimed[1]) != len(scoring.rows):
         scoring.file.warn(f"it has {len(scoring.rows)} labels, though its header says {claimed[1]}")
     if scoring.zero == {ELAPSED: 0}:
-        scoring.zero = _stated_start(titles, scoring) | scoring.zero
+        zero = _stated_start(titles, scoring)
+        first_s = scoring.rows.onset.min() * (EPOCH_S if scoring.counts_steps else 1)
+        if first_s and first_s == zero.get(BY_CLOCK):
+            scoring.guess("taking its stated start as its first stage's; --offset can change that")
+        else:
+            scoring.zero |= zero
 
 
 def _stated_start(titles: str, scoring: Scoring) -> Zero:
@@ -119,7 +138,7 @@ def _stated_start(titles: str, scoring: Scoring) -> Zero:
 
     for is_mnes, cell in _STATED_START.findall(titles):
         # MNE writes UTC, but has taken an EDF's local time for that.
-        cells = [cell.strip() + zone for zone in (("", "Z") if is_mnes else ("",))]
+        cells = [" ".join(_ITEM.findall(cell)) + zone for zone in (("", "Z") if is_mnes else ("",))]
         name = "time" if _STOPWATCH_START.search(cells[0]) else "clock"
         starts = (Column(0, name, [Line(0, [each])], Dialect(None), scoring.file) for each in cells)
         if zeros := [read_times(c, scoring)[1] for c in starts if clock.is_time(c.cells[0])]:
@@ -148,15 +167,15 @@ def _dialect(lines: list[str]) -> Dialect:
     if all(re.fullmatch(r"-?\d,0+", line.strip()) for line in sample):
         return Dialect("\t", ",")
     delimiter = common_delimiter(sample)
-    # Spaces part columns after a number, or before one that is too large for a stage's.
-    spaced = sum(bool(re.match(r"\s*\d\S* +\S|.*\S +\d[\d.:]+\s*$", line[:200])) for line in sample)
+    spaced = sum(bool(_SPACED.match(line[:200])) for line in sample)
     if delimiter is None and 2 * spaced > len(sample):
         return sniff_dialect(sample, None)
     return sniff_dialect(sample, delimiter or "\t")
 
 
 def _rejoined(cells: list[str]) -> list[str]:
-    """Undo the splitting of `Sleep stage 2` in a table whose columns are parted by spaces."""
+    """Undo the splitting of `Sleep stage 2` or `Start time` where spaces part the columns."""
+    cells = _ONE_CELL.sub(lambda found: found[0].replace("\n", " "), "\n".join(cells)).split("\n")
     for at in range(max(1, len(cells) - 4), len(cells) - 1):
         if cells[at][:1].isalpha() and label_named(name := " ".join(cells[at:])) is not None:
             return [*cells[:at], name]

@@ -15,6 +15,7 @@ from somnod.stages import EPOCH_S
 _ANONYMISED_DATE = re.compile(r"2000-01-0[12]|[^:]*\b1985\b")
 _STOPWATCH_DATE = re.compile(r"[^:]*(\b(19)?(69|70)\b|\d day)")
 _DAY_NUMBER_OF_1970 = 25_569
+_DIAL_S = DAY_S // 2
 # Taken as the length of a recording that is not at hand.
 _USUAL_LENGTH_S = DAY_S / 2
 _HOW_TO_SAY = "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
@@ -37,21 +38,23 @@ def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         # A fraction of a day starts again at midnight.
         times_s = times_s.round() % DAY_S
         return times_s, _undated(column, round(first_s % DAY_S), times_s[-1], scoring)
-    falls_s = [step_s for step_s in np.diff(times_s) if step_s < 0]
-    if len(falls_s) == 1 and -DAY_S < falls_s[0] < -DAY_S / 2 and times_s[-1] < 0:
+    if _starts_again(times_s):
         # So do seconds of the day.
         return times_s % DAY_S, night.by_clock(first_s)
     return values * unit_s, {ELAPSED: 0}
 
 
 def read_durations(column: Column, timing: Column | None = None) -> Floats:
-    """They are 0 where a cell is empty. Beside a `timing` in days, they may be days too."""
+    """They are 0 where a cell is empty. They may be in the unit of the `timing` beside them."""
     is_count = column.role == "count" or "epochs" in column.name.casefold()
     unit_s = EPOCH_S if is_count else column.stated_unit_s or 1
+    timing_unit_s = _unit_s(timing) if timing and not timing.is_clock else 1
+    if timing and unit_s == 1 and timing.follows(timing.values + column.values):
+        unit_s = timing_unit_s
     spelled_s = np.array([clock.length_s(cell) for cell in column.cells], float)
     lengths_s = np.where(np.isnan(spelled_s), column.values * unit_s, spelled_s)
     lengths_s = np.nan_to_num(column.checked(lengths_s, may_lack=True))
-    if timing and not timing.is_clock and _unit_s(timing) == DAY_S:
+    if timing_unit_s == DAY_S:
         return np.where(lengths_s < 1, (lengths_s * DAY_S).round(), lengths_s)
     return lengths_s
 
@@ -77,18 +80,33 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         near_s = night.start.timestamp() if night.start else readings[0]
         reader = clock.Clock(min(readings, key=lambda reading: abs(reading - near_s)))
         times_s = column.checked(np.array([reader.seconds(cell) for cell in cells]))
+        # The night's date may stay on the rows after midnight.
+        dates = {cell.replace(clock.time_alone(cell), "") for cell in (cells[0], cells[-1])}
+        times_s[times_s < times_s[0]] += DAY_S * (len(dates) == 1 and _starts_again(times_s))
         return times_s - times_s[0], night.by_date(times_s[0])
-    first_s = column.checked()[0]
-    times_s = column.values - first_s
+    shown_s = column.checked() % DAY_S
+    if _starts_again(shown_s, _DIAL_S) and (shown_s.max() // 3600, shown_s.min() // 3600) == (
+        12,
+        1,
+    ):
+        # Without AM and PM, 1:00 follows 12:59.
+        return (shown_s - shown_s[0]) % _DIAL_S, night.by_clock(shown_s[0], _DIAL_S)
+    first_s, times_s = shown_s[column.values.argmin()], column.values - column.values.min()
     if _STOPWATCH_DATE.match(cells[0]) and column.role != "clock":
         # A zone may have been converted to, or only added.
         either_s = {first_s, (first_s - clock.utc_offset_s(cells[0])) % DAY_S}
-        room_s = night.length_s + EPOCH_S - times_s[-1]
+        room_s = night.length_s + EPOCH_S - times_s.max()
         early_s = sorted(each for each in either_s if each < _USUAL_LENGTH_S)
         if fitting_s := [each for each in early_s if each < room_s] or early_s:
             scoring.or_later_s = fitting_s[-1] - fitting_s[0]
             return times_s, {ELAPSED: fitting_s[0]}
-    return times_s, _undated(column, first_s, times_s[-1], scoring)
+    return times_s, _undated(column, first_s, times_s.max(), scoring)
+
+
+def _starts_again(times_s: Floats, period_s: int = DAY_S) -> bool:
+    """Whether times fall once, as a clock's do that has gone round."""
+    falls_s = [step_s for step_s in np.diff(times_s) if step_s < 0]
+    return len(falls_s) == 1 and -period_s < falls_s[0] < -period_s / 2 and times_s[-1] < times_s[0]
 
 
 def _undated(column: Column, first_s: float, span_s: float, scoring: Scoring) -> Zero:

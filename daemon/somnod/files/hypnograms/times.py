@@ -11,9 +11,9 @@ from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.hypnograms.grid import listed_step_s
+from somnod.files.hypnograms.headings import ONSETS
 from somnod.files.hypnograms.labels import is_stage, label_named
 from somnod.files.hypnograms.placing import best_reading
-from somnod.files.hypnograms.roles import ONSETS
 from somnod.files.hypnograms.scoring import ELAPSED, TOGETHER, Doubt, Rows, Scoring, rows_of
 from somnod.files.hypnograms.table import Column, Table
 from somnod.files.hypnograms.time_column import durations_between, read_durations, read_times

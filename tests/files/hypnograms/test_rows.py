@@ -1,0 +1,68 @@
+"""Which rows of a table are stages, and the order in which they come."""
+
+import pytest
+
+from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs
+
+LATE = [-1] * 10 + NIGHT[10:]
+TIMES = {
+    "start,stage": at,
+    "time,stage": lambda o: f"{(85_200 + o) / 86_400 % 1:.8f}",
+    "Time,Stage": lambda o: at(o, "%H:%M"),
+    "end,stage": lambda o: o + 30,
+    "# seconds": str,
+    "# seconds and a duration": lambda o: f"{o},30",
+    "# epochs": lambda o: o // 30 + 1,
+}
+
+
+def rows(header):
+    return [f"{TIMES[header](o)},{NAMES[s]}" for o, s in epochs(LATE)]
+
+
+@pytest.mark.parametrize("header", TIMES)
+def test_the_newest_row_may_come_first(read, header):
+    assert read([header, *rows(header)[::-1]]).labels.tolist() == LATE
+
+
+@pytest.mark.parametrize("header", ["start,stage", *list(TIMES)[-3:]])
+def test_rows_may_be_sorted_by_stage(read, header):
+    lines = sorted(rows(header), key=lambda row: row.split(",")[-1], reverse=True)
+    assert read([header, *lines]).labels.tolist() == LATE
+
+
+def test_a_falling_number_that_is_no_time_turns_nothing_round(read):
+    lines = [f"{100 - n},{NAMES[s]}" for n, s in enumerate(NIGHT)]
+    assert read(["battery,stage", *lines]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(("spelled", "other"), [(NAMES, "position,R"), (range(5), "arousal,1")])
+def test_rows_of_another_kind_are_no_stages(read, spelled, other):
+    lines = [f"{o},30,stage,{spelled[s]}\n{o + 4},20,{other}" for o, s in epochs(LATE)]
+    assert read(["onset,duration,type,value", *lines]).labels.tolist() == LATE
+
+
+def test_a_time_that_is_scored_twice_is_a_warning(read, caplog):
+    lines = ["onset,stage", *(f"{o},{NAMES[s]}" for o, s in epochs(NIGHT)), "30,N1"]
+    assert read(lines).labels.tolist() == [0, 1, *NIGHT[2:]]
+    assert "97 stages for 96 times, and they differ; the later" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        [",0", *(f"{n},{s}" for n, s in enumerate(NIGHT))],
+        [",0", *(f"{n},{NAMES[s]}" for n, s in enumerate(NIGHT))],
+        ["0", *(NAMES[s] for s in NIGHT)],
+        [",0,1,2", *(f"{n},{o},{d},{NAMES[s]}" for n, (o, d, s) in enumerate(runs(NIGHT)))],
+    ],
+)
+def test_the_numbers_that_pandas_writes_for_names_are_no_stages(read, lines):
+    assert read(lines).labels.tolist() == NIGHT
+
+
+def test_a_zero_that_may_head_a_list_of_numbers_is_a_warning(read, caplog):
+    read(list(map(str, NIGHT)))
+    assert "header" not in caplog.text
+    read(["0", *map(str, NIGHT)])
+    assert "if its first 0 is a header" in caplog.text
