@@ -3,14 +3,14 @@
 import math
 import re
 import warnings
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 
 from somnod.files.limits import DAY_S
 
 _HOUR_S = 3600
 _DATE = re.compile(
     r"(?<![\d.])\d{1,4}([-/.])\d{1,2}\1\d{1,4}|\d\W{0,2}[^\W\d]{3,9}\W{1,2}\d{2,4}(?![\d:])|"
-    r"[^\W\d]{3,9}\W{1,2}\d{1,2}\w{0,2}\W{1,2}\d{4}|^\d{8}T"
+    r"[^\W\d]{3,9}\W{1,2}\d{1,2}\w{0,2}\W{1,2}(\d\d:\d\d:\d\d )?\d{4}|^\d{8}T"
 )
 _TIME = re.compile(r"(?<![\d:])\d{1,3}:\d\d")
 _SECONDS = re.compile(r"(.*?\d:\d\d):(\d\d(?:[.,]\d+)?)(.*)")
@@ -23,7 +23,10 @@ ELAPSED_NAME = "elapsed|relative|since|from ?start|stopwatch"
 # What spreadsheets and MNE write before a time that has no date. No clock can place these days.
 _DAY_ZERO_DATE = re.compile(r"[^:]*\b(1899|1900|1904|1969|1970)\b|0?1[-/.]0?1[-/.]70\b")
 _TIME_IN_CELL = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]\.?m)?", re.IGNORECASE)
-_UTC_OFFSET = re.compile(r":\d\d[\d.,]* ?(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?$")
+ZONE = r" ?\(?(?:(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|UTC|GMT|Z)\b\)?"
+# The zone's name may follow it, or the year.
+_ZONED = re.compile(rf"(.*?:\d\d(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?)({ZONE})(?: \D+|( \d{{4}}))?", re.I)
+_OFFSET = r"([+-])(\d\d?):?(\d\d)?\b"
 _LENGTH = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):(\d\d(?:[.,]\d+)?)")
 # Spreadsheets count days from here. These numbers are the years 1982 to 2119.
 _DAY_ZERO = datetime(1899, 12, 30)
@@ -47,7 +50,7 @@ def is_time(cell: str) -> bool:
 
 
 def has_date(cell: str) -> bool:
-    return len(cell) <= 48 and _DATE.search(undotted(cell)) is not None
+    return len(cell) <= 48 and _DATE.search(split_zone(cell)[0]) is not None
 
 
 def undotted(cell: str) -> str:
@@ -63,9 +66,12 @@ def time_alone(cell: str) -> str:
     return found[0] if (found := _TIME_IN_CELL.search(undotted(cell))) else ""
 
 
-def utc_offset_s(cell: str) -> int:
-    zone = _UTC_OFFSET.search(cell)
-    return int(f"{zone[1]}60") * (60 * int(zone[2]) + int(zone[3] or 0)) if zone else 0
+def split_zone(cell: str) -> tuple[str, int | None]:
+    """A time without its zone, and the seconds that this is ahead of UTC, as `GMT+1` is."""
+    if not (parts := _ZONED.fullmatch(cell := undotted(cell))):
+        return cell, None
+    sign, hours, minutes = (re.findall(_OFFSET, parts[2]) or [("+", "0", "")])[0]
+    return parts[1] + (parts[3] or ""), int(f"{sign}60") * (60 * int(hours) + int(minutes or 0))
 
 
 def length_s(cell: str) -> float | None:
@@ -195,10 +201,12 @@ def _readings(text: str) -> tuple[float, ...]:
 
 
 def _parse(text: str, day_first: bool) -> datetime:
+    # dateutil would take GMT+1 for an hour behind, as POSIX does.
+    text, ahead_s = split_zone(text)
     try:
-        return datetime.fromisoformat(text)
+        moment = datetime.fromisoformat(text)
     except ValueError:
         from dateutil.parser import parse
 
-        moment: datetime = parse(text, dayfirst=day_first)
-        return moment
+        moment = parse(text, dayfirst=day_first)
+    return moment if ahead_s is None else moment.replace(tzinfo=timezone(timedelta(0, ahead_s)))

@@ -131,6 +131,12 @@ def test_a_clock_of_twelve_hours_needs_no_am_or_pm(read, minutes):
         "Start date/time: Mar 04, 2024 23:45:00",
         "Start time: 23:45:00  End time: 00:28:00",
         "Start: 2024-03-05T00:45:00+01:00",
+        "Start: 2024-03-05 00:45:00 GMT+01:00",
+        "Start,2024-03-04,6:45:00 PM (UTC-5)",
+        "Start time: 00:45:00 UTC+1",
+        "Start time: Mon Mar  4 23:45:00 2024",
+        "Start time: 23.45.00, End time: 06:10:00",
+        "Recording start: 23:40:00\nStart time: 23:45:00",
     ],
 )
 def test_a_stated_start_has_many_spellings(read, title):
@@ -142,3 +148,8 @@ def test_a_stated_start_that_the_first_row_repeats_counts_once(read, caplog, nam
     hypnogram = read(each_epoch(["Start time: 23:45:00", f"{name},stage"], time)(LATE))
     assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (LATE, True)
     assert "stated start as its first stage's" in caplog.text
+
+
+def test_a_start_that_is_not_understood_is_named(read, caplog):
+    assert read(["Start time: 23:45-06:00", *(NAMES[s] for s in NIGHT)]).labels.tolist() == NIGHT
+    assert "passing over the start '23:45-06:00'; --offset" in caplog.text

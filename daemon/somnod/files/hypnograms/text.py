@@ -38,10 +38,10 @@ _STATED_STEP = re.compile(
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
     re.IGNORECASE | re.MULTILINE,
 )
+# The start is the next cell, or else all up to the end of the first time on the line.
 _STATED_START = re.compile(
-    r"^\W{0,3}(?:(?:recording|scoring)[ _]?)?"
-    r"(?:start(?:[ _/]?(?:date|time))*|(orig_time))[\s:=,;\"]+"
-    r"(.{0,30}?\d:\d\d[\d:.]*(?: ?(?:[ap]\.?m|z|utc(?![+-])|[+-]\d\d:?\d\d)\b)?|[^\n,;\"\t]+)",
+    r"^\W{0,3}((?:(?:recording|scoring)[ _]?)?start(?:[ _/]?(?:date|time))*|orig_time)[\s:=,;\"]+"
+    rf"(?=([^\n,;\"\t]+))(.{{0,30}}?\d:\d\d[\d:.]*(?: ?[ap]\.?m\b\.?)?(?:{clock.ZONE})?)?",
     re.IGNORECASE | re.MULTILINE,
 )
 _STOPWATCH_START = re.compile(r"1970|^(2000-01-01.)?[0:.]+$")
@@ -136,16 +136,31 @@ def _stated_start(titles: str, scoring: Scoring) -> Zero:
     def distance_s(zero: Zero) -> float:
         return abs(zero.get(BY_DATE, zero.get(BY_CLOCK, 0)))
 
-    for is_mnes, cell in _STATED_START.findall(titles):
+    # The scoring's own start says more than its recording's.
+    found = sorted(_STATED_START.findall(titles), key=lambda each: each[0][0] in "rR")
+    stated = [(title, " ".join(_ITEM.findall(cell))) for title, *cells in found for cell in cells]
+    for title, cell in stated:
         # MNE writes UTC, but has taken an EDF's local time for that.
-        cells = [" ".join(_ITEM.findall(cell)) + zone for zone in (("", "Z") if is_mnes else ("",))]
-        name = "time" if _STOPWATCH_START.search(cells[0]) else "clock"
-        starts = (Column(0, name, [Line(0, [each])], Dialect(None), scoring.file) for each in cells)
-        if zeros := [read_times(c, scoring)[1] for c in starts if clock.is_time(c.cells[0])]:
+        cells = [cell, f"{cell}Z"] if title == "orig_time" else [cell]
+        if zeros := [zero for each in cells if (zero := _start_in(each, scoring)) is not None]:
             zero = min(zeros, key=distance_s)
             # Without seconds, the minute in which the recording starts stands for its start.
             return {} if cell.count(":") == 1 and distance_s(zero) < 60 else zero
+    if unread := [time for *_, time in found if time]:
+        scoring.guess(f"passing over the start {unread[0]!r}; --offset can give it")
     return {}
+
+
+def _start_in(cell: str, scoring: Scoring) -> Zero | None:
+    (shown, ahead_s), night = clock.split_zone(cell), scoring.night
+    # Without a date, 22:00-06:00 is a span and has no zone.
+    is_zoned = ahead_s is not None and not clock.has_date(cell) and not re.search(r"\d-", cell)
+    if night.start and is_zoned and clock.is_time(shown):
+        unix_s = clock.Clock().seconds(f"{night.start:%F} {cell}")
+        return night.by_clock(clock.time_of_day_s(clock.local_time(unix_s))) if unix_s > 0 else None
+    name = "time" if _STOPWATCH_START.search(cell) else "clock"
+    column = Column(0, name, [Line(0, [cell])], Dialect(None), scoring.file)
+    return read_times(column, scoring)[1] if clock.is_time(column.cells[0]) else None
 
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:

@@ -94,7 +94,7 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
     first_s, times_s = shown_s[column.values.argmin()], column.values - column.values.min()
     if _STOPWATCH_DATE.match(cells[0]) and column.role != "clock":
         # A zone may have been converted to, or only added.
-        either_s = {first_s, (first_s - clock.utc_offset_s(cells[0])) % DAY_S}
+        either_s = {first_s, (first_s - (clock.split_zone(cells[0])[1] or 0)) % DAY_S}
         room_s = night.length_s + EPOCH_S - times_s.max()
         early_s = sorted(each for each in either_s if each < _USUAL_LENGTH_S)
         if fitting_s := [each for each in early_s if each < room_s] or early_s:
