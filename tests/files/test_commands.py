@@ -1,14 +1,16 @@
 """What `stage`, `import` and `adapt --labels` make of files, as a user sees it."""
 
+import os
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from somnod import stage_file
 from somnod.demo.simulation import simulate_night
 from tests.files.recordings import programs
-from tests.files.recordings.writers import table, write
+from tests.files.recordings.writers import UNIX_START, clock_cells, table, write
 from tests.support.nights import stored_nights
 
 SIGNAL = simulate_night(1, 9)[0].round(2)
@@ -79,3 +81,21 @@ def test_a_live_run_has_no_times_to_ignore(somnod, state_dir):
         "run", "--board", "none", "--ignore-times", "--state-dir", state_dir, status=2
     )
     assert "go with --replay" in errors
+
+
+@pytest.mark.parametrize("is_timed", [True, False], ids=["no date", "no time"])
+def test_adapt_lays_a_dated_scoring_on_an_undated_night_as_stage_does(
+    somnod, tmp_path, state_dir, is_timed
+):
+    signal = simulate_night(1, 40)[0].round(2)
+    stamps = clock_cells(len(signal), 100, "%X.%f") if is_timed else np.arange(len(signal)) / 100
+    night = write(tmp_path / "night.csv", ["time,Fp1", *table(stamps, signal)])
+    # Saved just as the scoring ends, which would seem to overlap it.
+    os.utime(night, (0, UNIX_START + (9e6 if is_timed else 900)))
+    stages = [result.stage.value for result in stage_file(night)]
+    scoring = write(tmp_path / "scored", ["start,stage", *table(clock_cells(40, 1 / 30), stages)])
+    somnod("import", night, "--state-dir", state_dir)
+    for command in (["stage", night, "--truth"], ["adapt", "--state-dir", state_dir, "--labels"]):
+        _, err = somnod(*command, scoring)
+        assert "40 epochs scored, laid at the recording's start" in err
+        assert "does not overlap" not in err

@@ -98,6 +98,8 @@ def import_recording(
         if known := _stored_night(store, origin.fingerprint, model):
             return known, False
         night = replace(new_night(store, origin, model, "import", start), status=Status.FINISHED)
+        if recording.date_is_assumed or recording.start is None:
+            night = replace(night, clock={"assumed": "date" if recording.start else "start"})
         store.nights.add(night)
         head = store.heads.get(night.head)
         total = int(recording.duration_s // EPOCH_S) if recording.duration_s else None

@@ -51,11 +51,13 @@ def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions
     if sheet := sheet_in(path):
         offset_s = sheet.first_onset_s if options.offset_s is None else options.offset_s
         options = replace(options, column=options.column or "stage", offset_s=offset_s)
+    assumed = (night.clock or {}).get("assumed")
     # A sheet is not expected to reach the end of the night.
     hypnogram = read_hypnogram(
         path,
-        recording_start=night.start,
+        recording_start=None if assumed == "start" else night.start,
         recording_epochs=None if sheet else count,
+        date_is_assumed=assumed == "date",
         staged=staged,
         **asdict(options),
     )
