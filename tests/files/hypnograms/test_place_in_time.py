@@ -153,3 +153,48 @@ def test_a_stated_start_that_the_first_row_repeats_counts_once(read, caplog, nam
 def test_a_start_that_is_not_understood_is_named(read, caplog):
     assert read(["Start time: 23:45-06:00", *(NAMES[s] for s in NIGHT)]).labels.tolist() == NIGHT
     assert "passing over the start '23:45-06:00'; --offset" in caplog.text
+
+
+@pytest.mark.parametrize("hour", [0, 12, 13, 21, 23])
+@pytest.mark.parametrize("title", [False, True])
+def test_a_clock_of_twelve_hours_need_not_pass_one(read, hour, title):
+    start = START.replace(hour=hour, minute=5)
+    lines = each_epoch(["Time,Stage"], lambda o: at(o, "%I:%M:%S", start))(LATE)
+    if title:
+        lines = [f"Start time: {lines[1][:8]}", *(NAMES[s] for s in NIGHT[10:])]
+    assert read(lines, start).labels.tolist() == LATE
+
+
+def test_a_clock_of_twelve_hours_may_have_dates(read):
+    lines = each_epoch(["Time,Stage"], lambda o: at(o, "%F %I:%M:%S"))(LATE + NIGHT)
+    assert read(lines, count=192).labels.tolist() == LATE + NIGHT
+
+
+def test_a_date_alone_is_its_midnight(read):
+    lines = each_epoch(["Time,Stage"], lambda o: at(o, "%F %X").removesuffix(" 00:00:00"))(LATE)
+    assert read(lines).labels.tolist() == LATE
+
+
+def test_a_stopwatch_is_not_taken_in_silence_for_a_clock_after_midnight(read, caplog):
+    write, midnight = each_epoch(["Time,Stage"], since), START.replace(hour=0, minute=0)
+    assert read(write(NIGHT), midnight).labels.tolist() == NIGHT
+    assert "WARNING" not in caplog.text
+    assert read(write(NIGHT), midnight + timedelta(seconds=20)).labels.tolist() == NIGHT
+    assert read(write(LATE), midnight + timedelta(minutes=5)).placement.is_guessed
+    assert "as times of day; if that is wrong" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "unit_s"), [("Time (h)", 3600), ("Time", 1)])
+@pytest.mark.parametrize("labels", [NIGHT, LATE], ids=["whole", "late"])
+def test_numbers_that_fit_only_as_times_of_day_are_so(read, name, unit_s, labels):
+    lines = each_epoch([f"{name},Stage"], lambda o: f"{(o + 2400) / unit_s:.4f}")(labels)
+    start = START.replace(hour=0)
+    assert read(lines, start).labels.tolist() == labels
+    assert read(lines, start, count=900, column=f"clock={name}").labels.tolist() == labels
+
+
+def test_hours_that_fit_both_ways_are_a_guess(read, caplog):
+    lines = each_epoch(["Time (h),Stage"], lambda o: f"{o / 3600:.4f}")(LATE)
+    hypnogram = read(lines, count=900)
+    assert (hypnogram.labels.tolist(), hypnogram.placement.is_guessed) == (LATE, True)
+    assert "as elapsed; if that is wrong" in caplog.text

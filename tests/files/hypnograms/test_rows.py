@@ -65,4 +65,46 @@ def test_a_zero_that_may_head_a_list_of_numbers_is_a_warning(read, caplog):
     read(list(map(str, NIGHT)))
     assert "header" not in caplog.text
     read(["0", *map(str, NIGHT)])
-    assert "if its first 0 is a header" in caplog.text
+    assert "if its first line is a header" in caplog.text
+
+
+@pytest.mark.parametrize("labels", [NIGHT, LATE], ids=["whole", "late"])
+@pytest.mark.parametrize("row", ["{onset},{stage}", "{clock},{stage}", "{onset},30,{stage}"])
+def test_numbers_for_names_are_no_row_above_even_times(read, caplog, labels, row):
+    lines = [row.format(onset=o, clock=at(o), stage=s) for o, s in epochs(labels)]
+    header = "0,1,2" if "30" in row else "0,1"
+    assert read([header, *lines], coding="aasm").labels.tolist() == labels
+    assert "WARNING" not in caplog.text
+
+
+def test_a_first_row_that_may_be_numbers_for_names_is_data(read, caplog):
+    labels = [1, *NIGHT[1:]]
+    assert read([f"{o},{s}" for o, s in epochs(labels)]).labels.tolist() == labels
+    assert "numbers the columns" not in caplog.text
+    assert read([f"{o},{s}" for o, _, s in runs(labels)]).labels.tolist() == labels
+    assert "taking line 1 as data; if it only numbers the columns" in caplog.text
+    read(["0,1", *(f"{n},{s}" for n, s in enumerate(NIGHT, 1))])
+    assert "one label too many" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["Wake,Stage S1,Stage S2,Stage S3,REM", "Stage Awake,Stage 1,Stage 2,Stage 3,Stage REM"],
+)
+def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
+    lines = [f"{words.split(',')[s]} {o} {d}" for o, d, s in runs(NIGHT)]
+    assert read(lines).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "legend",
+    [
+        "0 - Wake\n1 - N1\n2 - N2\n3 - REM\n4 - N3",
+        "# 0-W 1-N1 2-N2 3-REM 4-N3",
+        "# 0 (Wake), 1 (Stage 1), 2 (Stage 2), 3 (REM), 4 (Stage 3)",
+        "# 0 Wake, 1 N1, 2 N2, 3 REM, 4 N3",
+        "# Wake=0 N1=1 N2=2 REM=3 N3=4",
+    ],
+)
+def test_a_legend_has_many_spellings(read, legend):
+    assert read([legend, *("01243"[s] for s in NIGHT)]).labels.tolist() == NIGHT

@@ -252,3 +252,24 @@ def test_a_latency_is_an_onset(read):
 def test_a_stage_of_two_words_may_come_before_its_time(read):
     words = ["Wake", "Stage 1", "Stage 2", "Stage 3 sleep", "REM"]
     assert read([f"{words[s]} {o}" for o, s in epochs(NIGHT)]).labels.tolist() == NIGHT
+
+
+def test_a_latency_beside_other_times_may_be_a_delay(read):
+    lines = ["time,stage,latency", *(f"{o},{NAMES[s]},{20 + o % 7}" for o, s in epochs(HOLED))]
+    assert read(lines).labels.tolist() == HOLED
+
+
+def test_an_empty_column_of_notes_does_not_cost_the_header(read):
+    lines = ["End Stage Notes", *(f"{o + 30} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    assert read(lines, count=200).labels.tolist() == NIGHT
+
+
+def test_hours_to_two_decimals_are_too_coarse(read):
+    def lines(decimals):
+        return ["hours,stage", *(f"{o / 3600:.{decimals}f},{NAMES[s]}" for o, s in epochs(NIGHT))]
+
+    with pytest.raises(SomnodError, match=r"rounded to 36 s .* --column 'ignore=hours'"):
+        read(lines(2))
+    assert read(lines(2), column="ignore=hours").labels.tolist() == NIGHT
+    assert read(lines(3)).labels.tolist() == NIGHT
+    assert read(["hours,stage", "0,W", "0.25,N2", "0.5,W"]).labels.tolist()[29:31] == [0, 2]

@@ -31,6 +31,7 @@ def stages_in_seconds(scoring: Scoring) -> tuple[Rows, str]:
         rows.onset *= step_s
         rows.duration *= step_s
         return rows, f"steps of {step_s:g} s"
+    rows.duration /= _samples_per_second(rows)
     _fill_durations(rows, scoring.step_s)
     lengths_s = rows.duration.round(2)
     _check_unit(lengths_s, night_s, file)
@@ -67,6 +68,15 @@ def _usual_spacing_s(times_s: Floats) -> float:
     return median_low(
         [each for each in np.diff(times_s).round(3).tolist() if each > 0] or [EPOCH_S]
     )
+
+
+def _samples_per_second(rows: Rows) -> float:
+    """Durations count samples if most are the same many times the way to the next onset."""
+    if rows.duration.min() < EPOCH_S * MIN_RATE_HZ or not any(steps_s := np.diff(rows.onset)):
+        return 1
+    rates_hz = (rows.duration[:-1][steps_s > 0] / steps_s[steps_s > 0]).round(3)
+    rate_hz = float(median_low(rates_hz))
+    return rate_hz if rate_hz >= MIN_RATE_HZ and np.mean(rates_hz == rate_hz) > 0.5 else 1
 
 
 def _fill_durations(rows: Rows, step_s: float | None) -> None:

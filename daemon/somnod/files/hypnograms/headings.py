@@ -17,7 +17,8 @@ ONSETS = ("clock", "elapsed", "onset", "time")
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
     "duration": r"^dur|duration|dauer|length",
-    "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta)$|(end|stop)(time|s|sec)?$|defin$",
+    "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta|(to|last)epoch)$|"
+    r"(end|stop)(time|s|sec)?$|defin$",
     "elapsed": ELAPSED_NAME,
     "clock": r"clock|timeofday|uhrzeit",
     "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|latency|(first|from)epoch)$",

@@ -25,7 +25,7 @@ _NAMES = {
     NO_LABEL: "? ?? m mt mvt move movement movementtime u uns unscored notscored nostage unknown "
     "undefined indeterminate a art artefact artifact na nan none null",
 }
-_LABELS = {name: label for label, names in _NAMES.items() for name in names.split()}
+LABELS = {name: label for label, names in _NAMES.items() for name in names.split()}
 CODINGS = {
     "aasm": "0=W,1=N1,2=N2,3=N3,4=REM",
     "rk": "0=W,1=N1,2=N2,3=N3,4=N3,5=REM,6=unscored",
@@ -36,8 +36,10 @@ _UNSCORED_CODES = dict.fromkeys(("-2", "-1", "8", "9", "99"), NO_LABEL)
 # Sleepers seldom make these changes, so a coding that shows many is the wrong one.
 _RARE_CHANGES = {(W, N3), (N1, N3), (REM, N3), (N3, REM)}
 _LEGEND_ENTRY = re.compile(
-    r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
+    r"(?<![\w.])(-?\d{1,2})(?:\s*[-:=(\u2013]\s*| )([^\W\d][^,;:=\n]*?)"
+    r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
 )
+_NAME_FIRST_ENTRY = re.compile(r"\b((?:stage )?\w+) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE)
 
 
 def decode(scoring: Scoring) -> str:
@@ -95,7 +97,7 @@ def label_named(text: str) -> int | None:
     if bare == name and is_code(name):
         return None
     bare = bare.removesuffix("sleep")
-    return _LABELS.get(bare, _NUMBERED.get(bare) if name.startswith(("s", "f", "e")) else None)
+    return LABELS.get(bare, _NUMBERED.get(bare) if name.startswith(("s", "f", "e")) else None)
 
 
 def stage_named(text: str) -> int | None:
@@ -129,9 +131,11 @@ def parse_coding(coding: str) -> Coding:
 
 
 def coding_in_legend(titles: str) -> Coding:
-    """The coding that a file spells out, as in `0: Wake, 1: N1`."""
-    entries = {code: label_named(name) for code, name in _LEGEND_ENTRY.findall(titles)}
-    known = {plain_name(code): label for code, label in entries.items() if label is not None}
+    """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
+    entries = _LEGEND_ENTRY.findall(titles) + [e[::-1] for e in _NAME_FIRST_ENTRY.findall(titles)]
+    known = {
+        plain_name(c): label for c, name in entries if (label := label_named(name)) is not None
+    }
     return _UNSCORED_CODES | known if len(known) >= 3 else {}
 
 

@@ -31,6 +31,7 @@ def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
         free = [c for c in table if c.role in (None, "label") or _holds_words(c)]
         stage_column(free, scoring.coding, scoring.file).role = "stage"
     _give_by_values(table)
+    _find_spans_of_epochs(table, scoring.night.length_s / EPOCH_S)
     _find_epochs_as_times(table)
     _find_run_lengths(table, scoring.night.length_s / EPOCH_S)
 
@@ -40,6 +41,10 @@ def _correct_names(table: Table) -> None:
         # An offset is an end only beside an onset. Alone, it is from the recording's start.
         if bare_name(column.name).startswith("offset") and not table.having(*ONSETS):
             column.role = "time"
+    for column in table.having("onset"):
+        # Beside other times, a latency that does not rise is a delay.
+        if bare_name(column.name) == "latency" and table.having(*ONSETS, "epoch")[1:]:
+            column.role = "onset" if _rises(column.values) else "ignore"
     units = "sec(onds)?|min(utes)?|hours|n|(n|no|num|number)?(of)?epochs|epochs?count"
     for column in table.having("time", "epoch"):
         # Under a bare unit, values that come again and do not rise are lengths.
@@ -109,7 +114,11 @@ def _role_shown(column: Column, table: Table) -> str | None:
     values, onset = column.values, table.first(*ONSETS)
     steps, rises = np.diff(values), _rises(values)
     if onset and not table.having(*LENGTHS):
-        for role, ends in (("end", values), ("duration", onset.values + values)):
+        for role, ends in (
+            ("end", values),
+            ("duration", onset.values + values),
+            ("end", values + 1),
+        ):
             if onset.follows(ends):
                 return role
     if any(each.name for each in table.having(*ONSETS, "epoch", "end")):
@@ -138,11 +147,31 @@ def _role_shown(column: Column, table: Table) -> str | None:
     return "end" if rises and follows and not _are_steps(values[:-1], onset) else "duration"
 
 
+def _find_spans_of_epochs(table: Table, night_epochs: float) -> None:
+    """From 1 to 13 and from 14 to 20 are epochs, if they end where the recording does."""
+    onset, end = table.first(*ONSETS), table.first("end")
+    if not (onset and end) or onset.is_clock or onset.stated_unit_s or _is_in_epochs(onset):
+        return
+    are_whole = not any(onset.values % 1) and any(onset.values % 5)
+    if are_whole and any(np.diff(onset.values) % EPOCH_S) and max(end.values) <= night_epochs + 1:
+        if max(end.values) < night_epochs - 1:
+            raise SomnodError(
+                f"{onset.file} has times that seem not to be seconds; give --column "
+                f"'epoch={onset.title},end={end.title}' if they count epochs, or name their unit "
+                "in the header, as in 'onset (min)'"
+            )
+        onset.role = "epoch"
+
+
+def _is_in_epochs(column: Column) -> bool:
+    """`Epoch start` and `start of epoch` are times, but `start epoch` is a count."""
+    return re.search("(?<!of)epochs?$", plain_name(column.name)) is not None
+
+
 def _find_epochs_as_times(table: Table) -> None:
     for column in table.having(*ONSETS) or table.having("epoch", "end")[:1]:
-        # "Epoch start" and "start of epoch" are times, but "start epoch" is a count.
-        if column.role != "epoch" and re.search("(?<!of)epochs?$", plain_name(column.name)):
-            if not _counts_up(column):
+        if column.role != "epoch" and _is_in_epochs(column):
+            if not _counts_up(column) and table.first("end") in (None, column):
                 raise SomnodError(
                     f"{column.file} gives onsets or ends in epochs, in column {column.title}; give "
                     f"them in seconds, or give --column 'epoch={column.title},count=NAME' if "

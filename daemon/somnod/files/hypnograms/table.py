@@ -23,6 +23,7 @@ from somnod.stages import NO_LABEL
 
 _SAMPLED_CELLS = 20_000
 _MIN_FALLS = 6
+_FIRST_ROWS = 1000
 # Times without colons, and how many values their last part must take not to be a number.
 _BARE_TIMES = (
     (re.compile(r"([012]?\d)\.([0-5]\d)\.([0-5]\d)"), 1),
@@ -127,7 +128,7 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
             f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
             f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
-    first += _is_numbering(rows[first:])
+    first += _is_numbering(rows[first:], file)
     if width == 1 and not header:
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     # A stage whose other cells are empty is no title, and the rest would move up without it.
@@ -137,7 +138,9 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
-    if not dialect.delimiter and all(len(row.cells) != len(names.cells) for row in rows):
+    # The last columns may be for remarks, and empty.
+    is_longer = names.cells[width:] and not any(map(role_named, names.cells[width:]))
+    if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
         names = Line(0, [])
     width = max(width, len(names.cells))
@@ -157,8 +160,10 @@ def _without_other_kinds(rows: list[Line]) -> list[Line]:
     """Where rows say that they are of the kind `stage`, a position's `R` is no REM."""
     cells = {cell for row in rows for cell in row.cells if "stage" in cell.casefold()}
     kinds = set(filter(is_list_header, cells))
-    staged = [row for row in rows if kinds.intersection(row.cells)]
-    return staged if len(staged) > 2 else rows
+    if len(places := [row.cells.index(k) for row in rows for k in kinds & {*row.cells}]) <= 2:
+        return rows
+    at = places[0]
+    return [r for r in rows if kinds & {*r.cells} or stage_named(r.cell(at)) is not None]
 
 
 def _is_newest_first(table: Table) -> bool:
@@ -205,13 +210,29 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
     return values + bool(stages) > 1 or stages == len(row.cells)
 
 
-def _is_numbering(rows: list[Line]) -> bool:
-    """pandas heads columns with 0, 1, 2. That is no stage without an index, or above names."""
-    top, *below = (row.cells for row in rows)
+def _is_numbering(rows: list[Line], file: InputFile) -> bool:
+    """pandas heads columns with 0, 1, 2. That is data only if the rows below go on from it."""
+    top, *below = (row.cells for row in rows[:_FIRST_ROWS])
     numbers = top[not top[0] :]
     if not below or numbers != list(map(str, range(len(numbers)))):
         return False
-    return numbers != top or not any(is_number(cells[-1]) for cells in below)
+    columns = list(zip(*below, strict=False))
+    if numbers != top or any(all(map(_is_no_number, column)) for column in columns):
+        return True
+    for at, column in enumerate(columns):
+        first, *steps = np.diff(np.array([at, *map(Dialect(None).number, column)], float))
+        if len(steps) > 3 and min(steps) > 0:
+            if len(set(steps)) == 1 or first <= 0:
+                return bool(first != steps[0])
+            file.warn(
+                f"taking line {rows[0].number} as data; if it only numbers the columns, delete it"
+            )
+            break
+    return False
+
+
+def _is_no_number(cell: str) -> bool:
+    return bool(cell) and not is_number(cell) and label_named(cell) != NO_LABEL
 
 
 def _first_label(rows: list[Line], first_known: int, file: InputFile) -> int:

@@ -7,7 +7,7 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
 from somnod.files.hypnograms.headings import MACHINE, is_list_header
-from somnod.files.hypnograms.labels import Coding, coding_in_legend, is_stage, label_named
+from somnod.files.hypnograms.labels import LABELS, Coding, coding_in_legend, is_stage, label_named
 from somnod.files.hypnograms.roles import give_roles
 from somnod.files.hypnograms.scoring import BY_CLOCK, BY_DATE, ELAPSED, Scoring, Zero
 from somnod.files.hypnograms.table import Column, Line, find_table
@@ -28,7 +28,8 @@ _ITEM = re.compile(r"[^\s,;\[\]\"']+")
 # Spaces part columns after a number, or before one that is too large for a stage's.
 _SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+\s*$')
 _ONE_CELL = re.compile(
-    r"^((sleep\n)?stage\n(n?[0-4]|w|wake|r|rem|\?)(\nsleep)?|sleep\nstage|[\d:.]+\n[ap]\.?m\.?|"
+    rf"^((sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?|sleep\nstage|"
+    r"[\d:.]+\n[ap]\.?m\.?|"
     r"epoch\n(number|no\.?|#)|(start|end|stop|clock|elapsed)\ntime)$|"
     r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
@@ -69,8 +70,9 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     first, last = scoring.rows.line.min(), scoring.rows.line.max()
     if scoring.counts_steps and not table.having("epoch"):
         _warn_of_blank_lines(every_line[first:last], first, scoring.file)
-    if lines[0][1] == "0" and len(lines) - 1 == scoring.night.length_s / EPOCH_S > 0:
-        scoring.file.warn("it has one label too many; if its first 0 is a header, delete that")
+    is_numbered = rows[0].cells == list(map(str, range(len(table)))) and first == rows[0].number
+    if is_numbered and len(rows) - 1 == scoring.night.length_s / EPOCH_S > 0:
+        scoring.file.warn("it has one label too many; if its first line is a header, delete that")
     _read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
 
 

@@ -15,10 +15,12 @@ from somnod.stages import EPOCH_S
 _ANONYMISED_DATE = re.compile(r"2000-01-0[12]|[^:]*\b1985\b")
 _STOPWATCH_DATE = re.compile(r"[^:]*(\b(19)?(69|70)\b|\d day)")
 _DAY_NUMBER_OF_1970 = 25_569
-_DIAL_S = DAY_S // 2
+_HOUR_S = 3600
+_DIAL_S = 12 * _HOUR_S
+# Hours to two decimals, and days to three, go in steps longer than an epoch.
+_COARSE_STEPS_S: dict[float, float] = {_HOUR_S: 36, DAY_S: 86.4}
 # Taken as the length of a recording that is not at hand.
 _USUAL_LENGTH_S = DAY_S / 2
-_HOW_TO_SAY = "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
 
 
 def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
@@ -29,6 +31,7 @@ def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         return _read_clock(column, scoring)
     values, unit_s, night = column.checked(), _unit_s(column), scoring.night
     first_s, times_s = values[0] * unit_s, ((values - values[0]) * unit_s).round(3)
+    _check_decimals(column, unit_s)
     if clock.unix_unit_s(values[0]):
         return times_s, night.by_date(first_s)
     if unit_s == DAY_S:
@@ -39,8 +42,10 @@ def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         times_s = times_s.round() % DAY_S
         return times_s, _undated(column, round(first_s % DAY_S), times_s[-1], scoring)
     if _starts_again(times_s):
-        # So do seconds of the day.
+        # So do seconds or hours of the day.
         return times_s % DAY_S, night.by_clock(first_s)
+    if _are_of_day(column, first_s, times_s.max(), scoring):
+        return times_s, night.by_clock(first_s)
     return values * unit_s, {ELAPSED: 0}
 
 
@@ -51,6 +56,7 @@ def read_durations(column: Column, timing: Column | None = None) -> Floats:
     timing_unit_s = _unit_s(timing) if timing and not timing.is_clock else 1
     if timing and unit_s == 1 and timing.follows(timing.values + column.values):
         unit_s = timing_unit_s
+    _check_decimals(column, unit_s)
     spelled_s = np.array([clock.length_s(cell) for cell in column.cells], float)
     lengths_s = np.where(np.isnan(spelled_s), column.values * unit_s, spelled_s)
     lengths_s = np.nan_to_num(column.checked(lengths_s, may_lack=True))
@@ -75,6 +81,10 @@ def durations_between(onset: Column, end: Column) -> Floats:
 
 def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
     cells, night = column.cells, scoring.night
+    shown_s = column.values % DAY_S
+    if _starts_again(shown_s, _DIAL_S) and _may_be_a_dial(column) and shown_s.max() >= _DIAL_S:
+        # Without AM and PM, 1:00 follows 12:59.
+        return (shown_s - shown_s[0]) % _DIAL_S, night.by_clock(shown_s[0], _DIAL_S)
     readings = clock.first_reading(cells[0], cells[-1])
     if readings and not _ANONYMISED_DATE.match(cells[0]):
         near_s = night.start.timestamp() if night.start else readings[0]
@@ -84,14 +94,7 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         dates = {cell.replace(clock.time_alone(cell), "") for cell in (cells[0], cells[-1])}
         times_s[times_s < times_s[0]] += DAY_S * (len(dates) == 1 and _starts_again(times_s))
         return times_s - times_s[0], night.by_date(times_s[0])
-    shown_s = column.checked() % DAY_S
-    if _starts_again(shown_s, _DIAL_S) and (shown_s.max() // 3600, shown_s.min() // 3600) == (
-        12,
-        1,
-    ):
-        # Without AM and PM, 1:00 follows 12:59.
-        return (shown_s - shown_s[0]) % _DIAL_S, night.by_clock(shown_s[0], _DIAL_S)
-    first_s, times_s = shown_s[column.values.argmin()], column.values - column.values.min()
+    first_s, times_s = shown_s[column.checked().argmin()], column.values - column.values.min()
     if _STOPWATCH_DATE.match(cells[0]) and column.role != "clock":
         # A zone may have been converted to, or only added.
         either_s = {first_s, (first_s - (clock.split_zone(cells[0])[1] or 0)) % DAY_S}
@@ -109,26 +112,70 @@ def _starts_again(times_s: Floats, period_s: int = DAY_S) -> bool:
     return len(falls_s) == 1 and -period_s < falls_s[0] < -period_s / 2 and times_s[-1] < times_s[0]
 
 
+def _may_be_a_dial(column: Column) -> bool:
+    """Whether a clock shows only the hours 1 to 12, and no AM or PM."""
+    times = map(clock.time_alone, column.cells)
+    return all(re.fullmatch(r"(0?[1-9]|1[0-2])(:\d\d){1,2}([.,]\d+)?", each) for each in times)
+
+
+def _are_of_day(column: Column, first_s: float, span_s: float, scoring: Scoring) -> bool:
+    """Numbers count from midnight if only so do they fit in the recording. Hours often do."""
+    if not first_s or column.role in ("clock", "elapsed") or scoring.form.counts_from_recording:
+        return bool(first_s) and column.role == "clock"
+    clock_s = scoring.night.by_clock(first_s).get(BY_CLOCK, np.inf)
+    latest_s = scoring.night.length_s + EPOCH_S - span_s
+    fits_elapsed, is_prompt = first_s <= latest_s, abs(clock_s) < EPOCH_S
+    if not -EPOCH_S < clock_s <= latest_s or (fits_elapsed and column.stated_unit_s != _HOUR_S):
+        return False
+    are_of_day = bool(is_prompt or not fits_elapsed)
+    if fits_elapsed or not is_prompt:
+        _say_guess(scoring, is_elapsed=not are_of_day)
+    return are_of_day
+
+
 def _undated(column: Column, first_s: float, span_s: float, scoring: Scoring) -> Zero:
     """Times such as 00:05:00 are of the day or elapsed: as named, or as they overlap more."""
     night, elapsed = scoring.night, {ELAPSED: first_s}
     if column.role == "elapsed":
         return elapsed
-    lacks_hours = clock.lacks_hours(column.cells[0]) and first_s < 3600
-    by_clock = night.by_clock(first_s, 3600 if lacks_hours else DAY_S)
+    lacks_hours = clock.lacks_hours(column.cells[0]) and first_s < _HOUR_S
+
+    def inside_s(at_s: float) -> float:
+        return night.overlap_s(at_s, span_s + EPOCH_S)
+
+    by_clock = night.by_clock(first_s, _HOUR_S if lacks_hours else DAY_S)
+    if by_clock and not inside_s(by_clock[BY_CLOCK]) and _may_be_a_dial(column):
+        by_clock = night.by_clock(first_s, _DIAL_S)
     clock_s = by_clock.get(BY_CLOCK, np.inf)
+    as_clock_s, as_elapsed_s = inside_s(clock_s), inside_s(first_s)
     is_late = first_s >= (night.length_s or _USUAL_LENGTH_S)
-    if column.role == "clock" or is_late or abs(clock_s) < EPOCH_S:
+    fits_only_so = abs(clock_s) < EPOCH_S and as_elapsed_s < as_clock_s - EPOCH_S
+    if column.role == "clock" or is_late or fits_only_so or abs(clock_s - first_s) < 1:
         scoring.is_guessed |= lacks_hours
         return by_clock
-    as_clock_s, as_elapsed_s = (night.overlap_s(at, span_s + EPOCH_S) for at in (clock_s, first_s))
     # 00:00:00 is far more often the start of a stopwatch than midnight.
     is_elapsed = not (first_s and as_clock_s) or as_elapsed_s > as_clock_s + EPOCH_S
     if as_clock_s or (first_s and not night.start):
-        scoring.guess(
-            f"taking its times as {'elapsed' if is_elapsed else 'times of day'}; {_HOW_TO_SAY}"
-        )
+        _say_guess(scoring, is_elapsed)
     return elapsed if is_elapsed else by_clock
+
+
+def _say_guess(scoring: Scoring, is_elapsed: bool) -> None:
+    scoring.guess(
+        f"taking its times as {'elapsed' if is_elapsed else 'times of day'}; "
+        "if that is wrong, give --column clock=NAME or --column elapsed=NAME"
+    )
+
+
+def _check_decimals(column: Column, unit_s: float) -> None:
+    if step_s := _COARSE_STEPS_S.get(unit_s):
+        seconds = np.nan_to_num(column.values) * unit_s
+        if not any((seconds / step_s).round(4) % 1) and any(seconds.round() % EPOCH_S):
+            raise SomnodError(
+                f"{column.file} has times rounded to {step_s:g} s in column {column.title}; save "
+                "them with more decimals, or if there is a row for every epoch, give "
+                f"--column 'ignore={column.title}'"
+            )
 
 
 def _unit_s(column: Column) -> float:

@@ -57,8 +57,10 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     times_s, zero = read_times(column, scoring)
     # Ends that rise no faster than the epoch numbers are epoch numbers too.
     epoch = table.first("epoch")
-    if epoch and not onsets and _span(times_s) <= 2 * _span(epoch.checked()):
-        return None
+    if epoch and not onsets:
+        numbers = epoch.checked()
+        if _span(times_s) <= 2 * _span(numbers) or all(times_s[:-1] <= numbers[1:]):
+            return None
     scoring.zero = zero
     # A clock that shows the very seconds beside it is a stopwatch, and adds nothing.
     clocks = [each for each in clocks if not 0 < times_s[0] == each.values[0]]
@@ -87,6 +89,10 @@ def _in_sequence(table: Table, scoring: Scoring) -> None:
     if (first := epoch.checked().min()) > 1:
         scoring.file.warn(f"it starts at epoch {first:.0f}; assuming they count from 1")
     rows.onset = epoch.values - min(first, 1)
+    if (end := table.first("end")) and len(rows) > 1 and all(end.values >= epoch.values):
+        # An end is the last epoch of its stage, unless the next stage begins there.
+        rows.duration = end.values - epoch.values + all(end.values[:-1] != epoch.values[1:])
+        return
     if count or _span(rows.onset) <= 2 * len(rows):
         return
     if duration and max(durations_s := read_durations(duration)) > EPOCH_S:
