@@ -276,3 +276,16 @@ def test_a_night_stored_from_one_electrode_is_not_stored_again(imported, tmp_pat
     again, err = imported(path)
     assert again == first
     assert "already stored, from F4 alone" in err
+
+
+@pytest.mark.parametrize("seconds", [1, 2, 3])
+def test_a_last_part_of_a_few_wide_rows_does_not_cost_the_night(imported, tmp_path, seconds):
+    def in_bursts(name, first_s, end_s):
+        rows = np.arange(100 * first_s, 100 * end_s)
+        padding = ["x" * 400 * (first_s == 80)] * len(rows)
+        lines = table(UNIX_START + rows // 100, SIGNAL[rows], padding)
+        return write(tmp_path / name, ["time,Fp1 (uV),note", *lines])
+
+    paths = [in_bursts("a", 0, 40), in_bursts("b", 40, 80), in_bursts("c", 80, 80 + seconds)]
+    ids, err = imported(*paths)
+    assert ids == [A] * (2 if "c: left out" in err else 3)

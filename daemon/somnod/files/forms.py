@@ -10,6 +10,8 @@ from somnod.files.stream import InputFile
 _OPENING_BYTES = 1 << 18
 _OPENING_LINES = 300
 MUSE_RATES_HZ = (256.0, 220.0)
+# Programs for Bluetooth LE cannot reach the Muse of 2014. There, 220 rows a second is a loss.
+_BLE_MUSE_RATES_HZ = (256.0,)
 MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")
 _MUSE_LABELS = (*MUSE_SITES, "AUX")
 _EDF = rb"(?s)\A(\xffBIOSEMI|0[ \0]{7}([^\r\n]*\Z|.{160}(\d\d\.\d\d\.\d\d){2}))"
@@ -118,7 +120,7 @@ RECORDING_FORMS = (
         name="muse-lsl CSV",
         header=r"^timestamps(?=.*,af7\b)(?=.*,tp10\b)(,[^,\n]*){4,9}$",
         headset="muse",
-        rates_hz=MUSE_RATES_HZ,
+        rates_hz=_BLE_MUSE_RATES_HZ,
         known_by="`timestamps,TP9,AF7,…`",
         notes="Marker columns may be unnamed, and may begin partway.",
     ),
@@ -126,7 +128,7 @@ RECORDING_FORMS = (
         name="OpenMuse CSV",
         header=r"^(\w*,){0,2}eeg tp9,eeg af7,eeg af8,eeg tp10(,(eeg )?aux[^,\n]*)*$",
         headset="muse",
-        rates_hz=MUSE_RATES_HZ,
+        rates_hz=_BLE_MUSE_RATES_HZ,
         known_by="`time,EEG_TP9,EEG_AF7,…`",
         notes="The decoded table, not the raw packets.",
     ),
@@ -135,7 +137,7 @@ RECORDING_FORMS = (
         signals=r"(ch\d)$",
         header=r"^(?=.*\blsl ts\b)(?=.*\bunix ts\b)(?=.*\bch1\b)(?=.*\bch4\b)(?!.*\bch6\b)",
         headset="muse",
-        rates_hz=MUSE_RATES_HZ,
+        rates_hz=_BLE_MUSE_RATES_HZ,
         labels=_MUSE_LABELS,
         known_by="`id,lsl_ts,unix_ts,ch1,…`",
     ),

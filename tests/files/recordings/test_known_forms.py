@@ -243,3 +243,26 @@ def test_an_sd_card_that_was_never_closed_ends_in_erased_blocks(tmp_path):
         data = saved(programs.sd_card(rows)[:-5]) + erased * 3_000_000
         (path := tmp_path / "OBCI_01.TXT").write_bytes(data)
         np.testing.assert_allclose(read(path)[1], SIGNALS[250][:2, rows], atol=COUNT_UV / 2)
+
+
+def test_muse_lsl_that_lost_a_seventh_of_its_rows_is_no_older_muse(tmp_path, caplog):
+    rows = table(programs.unix(EVERY, 220), *programs.cells(EVERY))
+    path = write(tmp_path / "a", ["timestamps,TP9,AF7,AF8,TP10", *rows])
+    assert read(path)[0].sample_rate_hz == 256
+    assert "220 rows a second, not 256" in caplog.text
+    assert read(path, rate_hz=220)[0].sample_rate_hz == 220
+
+
+def test_xdf_keeps_the_hole_of_a_reboot(tmp_path, caplog):
+    before, after, back_s = EVERY[:3000], EVERY[5000:], 8990
+
+    def offset(rows, by_s):
+        reading = struct.pack("<dd", 9000 + rows[-1] / 256 - by_s, by_s)
+        return programs.xdf_chunk(4, reading, 3)
+
+    rebooted = programs.xdf_samples(3, after - 256 * back_s, programs.muse(after))
+    path = tmp_path / "a.xdf"
+    path.write_bytes(programs.xdf(before) + offset(before, 0) + rebooted + offset(after, back_s))
+    expected = np.where(np.isin(EVERY, [*before, *after]), SIGNALS[256][MUSE_ROWS], np.nan)
+    np.testing.assert_array_equal(read(path)[1], expected)
+    assert "steps back" not in caplog.text

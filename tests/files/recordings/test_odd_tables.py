@@ -65,3 +65,9 @@ def test_files_put_end_to_end_must_keep_their_columns(tmp_path):
     lines[5001] = "time,ECG,Fp1"
     with pytest.raises(SomnodError, match="second header at line 5002, with Fp1 in another"):
         read(write(tmp_path / "a", lines))
+
+
+@pytest.mark.parametrize("footer", ["Fp1,5.2 kOhm,good", "marker,bad,Fp1"])
+def test_a_line_that_names_a_channel_is_no_second_header(tmp_path, footer):
+    lines = ["time,Fp1,ECG", *table(ROWS / 100, SIGNAL, -SIGNAL), footer]
+    np.testing.assert_array_equal(read(write(tmp_path / "a", lines))[1], [SIGNAL])

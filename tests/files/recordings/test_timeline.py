@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from somnod.errors import SomnodError
+from somnod.files.clock import time_of_day_s
 from somnod.files.recordings.timing.rates import measure
 from tests.files.recordings.writers import UNIX_START, clock_cells, eeg, read, table, write
 
@@ -249,3 +250,13 @@ def test_rows_with_the_latest_first_are_sorted_or_refused(tmp_path, caplog):
     for stamps_s in (SECONDS, in_bursts(SECONDS, 0.048)):
         with pytest.raises(SomnodError, match="latest rows first"):
             read(plain(tmp_path, stamps_s, PLACES[::-1]))
+
+
+@pytest.mark.parametrize("first_s", [0, 81_000, 86_390, 86_200])
+def test_times_may_be_fractions_of_a_day(tmp_path, caplog, first_s):
+    rows = np.r_[:60_000, 61_000:70_000]
+    days = [f"{each:.11f}" for each in ((first_s + SECONDS[rows]) / 86_400 % 1).tolist()]
+    recording, samples = read(write(tmp_path / "a", ["time,Fp1", *table(days, SIGNAL[rows])]))
+    np.testing.assert_array_equal(samples, only(rows))
+    assert round(time_of_day_s(recording.start)) == first_s if first_s else not recording.start
+    assert "WARNING" not in caplog.text

@@ -31,6 +31,8 @@ __all__ = ["channel_labels", "open_nights", "open_recording"]
 _SAVED_EARLY_S = 3600
 # What a recorder leaves of a file that it had only just begun.
 _SCRAP_BYTES = 32_000
+_SCRAP_LINES = 1000
+_SCRAP_TEXT_BYTES = 1_000_000
 _NOTES = re.compile(r"(^|/)(readme|licen[cs]e|notes)[^/]*$|\.(md|json|pdf|png|jpe?g|html)$", re.I)
 
 
@@ -90,9 +92,15 @@ def _putting_off(scraps: dict[InputFile, SomnodError], files: list[InputFile]) -
     try:
         yield
     except SomnodError as refusal:
-        if any(len(file.read(_SCRAP_BYTES)) == _SCRAP_BYTES for file in files):
+        if not all(map(_is_scrap, files)):
             raise
         scraps[files[0]] = refusal
+
+
+def _is_scrap(file: InputFile) -> bool:
+    content = file.read(_SCRAP_TEXT_BYTES)
+    is_short_text = len(content) < _SCRAP_TEXT_BYTES and b"\0" not in content
+    return len(content) < _SCRAP_BYTES or (is_short_text and content.count(b"\n") < _SCRAP_LINES)
 
 
 def _recordings_in(path: Path | InputFile) -> list[InputFile]:

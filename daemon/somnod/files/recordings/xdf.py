@@ -10,6 +10,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from itertools import islice, pairwise
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -34,6 +35,9 @@ _MAGIC = b"XDF:"
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _FOOTER = 1, 2, 3, 4, 6
 # The recorder reads its clock this often, the first time this long after it begins.
 _CLOCK_READING_S = 5
+# A stream's clock starts again when its computer does. Its offset then rises by so many seconds.
+_RESET_S = (10, 1e9)
+_MAX_RESETS = 100
 _VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 _BATCH_BYTES = 1 << 20
 _MAX_HEADERS_BYTES = 2_000_000
@@ -63,12 +67,14 @@ class _Stream:
         kind = _field(info, "type").casefold()
         self.is_eeg = kind in ("eeg", "exg") if kind else has_eeg
         value_bytes = _VALUE_BYTES.get(_field(info, "channel_format"), 0)
+        self.resets_s: list[float] = []
         self.sample_bytes = count * value_bytes * (0 < count <= MAX_CHANNELS)
 
 
 def open_source(file: InputFile, form: RecordingForm, options: ReadOptions) -> Source:
     streams, starts = _headers(file)
     stream = _eeg_stream(streams, file, options.board)
+    stream.resets_s = _resets_s(file, stream)
     sample = first_rows(_rows(file, stream, [0]), file)
     timing = settle_timing(file, sample, "its stream", 1.0, (stream.rate_hz,), options)
 
@@ -153,15 +159,29 @@ def _eeg_stream(streams: list[_Stream], file: InputFile, name: str | None) -> _S
     )
 
 
+def _resets_s(file: InputFile, stream: _Stream) -> list[float]:
+    """How far the stream's clock went back each time, by the recorder's."""
+    chunks = (each for tag, each in _chunks(file) if tag == _CLOCK_OFFSET and len(each) == 20)
+    offsets_s = (struct.unpack_from("<d", each, 12)[0] for each in chunks if each[:4] == stream.id)
+    rises_s = (after - before for before, after in pairwise(offsets_s))
+    return list(islice((each for each in rises_s if _RESET_S[0] < each < _RESET_S[1]), _MAX_RESETS))
+
+
 def _rows(file: InputFile, stream: _Stream, indices: Sequence[int]) -> Iterator[Floats]:
-    last_stamp = 0.0
+    last_stamp, behind_s, resets_s = 0.0, 0.0, stream.resets_s.copy()
     for batch in _batches(file, stream):
         # A sample without a stamp follows the one before, so each batch opens with a stand-in.
         opening = b"\1\1\x08" + struct.pack("<d", last_stamp) + bytes(stream.sample_bytes)
         loaded = _load(file, stream.header, [stream.id + opening, *batch], _BAD_SAMPLES)
         stamps, values = loaded["time_stamps"][1:], loaded["time_series"][1:].T.astype(np.float64)
         if len(stamps):
-            last_stamp = stamps[-1]
+            with np.errstate(all="ignore"):
+                falls_s, last_stamp = -np.diff(stamps, prepend=last_stamp), stamps[-1]
+            stamps = stamps + behind_s
+            for at in np.flatnonzero(falls_s > _RESET_S[0])[: len(resets_s)]:
+                if falls_s[at] < resets_s[0] + 1:
+                    stamps[at:] += resets_s[0]
+                    behind_s += resets_s.pop(0)
             counters = np.full(len(stamps), np.nan)
             yield np.vstack([stamps, counters, values[list(indices)], values[:WITNESSES]])
 

@@ -215,8 +215,11 @@ class RowParser:
 
     def _check_header(self, cells: list[str], number: int) -> None:
         """Files that were put end to end keep their headers, which may differ."""
+        names = [column.name for column in self._table.columns]
+        if len(set(names).intersection(filter(None, cells))) < 2:
+            return
         for at in self._columns[self._wanted]:
-            name = self._table.columns[at].name
+            name = names[at]
             if name and name in cells and cells[at : at + 1] != [name]:
                 raise SomnodError(
                     f"{self._table.file} has a second header at line {number}, with {name} in "

@@ -64,9 +64,10 @@ class Timing:
     def start(self) -> Start | None:
         if self.first_stamp is None:
             return None
-        if self.stamp_unit_s == DAY_S:
-            return Start("date", day_number_s(self.first_stamp) or 0)
         first_s = self.first_stamp * self.stamp_unit_s
+        if self.stamp_unit_s == DAY_S and first_s >= 1:
+            dated_s = day_number_s(self.first_stamp)
+            return Start("date", dated_s) if dated_s else Start("time of day", round(first_s, 3))
         return Start("date" if unix_unit_s(first_s) == 1 else "own", first_s)
 
 
@@ -125,7 +126,7 @@ def settle_timing(
             f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
         )
     if unit_s is None:
-        is_days = shown > 10 * MAX_RATE_HZ and day_number_s(first_stamp)
+        is_days = shown > 10 * MAX_RATE_HZ and (0 <= first_stamp < 1 or day_number_s(first_stamp))
         shown /= (unit_s := DAY_S if is_days else _infer_unit_s(file, shown, stated_hz))
     rate_hz, stamp_rate_hz = _rates_hz(file, shown, is_even, stated_hz, options)
     clock_hz = None if options.ignore_times else stamp_rate_hz

@@ -16,7 +16,7 @@ from somnod.arrays import Floats, Ints
 from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files.clock import unix_unit_s
-from somnod.files.limits import BLOCK_SAMPLES, check_duration
+from somnod.files.limits import BLOCK_SAMPLES, DAY_S, check_duration
 from somnod.files.recordings.timing.rates import SNAP_SHARE, Timing
 from somnod.files.recordings.timing.rows import (
     COUNTER,
@@ -87,6 +87,9 @@ class Timeline:
             )
         keys = keys_of(rows)
         stamps_s = (rows[STAMP] - (self._timing.first_stamp or 0)) * self._timing.stamp_unit_s
+        if self._timing.stamp_unit_s == DAY_S:
+            # Fractions of a day start again at midnight.
+            stamps_s[(rows[STAMP] < 1) & (stamps_s < -_STRAY_S)] += DAY_S
         if not is_known(stamps_s).any():
             self._file.warn("a stretch of rows has no readable times, and is left out")
             return rows[:, :0]
@@ -186,7 +189,7 @@ class Timeline:
                 continue
             change_s = lows_s.item(at) - level_s
             if change_s < -max(_CLOCK_RESET_S, min_hole_s):
-                self._file.warn("its clock steps back; the rows are kept in their order")
+                self._file.warn("its clock steps back; the rows are kept in order, with no gap")
             else:
                 change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
                 moves[at] = self._slip_samples(change_s)
