@@ -289,3 +289,16 @@ def test_a_last_part_of_a_few_wide_rows_does_not_cost_the_night(imported, tmp_pa
     paths = [in_bursts("a", 0, 40), in_bursts("b", 40, 80), in_bursts("c", 80, 80 + seconds)]
     ids, err = imported(*paths)
     assert ids == [A] * (2 if "c: left out" in err else 3)
+
+
+def test_files_in_one_zip_that_follow_one_another_are_always_joined(night, tmp_path):
+    files = [*night[:2], part(tmp_path / "next", 0, 40, UNIX_START + 86_400)]
+    (archive := tmp_path / "a.zip").write_bytes(zipped({p.name: p.read_bytes() for p in files}))
+    assert [len(each.parts) for each in open_nights([archive], join=False)] == [2, 1]
+
+
+def test_no_overlap_is_named_with_a_chosen_channel_or_without_a_time(imported, night, tmp_path):
+    imported(night[3])
+    assert "overlaps" not in imported(night[1], "--channel", "Fp1")[1]
+    os.utime(untimed := part(tmp_path / "untimed", 0, 100, zero_s=0), (UNIX_START,) * 2)
+    assert "overlaps" not in imported(untimed)[1]

@@ -58,10 +58,11 @@ def test_slow_channels_that_are_alike_are_no_packet(tmp_path):
     np.testing.assert_array_equal(read(path)[1], channels[:1])
 
 
-def test_files_put_end_to_end_must_keep_their_columns(tmp_path):
+def test_files_put_end_to_end_must_keep_their_columns(tmp_path, caplog):
     rows = table(ROWS / 100, SIGNAL, -SIGNAL)
     lines = ["time,Fp1,ECG", *rows[:5000], "time,Fp1,ECG", *rows[5000:]]
     np.testing.assert_array_equal(read(write(tmp_path / "a", lines))[1], [SIGNAL])
+    assert "line 5002 is not a row of samples" in caplog.text
     lines[5001] = "time,ECG,Fp1"
     with pytest.raises(SomnodError, match="second header at line 5002, with Fp1 in another"):
         read(write(tmp_path / "a", lines))

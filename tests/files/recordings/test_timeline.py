@@ -260,3 +260,13 @@ def test_times_may_be_fractions_of_a_day(tmp_path, caplog, first_s):
     np.testing.assert_array_equal(samples, only(rows))
     assert round(time_of_day_s(recording.start)) == first_s if first_s else not recording.start
     assert "WARNING" not in caplog.text
+
+
+def test_rows_far_out_of_order_are_sorted_only_within_a_batch(tmp_path, caplog):
+    def late(until):
+        rows = np.r_[:9000, 9500:until, 9000:9500, until:75_000]
+        return read(plain(tmp_path, SECONDS, rows))[1]
+
+    np.testing.assert_array_equal(late(30_000), [SIGNAL])
+    late(60_000)
+    assert "clock steps back" in caplog.text

@@ -189,7 +189,9 @@ class Timeline:
                 continue
             change_s = lows_s.item(at) - level_s
             if change_s < -max(_CLOCK_RESET_S, min_hole_s):
-                self._file.warn("its clock steps back; the rows are kept in order, with no gap")
+                self._file.warn(
+                    "its clock steps back; rows keep their order, and any pause is lost"
+                )
             else:
                 change_s = max(-_MAX_DRIFT_SHARE, min(_MAX_DRIFT_SHARE, change_s))
                 moves[at] = self._slip_samples(change_s)
