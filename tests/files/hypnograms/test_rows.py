@@ -108,3 +108,31 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
 )
 def test_a_legend_has_many_spellings(read, legend):
     assert read([legend, *("01243"[s] for s in NIGHT)]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "legend", ["0: W, 1: N1, 2: N2, 3: REM, 4: N3", "W=0 N1=1 N2=2 REM=3 N3=4"]
+)
+@pytest.mark.parametrize("title", ["Subject 3 M", "Scorer 1 (MT)", "sub-01-a", "4 cycles, 2 REM"])
+def test_other_titles_do_not_change_a_legend(read, legend, title):
+    lines = [f"# {legend}", f"# {title}", *("01243"[s] for s in NIGHT)]
+    assert read(lines).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "45 W, 12 N1, 98 N2",
+        "Latencies: N1=2, N2=4, N3=9",
+        "Bouts: W=3, N1=4, N2=2, N3=1, REM=2",
+        "Wake=0, Non-REM=2, REM=4",
+    ],
+)
+def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
+    assert read([f"# {title}", *map(str, NIGHT)]).labels.tolist() == NIGHT
+    assert "does not say what its numbers mean" in caplog.text
+
+
+def test_a_name_before_its_code_may_end_in_sleep(read):
+    legend = "# Wake=0, N1=1, N2=2, REM sleep=3, Deep sleep=4"
+    assert read([legend, *("01243"[s] for s in NIGHT)]).labels.tolist() == NIGHT

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import groupby, pairwise
 
@@ -36,10 +37,15 @@ _UNSCORED_CODES = dict.fromkeys(("-2", "-1", "8", "9", "99"), NO_LABEL)
 # Sleepers seldom make these changes, so a coding that shows many is the wrong one.
 _RARE_CHANGES = {(W, N3), (N1, N3), (REM, N3), (N3, REM)}
 _LEGEND_ENTRY = re.compile(
+    r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
+)
+_LOOSE_ENTRY = re.compile(
     r"(?<![\w.])(-?\d{1,2})(?:\s*[-:=(\u2013]\s*| )([^\W\d][^,;:=\n]*?)"
     r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
 )
-_NAME_FIRST_ENTRY = re.compile(r"\b((?:stage )?\w+) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE)
+_NAME_FIRST_ENTRY = re.compile(
+    r"\b((?:stage |non[- ])?\w+(?: sleep)?) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE
+)
 
 
 def decode(scoring: Scoring) -> str:
@@ -130,13 +136,26 @@ def parse_coding(coding: str) -> Coding:
     return _UNSCORED_CODES | parsed
 
 
-def coding_in_legend(titles: str) -> Coding:
+def coding_in_legend(titles: str, tokens: Iterable[str]) -> Coding:
     """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
-    entries = _LEGEND_ENTRY.findall(titles) + [e[::-1] for e in _NAME_FIRST_ENTRY.findall(titles)]
-    known = {
-        plain_name(c): label for c, name in entries if (label := label_named(name)) is not None
-    }
-    return _UNSCORED_CODES | known if len(known) >= 3 else {}
+    if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
+        return _UNSCORED_CODES | known
+    # `Subject 3 M` and `Latency to N1=2` look like entries too, so a legend has a single style,
+    # and its codes are those that the rows use.
+    used = set(filter(is_code, map(plain_name, tokens))) - set(_UNSCORED_CODES)
+    for entries in (
+        _LOOSE_ENTRY.findall(titles),
+        [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(titles)],
+    ):
+        known = _labelled(entries)
+        is_unanimous = known == _labelled(entries[::-1])
+        if is_unanimous and len(known) >= 3 and len(used & set(known)) >= min(3, len(used)):
+            return _UNSCORED_CODES | known
+    return {}
+
+
+def _labelled(entries: list[tuple[str, str]]) -> Coding:
+    return {plain_name(c): label for c, name in entries if (label := label_named(name)) is not None}
 
 
 def _inferred_coding(names: list[str], has_named_stages: bool, file: InputFile) -> Coding:

@@ -117,7 +117,7 @@ def _split(
 
 def _read_titles(titles: str, scoring: Scoring) -> None:
     """Titles and comments may state the coding, the step, the length and the start."""
-    scoring.coding = scoring.coding or coding_in_legend(titles)
+    scoring.coding = scoring.coding or coding_in_legend(titles, scoring.rows.token)
     if step := _STATED_STEP.search(titles):
         scoring.step_s = scoring.step_s or float(step[1].replace(",", "."))
     claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)
