@@ -273,3 +273,8 @@ def test_hours_to_two_decimals_are_too_coarse(read):
     assert read(lines(2), column="ignore=hours").labels.tolist() == NIGHT
     assert read(lines(3)).labels.tolist() == NIGHT
     assert read(["hours,stage", "0,W", "0.25,N2", "0.5,W"]).labels.tolist()[29:31] == [0, 2]
+
+
+@pytest.mark.parametrize("header", ["Epoch start Phase", "Time elapsed Result"])
+def test_a_name_of_two_words_does_not_make_the_last_one_of_notes(read, header):
+    assert read([header, *(f"{o} {s}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT

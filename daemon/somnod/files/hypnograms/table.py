@@ -139,7 +139,8 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
     # The last columns may be for remarks, and empty.
-    is_longer = names.cells[width:] and not any(map(role_named, names.cells[width:]))
+    roles = list(map(role_named, names.cells))
+    is_longer = "label" in roles[:width] and set(roles[width:]) == {None}
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
         names = Line(0, [])
