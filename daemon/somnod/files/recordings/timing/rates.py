@@ -126,7 +126,9 @@ def settle_timing(
             f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
         )
     if unit_s is None:
-        is_days = shown > 10 * MAX_RATE_HZ and (0 <= first_stamp < 1 or day_number_s(first_stamp))
+        # Hours begin below 1 too, but as days they give an odd rate.
+        is_fraction = 0 <= first_stamp < 1 and (stated_hz or usual_rate_hz(shown / DAY_S))
+        is_days = shown > 10 * MAX_RATE_HZ and (is_fraction or day_number_s(first_stamp))
         shown /= (unit_s := DAY_S if is_days else _infer_unit_s(file, shown, stated_hz))
     rate_hz, stamp_rate_hz = _rates_hz(file, shown, is_even, stated_hz, options)
     clock_hz = None if options.ignore_times else stamp_rate_hz
