@@ -1,5 +1,7 @@
 """Times that count epochs or samples are read so, or refused with an option that reads them."""
 
+from itertools import permutations
+
 import pytest
 
 from somnod.errors import SomnodError
@@ -48,3 +50,34 @@ def test_spans_of_epochs_need_no_header(read):
 def test_durations_may_count_samples(read, rows):
     lines = ["onset,duration,stage", *(f"{30 * at - 30},{7680 * n},{s}" for s, at, n in rows)]
     assert read(lines, count=900).labels.tolist() == LABELS
+
+
+SPAN_COLUMNS = {
+    "start_epoch": lambda first, _: first,
+    "end_epoch": lambda first, count: first + count - 1,
+    "n_epochs": lambda _, count: count,
+    "start_time": lambda first, _: 30 * (first - 1),
+    "end_time": lambda first, count: 30 * (first + count - 1),
+    "duration": lambda _, count: 30 * count,
+}
+
+
+@pytest.mark.parametrize("rows", [RUNS, EPOCHS], ids=["changes", "epochs"])
+@pytest.mark.parametrize("width", [2, 3, 4])
+def test_any_mix_of_epochs_and_seconds_is_read_rightly_or_refused(read, rows, width):
+    for names in permutations(SPAN_COLUMNS, width):
+        if set(names) == {"start_epoch", "start_time"}:
+            continue  # These do not say how long the last stage is.
+        lines = [",".join(["stage", *names])]
+        for stage, *span in rows:
+            lines.append(",".join([stage, *(str(SPAN_COLUMNS[name](*span)) for name in names)]))
+        try:
+            assert read(lines, count=len(LABELS)).labels.tolist() == LABELS, names
+        except SomnodError:
+            assert "start_time" not in names or not {"end_time", "duration"} & set(names), names
+
+
+def test_epochs_are_read_when_the_times_beside_them_are_left_out(read):
+    lines = ["start_epoch,start_time,stage", *(f"{at},{30 * at - 30},{s}" for s, at, _ in EPOCHS)]
+    del lines[1]
+    assert read(lines, count=90, column="ignore=start_time").labels.tolist() == [-1, *LABELS[1:]]

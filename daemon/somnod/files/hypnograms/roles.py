@@ -27,6 +27,7 @@ def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
     _correct_names(table)
     for each in filter(None, (scoring.form.columns, chosen)):
         _give(each, table)
+    _ignore_epochs_beside_times(table)
     if not table.having("stage"):
         free = [c for c in table if c.role in (None, "label") or _holds_words(c)]
         stage_column(free, scoring.coding, scoring.file).role = "stage"
@@ -45,15 +46,31 @@ def _correct_names(table: Table) -> None:
         # Beside other times, a latency that does not rise is a delay.
         if bare_name(column.name) == "latency" and table.having(*ONSETS, "epoch")[1:]:
             column.role = "onset" if _rises(column.values) else "ignore"
-    units = "sec(onds)?|min(utes)?|hours|n|(n|no|num|number)?(of)?epochs|epochs?count"
     for column in table.having("time", "epoch"):
+        name = bare_name(column.name)
         # Under a bare unit, values that come again and do not rise are lengths.
-        if re.fullmatch(units, bare_name(column.name)) and _are_lengths(column.values):
+        is_unit = re.fullmatch("sec(onds)?|min(utes)?|hours|n|epochs|epochs?count", name)
+        is_count = re.fullmatch("(n|no|num|number)(of)?epochs", name)
+        if (is_unit and _are_lengths(column.values)) or (is_count and _are_counts(column)):
             column.role = "count" if column.role == "epoch" else "duration"
+
+
+def _ignore_epochs_beside_times(table: Table) -> None:
+    """A stage's first and last epoch say nothing new where its times are given too."""
+    timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not _is_in_epochs(c)]
+    has_onsets = any(c.role in ONSETS and c.cells[0] != c.cells[-1] for c in timed)
+    has_lengths = table.having("count") or any(c.role in LENGTHS for c in timed)
+    if has_onsets and (has_lengths or not table.having("end")):
+        for column in filter(_is_in_epochs, table.having(*ONSETS, "end")):
+            column.role = "ignore"
 
 
 def _are_lengths(values: Floats) -> bool:
     return not (any(values <= 0) or _rises(values)) and len(np.unique(values)) < 0.9 * len(values)
+
+
+def _are_counts(column: Column) -> bool:
+    return not any(column.values <= 0) and any(np.diff(column.values) <= 0)
 
 
 def _give(chosen: str, table: Table) -> None:
