@@ -48,6 +48,32 @@ def test_mnes_origin_may_be_utc_or_local(read, local_zone, start):
     assert read(mne_text(NIGHT), start.astimezone()).labels.tolist() == NIGHT
 
 
+@pytest.mark.parametrize(
+    ("spelling", "warned"),
+    [
+        ("%F %X EST", True),
+        ("%a %b %d %X EST %Y", True),
+        ("%m/%d/%Y %I:%M:%S %p EST", True),
+        ("%F %X UTC", False),
+        ("%d-%^b-%Y %X", False),
+    ],
+)
+def test_a_zones_abbreviation_is_not_dropped_in_silence(read, caplog, spelling, warned):
+    lines = ["Time,Stage", *(f"{at(o, spelling)},{NAMES[s]}" for o, s in epochs(NIGHT))]
+    assert read(lines).labels.tolist() == NIGHT
+    assert ("are read as this computer's local time" in caplog.text) == warned
+
+
+@pytest.mark.parametrize(
+    ("zone", "hours"), [("EST-0500", -5), ("EST -05:00", -5), ("CET+1", 1), ("MESZ +0200", 2)]
+)
+def test_an_offset_after_an_abbreviation_keeps_its_sign(read, caplog, zone, hours):
+    start = START + timedelta(hours=hours)
+    lines = [f"{at(o, '%F %X', start)} {zone},{NAMES[s]}" for o, s in epochs(NIGHT)]
+    assert read(["Time,Stage", *lines]).labels.tolist() == NIGHT
+    assert "local time" not in caplog.text
+
+
 def test_rounded_changes_that_still_show_seconds_get_theirs_back(read):
     assert read(minutes_and_durations(NIGHT, "%H:%M:00", 30)).labels.tolist() == NIGHT
 

@@ -173,6 +173,15 @@ def test_times_in_1970_give_a_rate_and_no_start(tmp_path, local_zone, zone, offs
     np.testing.assert_allclose(samples[0], SIGNAL)
 
 
+@pytest.mark.parametrize(("zone", "warned"), [("CET-1", True), ("EST5", False)])
+def test_an_abbreviated_zone_is_local_with_a_warning(tmp_path, local_zone, caplog, zone, warned):
+    local_zone(zone)
+    times = [f"2024-01-20 23:00:{at / 100:06.3f} EST" for at in range(len(SIGNAL))]
+    recording, _ = read(write(tmp_path / "a", ["time,Fp1", *table(times, SIGNAL)]))
+    assert f"{recording.start.astimezone():%X}" == "23:00:00"
+    assert ("times in EST are read as this computer's local time" in caplog.text) == warned
+
+
 @pytest.mark.parametrize(("field", "date"), [(b"Startdate X", b"01.01.00"), (b"", b"01.01.70")])
 def test_other_anonymised_dates(tmp_path, field, date):
     data = edf_bytes({"Fp1": SIGNAL}, 100)

@@ -87,6 +87,7 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         return (shown_s - shown_s[0]) % _DIAL_S, night.by_clock(shown_s[0], _DIAL_S)
     readings = clock.first_reading(cells[0], cells[-1])
     if readings and not _ANONYMISED_DATE.match(cells[0]):
+        clock.warn_of_named_zone(cells[0], scoring.file)
         near_s = night.start.timestamp() if night.start else readings[0]
         reader = clock.Clock(min(readings, key=lambda reading: abs(reading - near_s)))
         times_s = column.checked(np.array([reader.seconds(cell) for cell in cells]))

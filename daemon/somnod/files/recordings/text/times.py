@@ -71,6 +71,7 @@ def written_start_s(table: Table) -> float | None:
     dated = [cell for row in ends if (cell := _dated(row, table.time.index))]
     if not dated or not (readings := clock.first_reading(dated[0], dated[-1])):
         return None
+    clock.warn_of_named_zone(dated[0], table.file)
     if max(readings) - min(readings) > DAY_S:
         table.file.warn(
             f"the date in {dated[0]!r} could be month first, and is read day first; "
