@@ -169,7 +169,9 @@ class Life:
             self.slept_min[day] += 180
         staged = Oracle().stage([epoch_of(each, index) for index, each in enumerate(letters)])
         self._patch.setattr(importing, "stage_recording", lambda *_: iter(staged))
-        recording = SimpleNamespace(start=start, path=Path("old.edf"), duration_s=None)
+        recording = SimpleNamespace(
+            start=start, date_is_assumed=False, path=Path("old.edf"), duration_s=None
+        )
         origin = Origin("file", "Fp1", 256, {}, f"of {self._day}")
         night, _ = importing.import_recording(self.home.store, recording, origin, MODEL)
         apply_retention(self.home.store, self.home.settings.retention, night.id)
