@@ -4,7 +4,6 @@ import math
 import re
 import time
 import warnings
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 
 from somnod.files.limits import DAY_S
@@ -26,7 +25,11 @@ ELAPSED_NAME = "elapsed|relative|since|from ?start|stopwatch"
 # What spreadsheets and MNE write before a time that has no date. No clock can place these days.
 _DAY_ZERO_DATE = re.compile(r"[^:]*\b(1899|1900|1904|1969|1970)\b|0?1[-/.]0?1[-/.]70\b")
 _TIME_IN_CELL = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]\.?m)?", re.IGNORECASE)
-ZONE = r" ?\(?(?:(?:UTC|GMT|(?-i:[A-Z]{2,3}[TZ]|MSK))? ?[+-]\d\d?(?::?\d\d)?|UTC|GMT|Z)\b\)?"
+_ABBREVIATION = "(?!OCT|SAT|SEPT)(?-i:[A-Z]{1,3}[TZ]|MSK)"
+_NAMED_ZONE = re.compile(
+    rf"(?<![-+\d:])\d\d?:\d\d[\d:.,]{{0,13}}(?: ?[AP]M)? ?\(?({_ABBREVIATION})\b(?! ?[+-]\d)"
+)
+ZONE = rf" ?\(?(?:(?:UTC|GMT|{_ABBREVIATION})? ?[+-]\d\d?(?::?\d\d)?|UTC|GMT|Z)\b\)?"
 # The zone's name may follow it, or the year.
 _ZONED = re.compile(rf"(.*?:\d\d(?:[.,]\d+)?(?: ?[ap]\.?m\.?)?)({ZONE})(?: \D+|( \d{{4}}))?", re.I)
 _OFFSET = r"([+-])(\d\d?):?(\d\d)?\b"
@@ -77,19 +80,11 @@ def split_zone(cell: str) -> tuple[str, int | None]:
     return parts[1] + (parts[3] or ""), int(f"{sign}60") * (60 * int(hours) + int(minutes or 0))
 
 
-def warn_of_named_zone(cell: str, file: InputFile) -> None:
+def warn_of_named_zone(text: str, file: InputFile) -> None:
     """An abbreviation can mean several zones, so any but this computer's cannot be followed."""
-    shown, ahead_s = split_zone(cell.strip(" \t\r'[]"))
-    if ahead_s is not None or not re.search("[A-Z]{2}", shown):
-        return
-    from dateutil.parser import parse
-
-    names: list[str | None] = []
-    with suppress(ValueError, ArithmeticError):
-        parse(shown, tzinfos=lambda name, _: names.append(name))
-    if any(names) and names[0] not in time.tzname:
+    if (named := _NAMED_ZONE.search(text)) and named[1] not in ("GMT", *time.tzname):
         file.warn(
-            f"times in {names[0]} are read as this computer's local time; "
+            f"times in {named[1]} are read as this computer's local time; "
             "if that is wrong, set TZ or write the offset, as in -05:00"
         )
 

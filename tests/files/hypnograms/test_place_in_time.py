@@ -74,6 +74,12 @@ def test_an_offset_after_an_abbreviation_keeps_its_sign(read, caplog, zone, hour
     assert "local time" not in caplog.text
 
 
+@pytest.mark.parametrize("start", ["23:40:00 EST", "2024-03-04 23:40:00 (EST)"])
+def test_a_stated_starts_zone_is_not_dropped_in_silence(read, caplog, start):
+    assert read([f"# Start time: {start}", *(NAMES[s] for s in NIGHT)]).labels.tolist() == NIGHT
+    assert "times in EST are read as this computer's local time" in caplog.text
+
+
 def test_rounded_changes_that_still_show_seconds_get_theirs_back(read):
     assert read(minutes_and_durations(NIGHT, "%H:%M:00", 30)).labels.tolist() == NIGHT
 

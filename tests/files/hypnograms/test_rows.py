@@ -136,3 +136,15 @@ def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
 def test_a_name_before_its_code_may_end_in_sleep(read):
     legend = "# Wake=0, N1=1, N2=2, REM sleep=3, Deep sleep=4"
     assert read([legend, *("01243"[s] for s in NIGHT)]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("legend", "code", "label"),
+    [
+        ("0=W 1=N1 2=N2 3=N3 4=REM 9 (unscored)", "9", -1),
+        ("0=W, 1=N1, 2=N2, 3=N3, 4=REM, 7 - artefact", "7", -1),
+        ("0=W, 1=N1, 2=N2, 3=N3, 4=REM, 8 - awake", "8", 0),
+    ],
+)
+def test_one_entry_of_a_legend_may_be_in_another_style(read, legend, code, label):
+    assert read([f"# {legend}", code, *map(str, NIGHT[1:])]).labels.tolist() == [label, *NIGHT[1:]]

@@ -278,3 +278,38 @@ def test_hours_to_two_decimals_are_too_coarse(read):
 @pytest.mark.parametrize("header", ["Epoch start Phase", "Time elapsed Result"])
 def test_a_name_of_two_words_does_not_make_the_last_one_of_notes(read, header):
     assert read([header, *(f"{o} {s}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("stage", ["Phase", "Value", "Stage"])
+def test_ends_stay_ends_above_an_empty_column_of_notes(read, stage):
+    lines = [f"End {stage} Notes", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
+    assert read(lines).labels.tolist() == NIGHT
+
+
+def test_a_header_of_ends_is_not_dropped_in_silence(read, caplog):
+    lines = ["End of period Phase Type", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
+    read(lines)
+    assert "give --column end=" in caplog.text
+    assert read(lines, column="end=1").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("spelled", [at, str], ids=["clock", "seconds"])
+def test_an_end_may_be_the_start_of_the_last_epoch(read, caplog, spelled):
+    rows = [f"{spelled(o)},{spelled(o + d - 30)},{NAMES[s]}" for o, d, s in runs(NIGHT)]
+    assert read(["start,end,stage", *rows]).labels.tolist() == NIGHT
+    assert "each end is taken as a last epoch" in caplog.text
+
+
+def test_every_other_epoch_is_not_stretched_to_the_next(read):
+    rows = [f"{o},{o + 30},{NAMES[s]}" for o, s in list(epochs(NIGHT))[::2]]
+    assert set(read(["start,end,stage", *rows]).labels[1::2]) == {-1}
+
+
+def test_ends_without_seconds_reach_the_next_stage(read):
+    rows = [f"{at(o)},{at(o + d, '%H:%M')},{NAMES[s]}" for o, d, s in runs(NIGHT)]
+    assert read(["start,end,stage", *rows]).labels.tolist() == NIGHT
+
+
+def test_an_end_after_midnight_may_bear_the_date_of_its_start(read):
+    rows = [f"{at(o, '%F')},{at(o + d)},{d},{NAMES[s]}" for o, d, s in runs(NIGHT)]
+    assert read(["Date,end_time,duration,stage", *rows]).labels.tolist() == NIGHT

@@ -275,6 +275,6 @@ def test_rows_far_out_of_order_are_sorted_only_within_a_batch(tmp_path, caplog):
 def test_hours_are_no_fractions_of_a_day(tmp_path):
     hours = [f"{each:.12f}" for each in (PLACES / 500 / 3600).tolist()]
     rows = table(hours, SIGNAL)
-    with pytest.raises(SomnodError):
+    with pytest.raises(SomnodError, match="give --rate if they are days, or name their unit"):
         read(write(tmp_path / "a", ["time,Fp1", *rows]))
     assert read(write(tmp_path / "b", ["time (h),Fp1", *rows]))[0].sample_rate_hz == 500

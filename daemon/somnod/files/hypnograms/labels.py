@@ -139,8 +139,9 @@ def parse_coding(coding: str) -> Coding:
 def coding_in_legend(titles: str, tokens: Iterable[str]) -> Coding:
     """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
     if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
-        return _UNSCORED_CODES | known
-    # `Subject 3 M` and `Latency to N1=2` look like entries too, so a legend has a single style,
+        own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
+        return _UNSCORED_CODES | _labelled(_LOOSE_ENTRY.findall(own_lines)) | known
+    # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those that the rows use.
     used = set(filter(is_code, map(plain_name, tokens))) - set(_UNSCORED_CODES)
     for entries in (

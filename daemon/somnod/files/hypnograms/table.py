@@ -140,9 +140,11 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
     rows = [row for row in rows[first:] if row.cells not in titles]
     # The last columns may be for remarks, and empty.
     roles = list(map(role_named, names.cells))
-    is_longer = "label" in roles[:width] and set(roles[width:]) == {None}
+    is_longer = set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
+        if "end" in roles and "onset" not in roles:
+            file.warn("its header does not fit its columns; if they hold ends, give --column end=N")
         names = Line(0, [])
     width = max(width, len(names.cells))
     if not rows:

@@ -145,6 +145,7 @@ def _stated_start(titles: str, scoring: Scoring) -> Zero:
         # MNE writes UTC, but has taken an EDF's local time for that.
         cells = [cell, f"{cell}Z"] if title == "orig_time" else [cell]
         if zeros := [zero for each in cells if (zero := _start_in(each, scoring)) is not None]:
+            clock.warn_of_named_zone(titles, scoring.file)
             zero = min(zeros, key=distance_s)
             # Without seconds, the minute in which the recording starts stands for its start.
             return {} if cell.count(":") == 1 and distance_s(zero) < 60 else zero

@@ -72,11 +72,19 @@ def durations_between(onset: Column, end: Column) -> Floats:
             f"{end.file} has onsets and ends that are not times of one kind; "
             f"leave one out, as in --column 'ignore={end.title}'"
         )
-    lengths = np.nan_to_num(end.checked(may_lack=True) - onset.values)
-    if not end.is_clock:
-        return (lengths * _unit_s(onset)).round(3)
-    lengths_s = lengths.round(3) % DAY_S
-    return np.where(lengths_s < DAY_S / 2, lengths_s, 0)
+    unit_s = 1 if end.is_clock else _unit_s(onset)
+    lengths_s = (unit_s * np.nan_to_num(end.checked(may_lack=True) - onset.values)).round(3)
+    gaps_s = (unit_s * (onset.values[1:] - end.values[:-1])).round(3)
+    if end.is_clock:
+        lengths_s, gaps_s = lengths_s % DAY_S, gaps_s % DAY_S
+        lengths_s[lengths_s >= DAY_S / 2] = 0
+    if len(set(lengths_s)) > 2 and all(gaps_s) and 2 * sum(gaps_s == EPOCH_S) > len(gaps_s) > 1:
+        end.file.warn("its stages end 30 s before the next, so each end is taken as a last epoch")
+        return lengths_s + EPOCH_S
+    if end.is_clock and all(clock.time_alone(cell).count(":") == 1 for cell in end.filled):
+        # Ends without seconds fall short of the next stage.
+        lengths_s[:-1] *= (gaps_s >= 60) | end.is_stopwatch
+    return lengths_s
 
 
 def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
@@ -94,6 +102,10 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         # The night's date may stay on the rows after midnight.
         dates = {cell.replace(clock.time_alone(cell), "") for cell in (cells[0], cells[-1])}
         times_s[times_s < times_s[0]] += DAY_S * (len(dates) == 1 and _starts_again(times_s))
+        if column.role == "end":
+            # The stage that spans midnight may bear the date on which it began.
+            falls = np.diff(times_s, prepend=np.inf)[:-1] < 0
+            times_s[:-1] += DAY_S * (falls & (np.diff(times_s) >= DAY_S))
         return times_s - times_s[0], night.by_date(times_s[0])
     first_s, times_s = shown_s[column.checked().argmin()], column.values - column.values.min()
     if _STOPWATCH_DATE.match(cells[0]) and column.role != "clock":

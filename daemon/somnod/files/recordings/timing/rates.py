@@ -129,6 +129,11 @@ def settle_timing(
         # Hours begin below 1 too, but as days they give an odd rate.
         is_fraction = 0 <= first_stamp < 1 and (stated_hz or usual_rate_hz(shown / DAY_S))
         is_days = shown > 10 * MAX_RATE_HZ and (is_fraction or day_number_s(first_stamp))
+        if shown > 10 * MAX_RATE_HZ and not is_days and 0 <= first_stamp < 1:
+            raise SomnodError(
+                f"{file} has times that are not seconds; give --rate if they are days, or name "
+                "their unit in the header, as in 'time (h)'"
+            )
         shown /= (unit_s := DAY_S if is_days else _infer_unit_s(file, shown, stated_hz))
     rate_hz, stamp_rate_hz = _rates_hz(file, shown, is_even, stated_hz, options)
     clock_hz = None if options.ignore_times else stamp_rate_hz
