@@ -144,6 +144,7 @@ def test_a_name_before_its_code_may_end_in_sleep(read):
         ("0=W 1=N1 2=N2 3=N3 4=REM 9 (unscored)", "9", -1),
         ("0=W, 1=N1, 2=N2, 3=N3, 4=REM, 7 - artefact", "7", -1),
         ("0=W, 1=N1, 2=N2, 3=N3, 4=REM, 8 - awake", "8", 0),
+        ("0=W, 1=N1, 2=N2, N3=3, REM=4", "4", 4),
     ],
 )
 def test_one_entry_of_a_legend_may_be_in_another_style(read, legend, code, label):

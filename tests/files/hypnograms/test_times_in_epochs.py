@@ -81,3 +81,24 @@ def test_epochs_are_read_when_the_times_beside_them_are_left_out(read):
     lines = ["start_epoch,start_time,stage", *(f"{at},{30 * at - 30},{s}" for s, at, _ in EPOCHS)]
     del lines[1]
     assert read(lines, count=90, column="ignore=start_time").labels.tolist() == [-1, *LABELS[1:]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "problem"),
+    [
+        ("start_epoch,Start,duration", lambda at, n: (at, at / 2, 30 * n), "do not fit its epochs"),
+        ("start_epoch,Start (min),end_epoch", lambda at, n: (at, at / 2, at + n - 1), "as epochs"),
+    ],
+)
+def test_times_at_odds_with_the_epochs_beside_them_are_refused(read, header, row, problem):
+    lines = [f"stage,{header}", *(",".join(map(str, (s, *row(at, n)))) for s, at, n in RUNS)]
+    with pytest.raises(SomnodError, match=problem) as refusal:
+        read(lines, count=len(LABELS))
+    column = str(refusal.value).split("'")[1]
+    assert read(lines, count=len(LABELS), column=column).labels.tolist() == LABELS
+
+
+def test_an_epochs_length_is_not_its_stages(read):
+    rows = [f"{s},{30 * at - 30},30,{n}" for s, at, n in RUNS]
+    lines = ["stage,onset,epoch_length,n_epochs", *rows]
+    assert read(lines, count=len(LABELS)).labels.tolist() == LABELS

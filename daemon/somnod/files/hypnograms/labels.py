@@ -140,19 +140,21 @@ def coding_in_legend(titles: str, tokens: Iterable[str]) -> Coding:
     """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
     if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
         own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
-        return _UNSCORED_CODES | _labelled(_LOOSE_ENTRY.findall(own_lines)) | known
+        loose, name_first = _other_styles(own_lines)
+        return _UNSCORED_CODES | _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those that the rows use.
     used = set(filter(is_code, map(plain_name, tokens))) - set(_UNSCORED_CODES)
-    for entries in (
-        _LOOSE_ENTRY.findall(titles),
-        [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(titles)],
-    ):
+    for entries in _other_styles(titles):
         known = _labelled(entries)
         is_unanimous = known == _labelled(entries[::-1])
         if is_unanimous and len(known) >= 3 and len(used & set(known)) >= min(3, len(used)):
             return _UNSCORED_CODES | known
     return {}
+
+
+def _other_styles(text: str) -> list[list[tuple[str, str]]]:
+    return [_LOOSE_ENTRY.findall(text), [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(text)]]
 
 
 def _labelled(entries: list[tuple[str, str]]) -> Coding:

@@ -53,16 +53,41 @@ def _correct_names(table: Table) -> None:
         is_count = re.fullmatch("(n|no|num|number)(of)?epochs", name)
         if (is_unit and _are_lengths(column.values)) or (is_count and _are_counts(column)):
             column.role = "count" if column.role == "epoch" else "duration"
+    for column in table.having("duration"):
+        # Beside a stage's own end or length, this is only the step.
+        is_step = bare_name(column.name) == "epochlength" and len(set(column.cells)) == 1
+        column.role = "ignore" if is_step and table.having(*LENGTHS)[1:] else "duration"
 
 
 def _ignore_epochs_beside_times(table: Table) -> None:
     """A stage's first and last epoch say nothing new where its times are given too."""
     timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not _is_in_epochs(c)]
-    has_onsets = any(c.role in ONSETS and c.cells[0] != c.cells[-1] for c in timed)
-    has_lengths = table.having("count") or any(c.role in LENGTHS for c in timed)
-    if has_onsets and (has_lengths or not table.having("end")):
-        for column in filter(_is_in_epochs, table.having(*ONSETS, "end")):
+    onsets = [c for c in timed if c.role in ONSETS and c.cells[0] != c.cells[-1]]
+    has_lengths = table.having("count", "duration") or any(c.role in LENGTHS for c in timed)
+    firsts = [c for c in table.having(*ONSETS) if _is_in_epochs(c)]
+    at_odds = [c for c in onsets if firsts and not _keeps_pace(c, firsts[0])]
+    if onsets and at_odds == onsets:
+        raise SomnodError(
+            f"{table[0].file} has times in column {onsets[0].title} that do not fit its epochs; "
+            "name their unit in the header, or give "
+            f"--column 'epoch={firsts[0].title},ignore={onsets[0].title}'"
+        )
+    if onsets and (has_lengths or not table.having("end")):
+        for column in (*at_odds, *filter(_is_in_epochs, table.having(*ONSETS, "end"))):
             column.role = "ignore"
+    elif onsets and not onsets[0].is_clock and (last := table.first("end")) and _is_in_epochs(last):
+        raise SomnodError(
+            f"{last.file} has onsets as times and ends as epochs; give --column "
+            f"'ignore={onsets[0].title}' if it has first epochs too, or else 'ignore={last.title}'"
+        )
+
+
+def _keeps_pace(times: Column, epochs: Column) -> bool:
+    """To within the seconds that a clock may have lost."""
+    unit_s = 1 if times.is_clock else times.stated_unit_s or 1
+    steps_s, counts = unit_s * np.diff(times.values), np.diff(epochs.values)
+    slack_s = 60 if times.is_clock or unit_s > 60 else 4
+    return any(np.mean(abs(steps_s - each_s * counts) >= slack_s) < 0.1 for each_s in (30, 20, 5))
 
 
 def _are_lengths(values: Floats) -> bool:
