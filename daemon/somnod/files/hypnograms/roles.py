@@ -63,23 +63,32 @@ def _ignore_epochs_beside_times(table: Table) -> None:
     """A stage's first and last epoch say nothing new where its times are given too."""
     timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not _is_in_epochs(c)]
     onsets = [c for c in timed if c.role in ONSETS and c.cells[0] != c.cells[-1]]
+    if not onsets:
+        return
+    at_odds, end = _at_odds_with_epochs(onsets, table), table.first("end")
     has_lengths = table.having("count", "duration") or any(c.role in LENGTHS for c in timed)
-    firsts = [c for c in table.having(*ONSETS) if _is_in_epochs(c)]
-    at_odds = [c for c in onsets if firsts and not _keeps_pace(c, firsts[0])]
-    if onsets and at_odds == onsets:
-        raise SomnodError(
-            f"{table[0].file} has times in column {onsets[0].title} that do not fit its epochs; "
-            "name their unit in the header, or give "
-            f"--column 'epoch={firsts[0].title},ignore={onsets[0].title}'"
-        )
-    if onsets and (has_lengths or not table.having("end")):
+    if has_lengths or not end:
         for column in (*at_odds, *filter(_is_in_epochs, table.having(*ONSETS, "end"))):
             column.role = "ignore"
-    elif onsets and not onsets[0].is_clock and (last := table.first("end")) and _is_in_epochs(last):
+    elif _is_in_epochs(end) and not onsets[0].is_clock:
         raise SomnodError(
-            f"{last.file} has onsets as times and ends as epochs; give --column "
-            f"'ignore={onsets[0].title}' if it has first epochs too, or else 'ignore={last.title}'"
+            f"{end.file} has onsets as times and ends as epochs; give --column "
+            f"'ignore={onsets[0].title}' if it has first epochs too, or else 'ignore={end.title}'"
         )
+
+
+def _at_odds_with_epochs(onsets: list[Column], table: Table) -> list[Column]:
+    """The onsets that do not keep pace with the stages' first epochs. At least one must."""
+    if not (epochs := next(filter(_is_in_epochs, table.having(*ONSETS)), None)):
+        return []
+    at_odds = [column for column in onsets if not _keeps_pace(column, epochs)]
+    if at_odds == onsets:
+        raise SomnodError(
+            f"{epochs.file} has times in column {onsets[0].title} that do not fit its epochs; "
+            "name their unit in the header, or give "
+            f"--column 'epoch={epochs.title},ignore={onsets[0].title}'"
+        )
+    return at_odds
 
 
 def _keeps_pace(times: Column, epochs: Column) -> bool:

@@ -78,16 +78,29 @@ def durations_between(onset: Column, end: Column) -> Floats:
     if end.is_clock:
         lengths_s, gaps_s = lengths_s % DAY_S, gaps_s % DAY_S
         lengths_s[lengths_s >= DAY_S / 2] = 0
-    if len(set(lengths_s)) > 2 and all(gaps_s) and 2 * sum(gaps_s == EPOCH_S) > len(gaps_s) > 1:
+    if _end_at_last_epochs(lengths_s, gaps_s):
         end.file.warn("its stages end 30 s before the next, so each end is taken as a last epoch")
         return lengths_s + EPOCH_S
-    if end.is_clock and all(clock.time_alone(cell).count(":") == 1 for cell in end.filled):
-        # Ends without seconds fall short of the next stage.
-        lengths_s[:-1] *= (gaps_s >= 60) | end.is_stopwatch
+    if _shows_no_seconds(end):
+        # Such ends fall short of the next stage.
+        lengths_s[:-1] *= gaps_s >= 60
     return lengths_s
 
 
+def _end_at_last_epochs(lengths_s: Floats, gaps_s: Floats) -> bool:
+    """Whether stages of several lengths never meet, and most end one epoch before the next."""
+    are_most = 2 * sum(gaps_s == EPOCH_S) > len(gaps_s) > 1
+    return len(set(lengths_s)) > 2 and all(gaps_s) and bool(are_most)
+
+
+def _shows_no_seconds(column: Column) -> bool:
+    if not column.is_clock or column.is_stopwatch:
+        return False
+    return all(clock.time_alone(cell).count(":") == 1 for cell in column.filled)
+
+
 def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
+    """As a dial of 12 hours, by its dates, as a stopwatch with a date, or else without dates."""
     cells, night = column.cells, scoring.night
     shown_s = column.values % DAY_S
     if _starts_again(shown_s, _DIAL_S) and _may_be_a_dial(column) and shown_s.max() >= _DIAL_S:
@@ -97,26 +110,38 @@ def _read_clock(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
     if readings and not _ANONYMISED_DATE.match(cells[0]):
         clock.warn_of_named_zone(cells[0], scoring.file)
         near_s = night.start.timestamp() if night.start else readings[0]
-        reader = clock.Clock(min(readings, key=lambda reading: abs(reading - near_s)))
-        times_s = column.checked(np.array([reader.seconds(cell) for cell in cells]))
-        # The night's date may stay on the rows after midnight.
-        dates = {cell.replace(clock.time_alone(cell), "") for cell in (cells[0], cells[-1])}
-        times_s[times_s < times_s[0]] += DAY_S * (len(dates) == 1 and _starts_again(times_s))
-        if column.role == "end":
-            # The stage that spans midnight may bear the date on which it began.
-            falls = np.diff(times_s, prepend=np.inf)[:-1] < 0
-            times_s[:-1] += DAY_S * (falls & (np.diff(times_s) >= DAY_S))
+        times_s = _unix_times(column, min(readings, key=lambda reading: abs(reading - near_s)))
         return times_s - times_s[0], night.by_date(times_s[0])
     first_s, times_s = shown_s[column.checked().argmin()], column.values - column.values.min()
-    if _STOPWATCH_DATE.match(cells[0]) and column.role != "clock":
-        # A zone may have been converted to, or only added.
-        either_s = {first_s, (first_s - (clock.split_zone(cells[0])[1] or 0)) % DAY_S}
-        room_s = night.length_s + EPOCH_S - times_s.max()
-        early_s = sorted(each for each in either_s if each < _USUAL_LENGTH_S)
-        if fitting_s := [each for each in early_s if each < room_s] or early_s:
-            scoring.or_later_s = fitting_s[-1] - fitting_s[0]
-            return times_s, {ELAPSED: fitting_s[0]}
+    if starts_s := _stopwatch_starts(column, first_s, night.length_s + EPOCH_S - times_s.max()):
+        scoring.or_later_s = starts_s[-1] - starts_s[0]
+        return times_s, {ELAPSED: starts_s[0]}
     return times_s, _undated(column, first_s, times_s.max(), scoring)
+
+
+def _unix_times(column: Column, first_s: float) -> Floats:
+    """Dated cells, from one that means `first_s`. Dates that did not turn at midnight do so."""
+    cells, reader = column.cells, clock.Clock(first_s)
+    times_s = column.checked(np.array([reader.seconds(cell) for cell in cells]))
+    dates = {cell.replace(clock.time_alone(cell), "") for cell in (cells[0], cells[-1])}
+    if len(dates) == 1 and _starts_again(times_s):
+        # The night's date has stayed on the rows after midnight.
+        times_s[times_s < times_s[0]] += DAY_S
+    if column.role == "end":
+        # The stage that spans midnight may bear the date on which it began.
+        falls = np.diff(times_s, prepend=np.inf)[:-1] < 0
+        times_s[:-1] += DAY_S * (falls & (np.diff(times_s) >= DAY_S))
+    return times_s
+
+
+def _stopwatch_starts(column: Column, first_s: float, room_s: float) -> list[float]:
+    """What the first time can mean as elapsed, in order, if its date is a stopwatch's."""
+    if column.role == "clock" or not _STOPWATCH_DATE.match(cell := column.cells[0]):
+        return []
+    # A zone may have been converted to, or only added.
+    either_s = {first_s, (first_s - (clock.split_zone(cell)[1] or 0)) % DAY_S}
+    early_s = sorted(each for each in either_s if each < _USUAL_LENGTH_S)
+    return [each for each in early_s if each < room_s] or early_s
 
 
 def _starts_again(times_s: Floats, period_s: int = DAY_S) -> bool:
@@ -133,8 +158,10 @@ def _may_be_a_dial(column: Column) -> bool:
 
 def _are_of_day(column: Column, first_s: float, span_s: float, scoring: Scoring) -> bool:
     """Numbers count from midnight if only so do they fit in the recording. Hours often do."""
-    if not first_s or column.role in ("clock", "elapsed") or scoring.form.counts_from_recording:
-        return bool(first_s) and column.role == "clock"
+    if column.role == "clock":
+        return bool(first_s)
+    if not first_s or column.role == "elapsed" or scoring.form.counts_from_recording:
+        return False
     clock_s = scoring.night.by_clock(first_s).get(BY_CLOCK, np.inf)
     latest_s = scoring.night.length_s + EPOCH_S - span_s
     fits_elapsed, is_prompt = first_s <= latest_s, abs(clock_s) < EPOCH_S
