@@ -17,6 +17,7 @@ from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files.clock import local_time
 from somnod.files.forms import recognise, recording_form
+from somnod.files.limits import DAY_S
 from somnod.files.recording import Part, ReadOptions, Recording, Watch
 from somnod.files.recordings.choice import choose, narrowed, read_microvolts, rows_of
 from somnod.files.recordings.joining import end_to_end, into_nights, joined, onsets_s
@@ -166,6 +167,6 @@ def _start(source: Source) -> datetime | None:
     if clock != "time of day":
         return local_time(at_s) if clock == "date" else None
     before_s = max(0, (source.duration_s or 0) - _SAVED_EARLY_S)
-    latest = datetime.fromtimestamp(max(source.file.path.stat().st_mtime - before_s, 2 * 86_400))
+    latest = datetime.fromtimestamp(max(source.file.path.stat().st_mtime - before_s, 2 * DAY_S))
     start = datetime.combine(latest, datetime.min.time()) + timedelta(seconds=at_s)
     return (start - timedelta(days=start > latest)).astimezone()

@@ -48,8 +48,12 @@ def time_column(table: Table, options: ReadOptions) -> Column | None:
         table.file.warn(f"it {fault}, which somnod cannot read, so gaps cannot be found")
     found += [each for each in columns if each.ticks]
     # A package counter rises too, but falls back to its start.
-    if first.only_rises and not is_named_eeg(first.name):
-        found += [first] * (-2 * min(first.steps) <= max(first.numbers) - min(first.numbers))
+    if (
+        first.only_rises
+        and not is_named_eeg(first.name)
+        and -2 * min(first.steps) <= max(first.numbers) - min(first.numbers)
+    ):
+        found.append(first)
     # With nothing better, a sample counter shows the holes.
     found = found or [
         c for c in columns if c.counts_rows and min(c.steps) > 0 and not is_named_eeg(c.name)

@@ -106,7 +106,8 @@ def settle_timing(
     first_stamp = float(sample[STAMP][:100].min())
     unit_s = unix_unit_s(first_stamp) or unit_s
     readings = measure((sample[STAMP] - first_stamp) * (unit_s or 1))
-    falls, rises = (np.sum(sign * np.diff(sample[STAMP]) > 0) for sign in (-1, 1))
+    steps = np.diff(sample[STAMP])
+    falls, rises = np.sum(steps < 0), np.sum(steps > 0)
     is_sortable = readings and sample.shape[1] < _SORTABLE_ROWS
     if falls > 10 * (1 + rises) and not (is_sortable or options.ignore_times):
         raise SomnodError(f"{file} has its latest rows first; sort them by time")
@@ -126,15 +127,8 @@ def settle_timing(
             f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
         )
     if unit_s is None:
-        # Hours begin below 1 too, but as days they give an odd rate.
-        is_fraction = 0 <= first_stamp < 1 and (stated_hz or usual_rate_hz(shown / DAY_S))
-        is_days = shown > 10 * MAX_RATE_HZ and (is_fraction or day_number_s(first_stamp))
-        if shown > 10 * MAX_RATE_HZ and not is_days and 0 <= first_stamp < 1:
-            raise SomnodError(
-                f"{file} has times that are not seconds; give --rate if they are days, or name "
-                "their unit in the header, as in 'time (h)'"
-            )
-        shown /= (unit_s := DAY_S if is_days else _infer_unit_s(file, shown, stated_hz))
+        unit_s = _infer_unit_s(file, shown, first_stamp, stated_hz)
+        shown /= unit_s
     rate_hz, stamp_rate_hz = _rates_hz(file, shown, is_even, stated_hz, options)
     clock_hz = None if options.ignore_times else stamp_rate_hz
     return Timing(
@@ -239,8 +233,20 @@ def _rates_hz(
     )
 
 
-def _infer_unit_s(file: InputFile, rows_per_unit: float, stated_hz: tuple[float, ...]) -> float:
+def _infer_unit_s(
+    file: InputFile, rows_per_unit: float, first_stamp: float, stated_hz: tuple[float, ...]
+) -> float:
     """Seconds, unless only another unit makes sense of the steps."""
+    if rows_per_unit > 10 * MAX_RATE_HZ:
+        if not 0 <= first_stamp < 1:
+            return DAY_S if day_number_s(first_stamp) else 1.0
+        # Hours begin below 1 too, but as days they give an odd rate.
+        if stated_hz or usual_rate_hz(rows_per_unit / DAY_S):
+            return DAY_S
+        raise SomnodError(
+            f"{file} has times that are not seconds; give --rate if they are days, or name "
+            "their unit in the header, as in 'time (h)'"
+        )
     if math.isclose(rows_per_unit, 1, rel_tol=1e-6):
         if stated_hz:
             return 1 / stated_hz[0]
