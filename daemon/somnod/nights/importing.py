@@ -1,8 +1,7 @@
 """Keeping a recording as a stored night."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby, islice
@@ -15,6 +14,7 @@ from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import open_nights
 from somnod.files.stream import InputFile
 from somnod.host.progress import progress
+from somnod.host.quiet import quiet_below
 from somnod.nights.figures import refresh_figures
 from somnod.nights.new_night import new_night
 from somnod.nights.offline import stage_recording
@@ -189,20 +189,9 @@ def _rest(
 def _fingerprint_alone(file: InputFile, reading: ReadOptions, whole: Recording) -> str | None:
     """None for a part that is too short to be a night."""
     # What there is to say of the file was said when its whole night was read.
-    with _silenced("somnod.files"), suppress(SomnodError):
+    with quiet_below(logging.ERROR, "somnod.files"), suppress(SomnodError):
         alone = open_nights([file], reading)[0]
         # By itself a part may be staged from other channels. Only then is it read again.
         is_alike = (alone.montage, alone.labels) == (whole.montage, whole.labels)
         return fingerprint(whole, file) if is_alike and whole.parts[1:] else fingerprint(alone)
     return None
-
-
-@contextmanager
-def _silenced(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)

@@ -1,8 +1,8 @@
 """Reading a data set through the product's own signal path."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from somnod.files.hypnograms import read_hypnogram
 from somnod.files.recording import ReadOptions, Recording
 from somnod.files.recordings import channel_labels, open_recording
 from somnod.host.progress import progress
+from somnod.host.quiet import quiet_below
 from somnod.signal.epochs import cut_epochs
 from somnod.signal.montage import plain_label
 from somnod.stages import EPOCH_SAMPLES, NO_LABEL, Quality, Stage, label_of
@@ -78,16 +79,9 @@ def require_subjects(names: Sequence[str], tracks: Sequence[Track]) -> None:
         )
 
 
-@contextmanager
-def quiet_readers() -> Iterator[None]:
+def quiet_readers() -> AbstractContextManager[None]:
     """The readers name each file's channel, which for a data set is only noise."""
-    logger = logging.getLogger("somnod.files")
-    level = logger.level
-    logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    return quiet_below(logging.WARNING, "somnod.files")
 
 
 def kept_span(labels: Ints) -> slice:
