@@ -27,17 +27,10 @@ from somnod.report.spectrogram import power_density
 from somnod.stages import NO_LABEL, SCORED_STAGES, Stage
 from somnod.staging.head import Personal
 from somnod.store.nights import Status
-from somnod.store.store import Store
 from tests.report.nights import START, adaptation, add_night, noise, spelt
 
 # From 23:10 to 23:50.
 NIGHT = "W" * 20 + "2" * 40 + "W" * 20
-
-
-@pytest.fixture
-def store(state_dir):
-    with Store(state_dir, create=True) as opened:
-        yield opened
 
 
 @pytest.fixture

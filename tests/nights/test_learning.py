@@ -26,15 +26,8 @@ from somnod.nights.scoring_sheet import SHEET_COLUMNS, sheet_in
 from somnod.nights.second_opinion import Opinion
 from somnod.stages import Stage
 from somnod.staging.head import Personal
-from somnod.store.store import Store
 from tests.store.filling import add_night
 from tests.support.commands import somnod
-
-
-@pytest.fixture
-def store(state_dir):
-    with Store(state_dir, create=True) as opened:
-        yield opened
 
 
 @pytest.fixture

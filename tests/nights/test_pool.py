@@ -10,16 +10,9 @@ from somnod.nights.stored_nights import pooled_nights
 from somnod.staging.head import Head, Personal
 from somnod.store.nights import Setup
 from somnod.store.sessions import Kind
-from somnod.store.store import Store
 from tests.store.filling import add_head, add_night
 
 MODEL = SimpleNamespace(identity="0")
-
-
-@pytest.fixture
-def store(state_dir):
-    with Store(state_dir, create=True) as opened:
-        yield opened
 
 
 def pool(store):

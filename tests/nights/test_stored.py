@@ -10,14 +10,7 @@ from somnod.nights.adapt import adapt_after, reset, roll_back
 from somnod.nights.forget import forget
 from somnod.nights.importing import import_recording
 from somnod.runtime.replay_feed import origin_of
-from somnod.store.store import Store
 from tests.support.nights import write_simulated_edf
-
-
-@pytest.fixture
-def store(state_dir):
-    with Store(state_dir, create=True) as opened:
-        yield opened
 
 
 @pytest.fixture
