@@ -2,6 +2,7 @@
 
 import pytest
 
+from somnod.errors import SomnodError
 from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs
 
 LATE = [-1] * 10 + NIGHT[10:]
@@ -104,6 +105,7 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "# 0 (Wake), 1 (Stage 1), 2 (Stage 2), 3 (REM), 4 (Stage 3)",
         "# 0 Wake, 1 N1, 2 N2, 3 REM, 4 N3",
         "# Wake=0 N1=1 N2=2 REM=3 N3=4",
+        "# Wake=0, Non-REM 1=1, Non-REM 2=2, REM=3, NREM 3=4",
     ],
 )
 def test_a_legend_has_many_spellings(read, legend):
@@ -131,6 +133,22 @@ def test_other_titles_do_not_change_a_legend(read, legend, title):
 def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
     assert read([f"# {title}", *map(str, NIGHT)]).labels.tolist() == NIGHT
     assert "does not say what its numbers mean" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [
+        ["W=0 N1=1 N2=2 REM=3 N3=4", "Cycles with REM=2"],
+        ["0 - W, 1 - N1, 2 - N2, 3 - REM, 4 - N3", "Subject 3 M"],
+        ["Wake=0, Drowsy=1, Spindly=2, REM=3, Delta=4"],
+        ["0: Wake, 1: Drowsy, 2: Spindly, 3: REM, 4: Delta"],
+    ],
+)
+def test_a_legend_that_is_not_understood_is_refused(read, titles):
+    lines = [*(f"# {title}" for title in titles), *("01243"[s] for s in NIGHT)]
+    with pytest.raises(SomnodError, match=r"has a legend that.*--coding"):
+        read(lines)
+    assert read(lines, coding="0=W,1=N1,2=N2,3=REM,4=N3").labels.tolist() == NIGHT
 
 
 def test_a_name_before_its_code_may_end_in_sleep(read):

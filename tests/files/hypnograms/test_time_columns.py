@@ -286,11 +286,19 @@ def test_ends_stay_ends_above_an_empty_column_of_notes(read, stage):
     assert read(lines).labels.tolist() == NIGHT
 
 
-def test_a_header_of_ends_is_not_dropped_in_silence(read, caplog):
+def test_a_header_of_ends_is_not_dropped(read):
     lines = ["End of period Phase Type", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
-    read(lines)
-    assert "give --column end=" in caplog.text
+    with pytest.raises(SomnodError, match=r"'End of period Phase Type', that.*--column end=1"):
+        read(lines)
     assert read(lines, column="end=1").labels.tolist() == NIGHT
+
+
+def test_any_other_header_that_does_not_fit_is_a_warning_unless_it_has_a_unit(read, caplog):
+    rows = [f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT)]
+    assert read(["Time of day Stage", *rows]).labels.tolist() == NIGHT
+    assert "'Time of day Stage', that does not fit its columns" in caplog.text
+    with pytest.raises(SomnodError, match="does not fit its columns"):
+        read(["Time into night (min) Stage", *(f"{o / 60} {NAMES[s]}" for o, s in epochs(NIGHT))])
 
 
 @pytest.mark.parametrize("spelled", [at, str], ids=["clock", "seconds"])

@@ -83,22 +83,27 @@ def test_epochs_are_read_when_the_times_beside_them_are_left_out(read):
     assert read(lines, count=90, column="ignore=start_time").labels.tolist() == [-1, *LABELS[1:]]
 
 
-@pytest.mark.parametrize(
-    ("header", "row", "problem"),
-    [
-        ("start_epoch,Start,duration", lambda at, n: (at, at / 2, 30 * n), "do not fit its epochs"),
-        ("start_epoch,Start (min),end_epoch", lambda at, n: (at, at / 2, at + n - 1), "as epochs"),
-    ],
-)
-def test_times_at_odds_with_the_epochs_beside_them_are_refused(read, header, row, problem):
-    lines = [f"stage,{header}", *(",".join(map(str, (s, *row(at, n)))) for s, at, n in RUNS)]
-    with pytest.raises(SomnodError, match=problem) as refusal:
-        read(lines, count=len(LABELS))
-    column = str(refusal.value).split("'")[1]
-    assert read(lines, count=len(LABELS), column=column).labels.tolist() == LABELS
-
-
 def test_an_epochs_length_is_not_its_stages(read):
     rows = [f"{s},{30 * at - 30},30,{n}" for s, at, n in RUNS]
     lines = ["stage,onset,epoch_length,n_epochs", *rows]
     assert read(lines, count=len(LABELS)).labels.tolist() == LABELS
+
+
+@pytest.mark.parametrize("name", ["epoch_length", "Epoch duration (s)"])
+def test_an_epochs_length_does_not_cut_a_list_of_changes_short(read, name):
+    rows = [f"{s},{30 * at - 30},30" for s, at, _ in RUNS]
+    assert read([f"stage,onset,{name}", *rows], count=90).labels.tolist() == LABELS[:75]
+    some = [f"stage,onset,{name}", "W,0,30", "W,90,30", "N1,150,30", "N1,210,30"]
+    assert read(some, count=90).labels.tolist() == [0, -1, -1, 0, -1, 1, -1, 1]
+
+
+def test_a_few_counts_may_rise(read):
+    assert (
+        read(["stage,n_epochs", "W,2", "N1,3", "N2,5"]).labels.tolist() == [0, 0, 1, 1, 1] + [2] * 5
+    )
+
+
+@pytest.mark.parametrize("unit_s", [30, 60])
+def test_durations_have_the_unit_in_which_they_reach_the_next_onset(read, unit_s):
+    rows = [f"{s},{30 * at - 30},{30 * n / unit_s}" for s, at, n in RUNS]
+    assert read(["stage,onset,duration", *rows], count=900).labels.tolist() == LABELS

@@ -272,9 +272,23 @@ def test_rows_far_out_of_order_are_sorted_only_within_a_batch(tmp_path, caplog):
     assert "clock steps back" in caplog.text
 
 
-def test_hours_are_no_fractions_of_a_day(tmp_path):
-    hours = [f"{each:.12f}" for each in (PLACES / 500 / 3600).tolist()]
-    rows = table(hours, SIGNAL)
-    with pytest.raises(SomnodError, match="give --rate if they are days, or name their unit"):
-        read(write(tmp_path / "a", ["time,Fp1", *rows]))
-    assert read(write(tmp_path / "b", ["time (h),Fp1", *rows]))[0].sample_rate_hz == 500
+@pytest.mark.parametrize(
+    ("unit", "unit_s", "rate_hz"),
+    [("h", 3600, 500), ("h", 3600, 600), ("h", 3600, 256), ("min", 60, 100), ("min", 60, 256)],
+)
+def test_hours_and_minutes_need_a_name_or_a_rate(tmp_path, caplog, unit, unit_s, rate_hz):
+    rows = table([f"{each:.12f}" for each in (PLACES / rate_hz / unit_s).tolist()], SIGNAL)
+    named = write(tmp_path / "a", [f"time ({unit}),Fp1", *rows])
+    assert read(named)[0].sample_rate_hz == rate_hz
+    bare = write(tmp_path / "b", ["time,Fp1", *rows])
+    with pytest.raises(SomnodError, match=r"seem not to be seconds; name their unit.*--rate"):
+        read(bare)
+    recording, signal = read(bare, rate_hz=rate_hz)
+    assert (recording.sample_rate_hz, len(signal[0])) == (rate_hz, len(SIGNAL))
+    assert "no unit; taking them as" in caplog.text
+
+
+def test_a_stated_rate_that_fits_no_unit_does_not_make_days(tmp_path):
+    rows = table([f"{each:.12f}" for each in (PLACES / 500 / 3600).tolist()], SIGNAL)
+    with pytest.raises(SomnodError, match="seem not to be seconds"):
+        read(write(tmp_path / "a", ["Sample rate: 250", "time,Fp1", *rows]))

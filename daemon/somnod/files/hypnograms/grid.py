@@ -16,6 +16,8 @@ from somnod.stages import EPOCH_S, NO_LABEL, SCORED_STAGES
 _USUAL_STEPS_S = (30, 20, 5, 1)
 _MATCH_SHARE = 0.1
 _MIN_RUNS = 8
+# Any two units of time differ by more than this.
+_UNIT_RATIO = 15
 
 
 def stages_in_seconds(scoring: Scoring) -> tuple[Rows, str]:
@@ -35,6 +37,7 @@ def stages_in_seconds(scoring: Scoring) -> tuple[Rows, str]:
     _fill_durations(rows, scoring.step_s)
     lengths_s = rows.duration.round(2)
     _check_unit(lengths_s, night_s, file)
+    _check_pace(rows, night_s, file)
     is_even = len(set(lengths_s)) == 1
     return rows, f"steps of {lengths_s[0]:g} s" if is_even else "steps of varying length"
 
@@ -136,3 +139,16 @@ def _check_unit(lengths_s: Floats, night_s: float, file: InputFile) -> None:
             "epoch=NAME or count=NAME"
         )
     check_duration(whole_s / 2, file)
+
+
+def _check_pace(rows: Rows, night_s: float, file: InputFile) -> None:
+    """Beside lengths in seconds, onsets in another unit pile up, or scatter far past the night."""
+    steps_s = np.diff(rows.onset)
+    if len(paces := steps_s[steps_s > 0] / rows.duration[:-1][steps_s > 0]) < 2:
+        return
+    is_scattered = median_low(paces) > _UNIT_RATIO and 0 < 10 * night_s < steps_s.sum()
+    if is_scattered or median_low(paces) < 0.5:
+        raise SomnodError(
+            f"{file} has onsets that do not fit its lengths; name their unit in the header, as in "
+            "'onset (min)', or if the stages follow one another, give --column ignore=NAME"
+        )

@@ -14,6 +14,7 @@ _SCORERS = {
     r"reference|doctor|clinician|person|corrected|reviewed",
 }
 ONSETS = ("clock", "elapsed", "onset", "time")
+LENGTHS = ("end", "duration", "count")
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
     "duration": r"^dur|duration|dauer|length",

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from functools import lru_cache
 from itertools import groupby, pairwise
 
@@ -44,7 +43,7 @@ _LOOSE_ENTRY = re.compile(
     r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
 )
 _NAME_FIRST_ENTRY = re.compile(
-    r"\b((?:stage |non[- ])?\w+(?: sleep)?) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE
+    r"\b((?:stage |(?:non[- ]?|n)rem |non[- ])?\w+(?: sleep)?) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE
 )
 
 
@@ -136,7 +135,7 @@ def parse_coding(coding: str) -> Coding:
     return _UNSCORED_CODES | parsed
 
 
-def coding_in_legend(titles: str, tokens: Iterable[str]) -> Coding:
+def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
     if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
         own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
@@ -144,12 +143,18 @@ def coding_in_legend(titles: str, tokens: Iterable[str]) -> Coding:
         return _UNSCORED_CODES | _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those that the rows use.
-    used = set(filter(is_code, map(plain_name, tokens))) - set(_UNSCORED_CODES)
+    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(_UNSCORED_CODES)
     for entries in _other_styles(titles):
         known = _labelled(entries)
         is_unanimous = known == _labelled(entries[::-1])
         if is_unanimous and len(known) >= 3 and len(used & set(known)) >= min(3, len(used)):
             return _UNSCORED_CODES | known
+        has_every_code = len(used) > 1 and used <= {plain_name(code) for code, _ in entries}
+        if has_every_code and len(known) > 1 and not scoring.form.coding:
+            raise SomnodError(
+                f"{scoring.file} has a legend that contradicts itself, or has names that somnod "
+                f"does not know; give its meaning with --coding, as in {CODINGS['aasm']}"
+            )
     return {}
 
 

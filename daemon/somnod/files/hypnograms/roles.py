@@ -1,7 +1,6 @@
 """What each column of a scoring is for: by its name, its form, `--column` or its values."""
 
 import re
-from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
-from somnod.files.hypnograms.headings import ONSETS, bare_name
+from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.labels import plain_name
+from somnod.files.hypnograms.rivals import ignore_rivals
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.hypnograms.stage_column import stage_column
 from somnod.files.hypnograms.table import Column, Table
@@ -18,8 +18,7 @@ from somnod.stages import EPOCH_S
 
 # `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.
 ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "count", "epoch", "ignore")
-LENGTHS = ("end", "duration", "count")
-_MANY_ROWS = 24
+_FEW_ROWS, _MANY_ROWS = 8, 24
 
 
 def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
@@ -27,10 +26,11 @@ def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
     _correct_names(table)
     for each in filter(None, (scoring.form.columns, chosen)):
         _give(each, table)
-    _ignore_epochs_beside_times(table)
     if not table.having("stage"):
         free = [c for c in table if c.role in (None, "label") or _holds_words(c)]
         stage_column(free, scoring.coding, scoring.file).role = "stage"
+    _ignore_steps(table)
+    ignore_rivals(table)
     _give_by_values(table)
     _find_spans_of_epochs(table, scoring.night.length_s / EPOCH_S)
     _find_epochs_as_times(table)
@@ -45,66 +45,34 @@ def _correct_names(table: Table) -> None:
     for column in table.having("onset"):
         # Beside other times, a latency that does not rise is a delay.
         if bare_name(column.name) == "latency" and table.having(*ONSETS, "epoch")[1:]:
-            column.role = "onset" if _rises(column.values) else "ignore"
+            column.role = "onset" if column.rises else "ignore"
     for column in table.having("time", "epoch"):
         name = bare_name(column.name)
         # Under a bare unit, values that come again and do not rise are lengths.
         is_unit = re.fullmatch("sec(onds)?|min(utes)?|hours|n|epochs|epochs?count", name)
         is_count = re.fullmatch("(n|no|num|number)(of)?epochs", name)
-        if (is_unit and _are_lengths(column.values)) or (is_count and _are_counts(column)):
+        if (is_unit and _are_lengths(column)) or (is_count and _are_counts(column)):
             column.role = "count" if column.role == "epoch" else "duration"
+
+
+def _ignore_steps(table: Table) -> None:
+    """An epoch's length is not a stage's, if that is given too or the rows are changes of stage."""
+    are_changes = bool(table.having(*ONSETS, "epoch")) and not table.stage.repeats
     for column in table.having("duration"):
-        # Beside a stage's own end or length, this is only the step.
-        is_step = bare_name(column.name) == "epochlength" and len(set(column.cells)) == 1
-        column.role = "ignore" if is_step and table.having(*LENGTHS)[1:] else "duration"
-
-
-def _ignore_epochs_beside_times(table: Table) -> None:
-    """A stage's first and last epoch say nothing new where its times are given too."""
-    timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not _is_in_epochs(c)]
-    onsets = [c for c in timed if c.role in ONSETS and c.cells[0] != c.cells[-1]]
-    if not onsets:
-        return
-    at_odds, end = _at_odds_with_epochs(onsets, table), table.first("end")
-    has_lengths = table.having("count", "duration") or any(c.role in LENGTHS for c in timed)
-    if has_lengths or not end:
-        for column in (*at_odds, *filter(_is_in_epochs, table.having(*ONSETS, "end"))):
+        is_step = re.fullmatch("epoch(length|duration)(s|sec)?", bare_name(column.name))
+        if is_step and len(set(column.cells)) == 1 and (are_changes or table.having(*LENGTHS)[1:]):
             column.role = "ignore"
-    elif _is_in_epochs(end) and not onsets[0].is_clock:
-        raise SomnodError(
-            f"{end.file} has onsets as times and ends as epochs; give --column "
-            f"'ignore={onsets[0].title}' if it has first epochs too, or else 'ignore={end.title}'"
-        )
 
 
-def _at_odds_with_epochs(onsets: list[Column], table: Table) -> list[Column]:
-    """The onsets that do not keep pace with the stages' first epochs. At least one must."""
-    if not (epochs := next(filter(_is_in_epochs, table.having(*ONSETS)), None)):
-        return []
-    at_odds = [column for column in onsets if not _keeps_pace(column, epochs)]
-    if at_odds == onsets:
-        raise SomnodError(
-            f"{epochs.file} has times in column {onsets[0].title} that do not fit its epochs; "
-            "name their unit in the header, or give "
-            f"--column 'epoch={epochs.title},ignore={onsets[0].title}'"
-        )
-    return at_odds
-
-
-def _keeps_pace(times: Column, epochs: Column) -> bool:
-    """To within the seconds that a clock may have lost."""
-    unit_s = 1 if times.is_clock else times.stated_unit_s or 1
-    steps_s, counts = unit_s * np.diff(times.values), np.diff(epochs.values)
-    slack_s = 60 if times.is_clock or unit_s > 60 else 4
-    return any(np.mean(abs(steps_s - each_s * counts) >= slack_s) < 0.1 for each_s in (30, 20, 5))
-
-
-def _are_lengths(values: Floats) -> bool:
-    return not (any(values <= 0) or _rises(values)) and len(np.unique(values)) < 0.9 * len(values)
+def _are_lengths(column: Column) -> bool:
+    values = column.values
+    return not (any(values <= 0) or column.rises) and len(np.unique(values)) < 0.9 * len(values)
 
 
 def _are_counts(column: Column) -> bool:
-    return not any(column.values <= 0) and any(np.diff(column.values) <= 0)
+    """A few may rise by chance."""
+    may_be_chance = len(column.values) < _FEW_ROWS and not column.counts_up
+    return not any(column.values <= 0) and (may_be_chance or any(np.diff(column.values) <= 0))
 
 
 def _give(chosen: str, table: Table) -> None:
@@ -163,7 +131,7 @@ def _is_unread_time(cells: list[str], role: str | None) -> bool:
 def _role_shown(column: Column, table: Table) -> str | None:
     """Without a name: a rising column is a time, and the next its duration or its end."""
     values, onset = column.values, table.first(*ONSETS)
-    steps, rises = np.diff(values), _rises(values)
+    steps, rises = np.diff(values), column.rises
     if onset and not table.having(*LENGTHS):
         for role, ends in (
             ("end", values),
@@ -201,7 +169,7 @@ def _role_shown(column: Column, table: Table) -> str | None:
 def _find_spans_of_epochs(table: Table, night_epochs: float) -> None:
     """From 1 to 13 and from 14 to 20 are epochs, if they end where the recording does."""
     onset, end = table.first(*ONSETS), table.first("end")
-    if not (onset and end) or onset.is_clock or onset.stated_unit_s or _is_in_epochs(onset):
+    if not (onset and end) or onset.is_clock or onset.stated_unit_s or onset.is_in_epochs:
         return
     are_whole = not any(onset.values % 1) and any(onset.values % 5)
     if are_whole and any(np.diff(onset.values) % EPOCH_S) and max(end.values) <= night_epochs + 1:
@@ -214,15 +182,10 @@ def _find_spans_of_epochs(table: Table, night_epochs: float) -> None:
         onset.role = "epoch"
 
 
-def _is_in_epochs(column: Column) -> bool:
-    """`Epoch start` and `start of epoch` are times, but `start epoch` is a count."""
-    return re.search("(?<!of)epochs?$", plain_name(column.name)) is not None
-
-
 def _find_epochs_as_times(table: Table) -> None:
     for column in table.having(*ONSETS) or table.having("epoch", "end")[:1]:
-        if column.role != "epoch" and _is_in_epochs(column):
-            if not _counts_up(column) and table.first("end") in (None, column):
+        if column.role != "epoch" and column.is_in_epochs:
+            if not column.counts_up and table.first("end") in (None, column):
                 raise SomnodError(
                     f"{column.file} gives onsets or ends in epochs, in column {column.title}; give "
                     f"them in seconds, or give --column 'epoch={column.title},count=NAME' if "
@@ -233,16 +196,15 @@ def _find_epochs_as_times(table: Table) -> None:
 
 def _find_run_lengths(table: Table, night_epochs: float) -> None:
     """In a list of changes that has no times, the numbers beside the stages must be explained."""
-    stages = table.stage.cells
-    is_list = 10 * sum(before == after for before, after in pairwise(stages)) > len(stages)
-    if is_list or abs(len(stages) - night_epochs) <= 1 or table.having(*ONSETS, "end"):
+    is_list = table.stage.repeats or abs(len(table.stage.cells) - night_epochs) <= 1
+    if is_list or table.having(*ONSETS, "end"):
         return
     numbers = [c for c in table.having(None) if any(c.values > 1) and not any(c.values <= 0)]
     lengths = table.having("duration", "count")
     if any(len(set(each.cells[:-1])) > 1 for each in lengths or numbers):
         # Beside lengths that vary, what counts up is a row's number and not its epoch's.
-        for column in filter(_counts_up, table.having("epoch")):
-            column.role = "ignore"
+        for column in table.having("epoch"):
+            column.role = "ignore" if column.counts_up else "epoch"
     if lengths:
         return
     epoch = table.first("epoch")
@@ -259,15 +221,6 @@ def _find_run_lengths(table: Table, night_epochs: float) -> None:
             f"'count={title}' if they count epochs, 'duration={title}' if they are seconds, "
             f"or 'ignore={title}' if each row is one epoch"
         )
-
-
-def _rises(values: Floats) -> bool:
-    steps = np.diff(values[~np.isnan(values)])
-    return bool(np.sum(steps < 0) <= len(steps) / 10 and steps.sum() > 0)
-
-
-def _counts_up(column: Column) -> bool:
-    return set(np.diff(column.values)) == {1}
 
 
 def _are_steps(lengths: Floats, column: Column) -> bool:

@@ -15,7 +15,7 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
 from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named, scorer_named
-from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
+from somnod.files.hypnograms.labels import Coding, is_stage, label_named, plain_name, stage_named
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.limits import MAX_SCORING_CELLS
 from somnod.files.stream import InputFile
@@ -89,6 +89,25 @@ class Column:
         numbers = (dialect.number(re.sub(r"(?<=\d) ?s(ec)?$", "", cell)) for cell in self.cells)
         return np.array([n if n is not None and math.isfinite(n) else math.nan for n in numbers])
 
+    @property
+    def is_in_epochs(self) -> bool:
+        """`Epoch start` and `start of epoch` are times, but `start epoch` is a count."""
+        return re.search("(?<!of)epochs?$", plain_name(self.name)) is not None
+
+    @property
+    def rises(self) -> bool:
+        steps = np.diff(self.values[~np.isnan(self.values)])
+        return bool(np.sum(steps < 0) <= len(steps) / 10 and steps.sum() > 0)
+
+    @property
+    def counts_up(self) -> bool:
+        return set(np.diff(self.values)) == {1}
+
+    @property
+    def repeats(self) -> bool:
+        """Stages do in a list of steps, and not in a list of changes."""
+        return 10 * sum(one == other for one, other in pairwise(self.cells)) > len(self.cells)
+
     def follows(self, ends: Floats) -> bool:
         """Whether most of these times are where the row before `ends`."""
         return bool(2 * np.sum(ends[:-1] == self.values[1:]) > len(ends))
@@ -118,8 +137,13 @@ class Table(list[Column]):
         return self.having("stage")[0]
 
 
-def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring) -> Table:
-    """The columns below the titles. `header` is the form's own, if it has one."""
+def find_table(
+    rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring, is_chosen: bool
+) -> Table:
+    """The columns below the titles. `header` is the form's own, if it has one.
+
+    Where a column `is_chosen` by the user, a header need not be understood.
+    """
     file, rows = scoring.file, [row for row in rows if header is None or row.number > header.number]
     width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
     first = next((at for at, row in enumerate(rows) if _is_data(row, width, scoring.coding)), None)
@@ -143,8 +167,8 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
     is_longer = set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
-        if "end" in roles and "onset" not in roles:
-            file.warn("its header does not fit its columns; if they hold ends, give --column end=N")
+        if any(roles) and not is_chosen:
+            _object_to_header(names.cells, file)
         names = Line(0, [])
     width = max(width, len(names.cells))
     if not rows:
@@ -157,6 +181,16 @@ def find_table(rows: list[Line], header: Line | None, dialect: Dialect, scoring:
 
     table = table_of(_without_other_kinds(rows))
     return table_of(table[0].rows[::-1]) if _is_newest_first(table) else table
+
+
+def _object_to_header(words: list[str], file: InputFile) -> None:
+    """Values alone show most roles, but not that times are ends, nor their unit."""
+    roles, header = set(map(role_named, words)), " ".join(words)
+    fault = f"has a header, {header[:60]!r}, that does not fit its columns"
+    remedy = "take the spaces out of its names, or give roles by number, as in --column end=1"
+    if ("end" in roles and "onset" not in roles) or (clock.seconds_per_unit(header) or 1) != 1:
+        raise SomnodError(f"{file} {fault}; {remedy}")
+    file.warn(f"it {fault}, so they are read by their values; if that is wrong, {remedy}")
 
 
 def _without_other_kinds(rows: list[Line]) -> list[Line]:

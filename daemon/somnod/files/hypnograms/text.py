@@ -62,7 +62,7 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     lines = [(at, line) for at, line in lines if not _is_comment(line)]
     dialect, rows = _split(lines, header_at or 0, scoring)
     header = next((row for row in rows if row.number - 1 == header_at), None)
-    table = find_table(rows, header, dialect, scoring)
+    table = find_table(rows, header, dialect, scoring, chosen is not None)
     give_roles(table, chosen, scoring)
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None
@@ -117,7 +117,7 @@ def _split(
 
 def _read_titles(titles: str, scoring: Scoring) -> None:
     """Titles and comments may state the coding, the step, the length and the start."""
-    scoring.coding = scoring.coding or coding_in_legend(titles, scoring.rows.token)
+    scoring.coding = scoring.coding or coding_in_legend(titles, scoring)
     if step := _STATED_STEP.search(titles):
         scoring.step_s = scoring.step_s or float(step[1].replace(",", "."))
     claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)

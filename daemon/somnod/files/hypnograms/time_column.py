@@ -29,7 +29,7 @@ def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
         return column.values, {ELAPSED: 0}
     if column.is_clock:
         return _read_clock(column, scoring)
-    values, unit_s, night = column.checked(), _unit_s(column), scoring.night
+    values, unit_s, night = column.checked(), unit_s_of(column), scoring.night
     first_s, times_s = values[0] * unit_s, ((values - values[0]) * unit_s).round(3)
     _check_decimals(column, unit_s)
     if clock.unix_unit_s(values[0]):
@@ -50,12 +50,13 @@ def read_times(column: Column, scoring: Scoring) -> tuple[Floats, Zero]:
 
 
 def read_durations(column: Column, timing: Column | None = None) -> Floats:
-    """They are 0 where a cell is empty. They may be in the unit of the `timing` beside them."""
+    """They are 0 where a cell is empty. An unstated unit may be shown by the `timing`."""
     is_count = column.role == "count" or "epochs" in column.name.casefold()
     unit_s = EPOCH_S if is_count else column.stated_unit_s or 1
-    timing_unit_s = _unit_s(timing) if timing and not timing.is_clock else 1
-    if timing and unit_s == 1 and timing.follows(timing.values + column.values):
-        unit_s = timing_unit_s
+    timing_unit_s = unit_s_of(timing) if timing else 1
+    for each_s in (timing_unit_s, EPOCH_S, 60) if unit_s == 1 else ():
+        if timing and timing.follows(timing.values + column.values * (each_s / timing_unit_s)):
+            unit_s = each_s
     _check_decimals(column, unit_s)
     spelled_s = np.array([clock.length_s(cell) for cell in column.cells], float)
     lengths_s = np.where(np.isnan(spelled_s), column.values * unit_s, spelled_s)
@@ -72,7 +73,7 @@ def durations_between(onset: Column, end: Column) -> Floats:
             f"{end.file} has onsets and ends that are not times of one kind; "
             f"leave one out, as in --column 'ignore={end.title}'"
         )
-    unit_s = 1 if end.is_clock else _unit_s(onset)
+    unit_s = unit_s_of(onset)
     lengths_s = (unit_s * np.nan_to_num(end.checked(may_lack=True) - onset.values)).round(3)
     gaps_s = (unit_s * (onset.values[1:] - end.values[:-1])).round(3)
     if end.is_clock:
@@ -85,6 +86,11 @@ def durations_between(onset: Column, end: Column) -> Floats:
         # Such ends fall short of the next stage.
         lengths_s[:-1] *= gaps_s >= 60
     return lengths_s
+
+
+def epochs_spanned(first: Column, end: Column) -> Floats:
+    """An end is the last epoch of its stage, unless the next stage begins there."""
+    return end.values - first.values + all(end.values[:-1] != first.values[1:])
 
 
 def _end_at_last_epochs(lengths_s: Floats, gaps_s: Floats) -> bool:
@@ -218,8 +224,10 @@ def _check_decimals(column: Column, unit_s: float) -> None:
             )
 
 
-def _unit_s(column: Column) -> float:
+def unit_s_of(column: Column) -> float:
     """What the name says, or the size of Unix times, or days where the steps are so small."""
+    if column.is_clock:
+        return 1
     first, *_ = values = column.values[:200]
     is_days = (
         any(0 < step < 0.004 for step in np.diff(values))

@@ -16,7 +16,12 @@ from somnod.files.hypnograms.labels import is_stage, label_named
 from somnod.files.hypnograms.placing import best_reading
 from somnod.files.hypnograms.scoring import ELAPSED, TOGETHER, Doubt, Rows, Scoring, rows_of
 from somnod.files.hypnograms.table import Column, Table
-from somnod.files.hypnograms.time_column import durations_between, read_durations, read_times
+from somnod.files.hypnograms.time_column import (
+    durations_between,
+    epochs_spanned,
+    read_durations,
+    read_times,
+)
 from somnod.stages import EPOCH_S, NO_LABEL
 
 _MANY_CHANGES = 12
@@ -90,8 +95,7 @@ def _in_sequence(table: Table, scoring: Scoring) -> None:
         scoring.file.warn(f"it starts at epoch {first:.0f}; assuming they count from 1")
     rows.onset = epoch.values - min(first, 1)
     if (end := table.first("end")) and len(rows) > 1 and all(end.values >= epoch.values):
-        # An end is the last epoch of its stage, unless the next stage begins there.
-        rows.duration = end.values - epoch.values + all(end.values[:-1] != epoch.values[1:])
+        rows.duration = epochs_spanned(epoch, end)
         return
     if count or _span(rows.onset) <= 2 * len(rows):
         return

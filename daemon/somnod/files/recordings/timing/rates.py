@@ -44,6 +44,8 @@ _MIN_EQUAL_BURSTS = 4
 _WITHIN_BURST_SHARE = 0.05
 # A sample this short is the whole file, which is sorted as one batch.
 _SORTABLE_ROWS = 30_000
+# Fewer rows for each unit of time are a fast amplifier's second, not a slow one's minute.
+_FEWEST_ROWS_A_MINUTE = 5500
 
 
 @dataclass(frozen=True)
@@ -237,16 +239,8 @@ def _infer_unit_s(
     file: InputFile, rows_per_unit: float, first_stamp: float, stated_hz: tuple[float, ...]
 ) -> float:
     """Seconds, unless only another unit makes sense of the steps."""
-    if rows_per_unit > 10 * MAX_RATE_HZ:
-        if not 0 <= first_stamp < 1:
-            return DAY_S if day_number_s(first_stamp) else 1.0
-        # Hours begin below 1 too, but as days they give an odd rate.
-        if stated_hz or usual_rate_hz(rows_per_unit / DAY_S):
-            return DAY_S
-        raise SomnodError(
-            f"{file} has times that are not seconds; give --rate if they are days, or name "
-            "their unit in the header, as in 'time (h)'"
-        )
+    if rows_per_unit > _FEWEST_ROWS_A_MINUTE:
+        return _long_unit_s(file, rows_per_unit, first_stamp, stated_hz)
     if math.isclose(rows_per_unit, 1, rel_tol=1e-6):
         if stated_hz:
             return 1 / stated_hz[0]
@@ -265,3 +259,31 @@ def _infer_unit_s(
             file.warn(f"its times have no unit; taking them as {name}, so {rate_hz:.4g} Hz")
             return unit_s
     return 1.0
+
+
+def _long_unit_s(
+    file: InputFile, rows_per_unit: float, first_stamp: float, stated_hz: tuple[float, ...]
+) -> float:
+    """Minutes and hours need a stated rate to prove them. Days need a date, or a fitting rate."""
+
+    def fits(unit_s: float, share: float = SNAP_SHARE) -> bool:
+        rate_hz = rows_per_unit / unit_s
+        if not stated_hz:
+            return usual_rate_hz(rate_hz) is not None
+        return any(abs(rate_hz / each - 1) <= share for each in stated_hz)
+
+    is_too_fast = rows_per_unit > 10 * MAX_RATE_HZ
+    if is_too_fast and day_number_s(first_stamp):
+        return DAY_S
+    name, unit_s = ("hours", 3600) if is_too_fast else ("minutes", 60)
+    if stated_hz and fits(unit_s):
+        file.warn(f"its times have no unit; taking them as {name}, which fits its rate")
+        return unit_s
+    if not is_too_fast and (fits(1) or not fits(unit_s)):
+        return 1.0
+    if 0 <= first_stamp < 1 and fits(DAY_S, _BELIEVABLE_SHARE) and not fits(unit_s):
+        return DAY_S
+    raise SomnodError(
+        f"{file} has times that seem not to be seconds; name their unit in the header, as in "
+        "'time (h)', or give the samples a second with --rate, and --ignore-times if need be"
+    )
