@@ -23,15 +23,20 @@ COLUMNS = {
     "timestamp": lambda onset_s, _: int(1000 * (START.timestamp() + onset_s)),
     "duration": lambda _, length_s: length_s,
     "epoch_length": lambda *_: 30,
+    "time_asleep": lambda onset_s, _: 30 * sum(map(bool, NIGHT[: onset_s // 30])),
     # When the scorer, who works four times as fast, gave the label.
     "scored time": lambda onset_s, _: at(600 + onset_s // 4),
 }
+LOOKALIKES = {"epoch_s": COLUMNS["onset"], "slow time": lambda onset_s, _: 2 * onset_s}
 RUNS = list(runs(NIGHT))
 STEPS = [(onset_s, 30, label) for onset_s, label in epochs(NIGHT)]
 
 
 def table(names, rows=RUNS):
-    cells = ([*(COLUMNS[name](*span) for name in names), NAMES[label]] for *span, label in rows)
+    cells = (
+        [*((COLUMNS | LOOKALIKES)[name](*span) for name in names), NAMES[label]]
+        for *span, label in rows
+    )
     return [",".join(map(str, row)) for row in ([*names, "stage"], *cells)]
 
 
@@ -65,6 +70,8 @@ def test_any_mix_of_columns_is_read_rightly_or_refused(tmp_path_factory, names, 
         "start_epoch,onset,duration,scored time",
         "start_sample,start_time,duration",
         "Start Time,onset,duration",
+        "epoch_s,start_time,duration",
+        "onset,duration,time_asleep",
         "Start,start_sample,onset,duration",
     ],
 )
@@ -79,9 +86,7 @@ def test_columns_that_agree_or_are_outvoted_are_read(read, caplog, names, rows):
         ("start_epoch,Start,duration", RUNS, "do not fit its epochs", 1),
         ("epoch,duration,start_sample", RUNS, "do not fit its epochs", 1),
         ("epoch,scored time", STEPS, "do not fit its epochs", 1),
-        ("start_time,scored time,duration", RUNS, "start_time and scored time that disagree", 1),
-        ("Start (min),scored time", STEPS, "scored time and Start .min. that disagree", 3),
-        ("onset,scored time", STEPS, "scored time and onset that disagree", 3),
+        ("onset,slow time", STEPS, "onset and slow time that disagree", 1),
         ("onset,end_epoch", STEPS, "onsets as times and ends as epochs", 1),
     ],
 )
@@ -113,3 +118,40 @@ def test_events_lie_anywhere_in_their_epochs(read):
     rows = [(o, NAMES[s], 30) for o, _, s in STEPS] + [(o + 29, "Arousal", 3) for o, *_ in RUNS]
     lines = [f"{o // 30 + 1},{o},{length_s},{name}" for o, name, length_s in sorted(rows)]
     assert read(["Epoch,Onset,Duration,Event", *lines]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("name", ["start_time", "onset", "Start (min)"])
+def test_times_that_do_not_fall_on_epochs_give_way_with_a_warning(read, caplog, name):
+    assert read(table(["scored time", name], STEPS)).labels.tolist() == NIGHT
+    assert f"taking the times in {name}, not those in scored time" in caplog.text
+
+
+def test_a_pause_that_only_the_clock_shows_is_kept(read, caplog):
+    lines = [f"{at(o + 300 * (o >= 1200))},{o},{NAMES[s]}" for o, _, s in STEPS]
+    labels = read(["Time,Elapsed,Stage", *lines], count=106).labels.tolist()
+    assert labels == NIGHT[:40] + 10 * [-1] + NIGHT[40:]
+    assert "which differ by 5 min" in caplog.text
+
+
+def test_of_two_zones_the_recordings_is_taken(read, caplog):
+    lines = [f"{at(o - 3600)},{at(o)},{NAMES[s]}" for o, _, s in STEPS]
+    assert read(["time_there,time_here,stage", *lines]).labels.tolist() == NIGHT
+    assert "which differ by 1 h" in caplog.text
+
+
+def test_a_clock_may_be_on_some_rows_only(read):
+    lines = [f"{o},{'' if o % 60 else at(o + 60)},{NAMES[s]}" for o, _, s in STEPS]
+    assert read(["Onset,Time,Stage", *lines], count=98).labels.tolist() == [-1, -1, *NIGHT]
+
+
+def test_events_need_no_epoch(read):
+    rows = [(o, o // 30 + 1, NAMES[s], 30) for o, _, s in STEPS]
+    rows += [(o + 9, "", "Arousal", 3) for o, *_ in RUNS]
+    lines = [f"{epoch},{at(o)},{length_s},{name}" for o, epoch, name, length_s in sorted(rows)]
+    assert read(["Epoch,Time,Duration,Event", *lines]).labels.tolist() == NIGHT
+
+
+def test_epochs_may_be_numbered_again_after_some_were_dropped(read):
+    left = [-1 if at % 5 == 2 else label for at, label in enumerate(NIGHT)]
+    lines = [f"{n},{o},30,{NAMES[s]}" for n, (o, s) in enumerate(epochs(left))]
+    assert read(["epoch,onset,duration,stage", *lines]).labels.tolist() == left

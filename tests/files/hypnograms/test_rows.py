@@ -106,6 +106,9 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "# 0 Wake, 1 N1, 2 N2, 3 REM, 4 N3",
         "# Wake=0 N1=1 N2=2 REM=3 N3=4",
         "# Wake=0, Non-REM 1=1, Non-REM 2=2, REM=3, NREM 3=4",
+        "# W: 0, N1: 1, N2: 2, REM: 3, N3: 4",
+        "# {0: 'W', 1: 'N1', 2: 'N2', 3: 'REM', 4: 'N3'}",
+        "# 0=Wake, 1=NREM stage 1, 2=NREM stage 2, 3=REM, 4=NREM stage 3",
     ],
 )
 def test_a_legend_has_many_spellings(read, legend):
@@ -115,7 +118,9 @@ def test_a_legend_has_many_spellings(read, legend):
 @pytest.mark.parametrize(
     "legend", ["0: W, 1: N1, 2: N2, 3: REM, 4: N3", "W=0 N1=1 N2=2 REM=3 N3=4"]
 )
-@pytest.mark.parametrize("title", ["Subject 3 M", "Scorer 1 (MT)", "sub-01-a", "4 cycles, 2 REM"])
+@pytest.mark.parametrize(
+    "title", ["Subject 3 M", "Scorer 1 (MT)", "sub-01-a", "4 cycles, 2 REM", "Cycles with REM=2"]
+)
 def test_other_titles_do_not_change_a_legend(read, legend, title):
     lines = [f"# {legend}", f"# {title}", *("01243"[s] for s in NIGHT)]
     assert read(lines).labels.tolist() == NIGHT
@@ -138,8 +143,9 @@ def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
 @pytest.mark.parametrize(
     "titles",
     [
-        ["W=0 N1=1 N2=2 REM=3 N3=4", "Cycles with REM=2"],
-        ["0 - W, 1 - N1, 2 - N2, 3 - REM, 4 - N3", "Subject 3 M"],
+        ["W=0 N1=1 N2=2", "REM=3 N3=4", "Cycles with REM=2"],
+        ["0 W", "1 N1", "2 N2", "3 REM", "4 N3", "Subject 3 M"],
+        ["Now 0=W, 1=N1, 2=N2, 3=REM, 4=N3", "Was 0=W, 1=N1, 2=N2, 3=N3, 4=REM"],
         ["Wake=0, Drowsy=1, Spindly=2, REM=3, Delta=4"],
         ["0: Wake, 1: Drowsy, 2: Spindly, 3: REM, 4: Delta"],
     ],

@@ -288,17 +288,19 @@ def test_ends_stay_ends_above_an_empty_column_of_notes(read, stage):
 
 def test_a_header_of_ends_is_not_dropped(read):
     lines = ["End of period Phase Type", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
-    with pytest.raises(SomnodError, match=r"'End of period Phase Type', that.*--column end=1"):
+    with pytest.raises(
+        SomnodError, match=r"'End of period Phase Type' does not fit.*--column end=1"
+    ):
         read(lines)
     assert read(lines, column="end=1").labels.tolist() == NIGHT
 
 
-def test_any_other_header_that_does_not_fit_is_a_warning_unless_it_has_a_unit(read, caplog):
-    rows = [f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT)]
-    assert read(["Time of day Stage", *rows]).labels.tolist() == NIGHT
-    assert "'Time of day Stage', that does not fit its columns" in caplog.text
-    with pytest.raises(SomnodError, match="does not fit its columns"):
-        read(["Time into night (min) Stage", *(f"{o / 60} {NAMES[s]}" for o, s in epochs(NIGHT))])
+@pytest.mark.parametrize(
+    "line", ["Time of day Stage", "Scored according to AASM", "End of scoring v2"]
+)
+def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
+    assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
+    assert f"{line!r} does not fit its columns" in caplog.text
 
 
 @pytest.mark.parametrize("spelled", [at, str], ids=["clock", "seconds"])
@@ -321,3 +323,9 @@ def test_ends_without_seconds_reach_the_next_stage(read):
 def test_an_end_after_midnight_may_bear_the_date_of_its_start(read):
     rows = [f"{at(o, '%F')},{at(o + d)},{d},{NAMES[s]}" for o, d, s in runs(NIGHT)]
     assert read(["Date,end_time,duration,stage", *rows]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("part", [",", " "])
+def test_a_stated_end_is_no_header(read, part):
+    rows = (f"{at(o)}{part}{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert read([f"End time{part}00:28:00", *rows]).labels.tolist() == NIGHT

@@ -90,11 +90,24 @@ def test_an_epochs_length_is_not_its_stages(read):
 
 
 @pytest.mark.parametrize("name", ["epoch_length", "Epoch duration (s)"])
-def test_an_epochs_length_does_not_cut_a_list_of_changes_short(read, name):
-    rows = [f"{s},{30 * at - 30},30" for s, at, _ in RUNS]
-    assert read([f"stage,onset,{name}", *rows], count=90).labels.tolist() == LABELS[:75]
-    some = [f"stage,onset,{name}", "W,0,30", "W,90,30", "N1,150,30", "N1,210,30"]
-    assert read(some, count=90).labels.tolist() == [0, -1, -1, 0, -1, 1, -1, 1]
+def test_an_epochs_length_beside_changes_is_asked_about(read, name):
+    lines = [f"stage,onset,{name}", *(f"{s},{30 * at - 30},30" for s, at, _ in RUNS)]
+    with pytest.raises(SomnodError, match="only an epoch's length") as refusal:
+        read(lines)
+    until_next, only_those = str(refusal.value).split("'")[2:5:2]
+    assert read(lines, column=until_next).labels.tolist() == LABELS[:75]
+    assert [each for each in read(lines, column=only_those).labels if each >= 0] == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("every", [30, 60])
+def test_one_epoch_in_every_so_many_is_not_stretched(read, every):
+    lines = ["onset,duration,stage", *(f"{30 * every * at},30,N{at + 1}" for at in range(3))]
+    assert sum(read(lines, count=900).labels >= 0) == 3
+
+
+def test_windows_may_slide(read):
+    rows = (f"{at},30,{EPOCHS[at // 30][0]}" for at in range(0, 30 * 89 + 1, 10))
+    assert read(["onset,duration,stage", *rows], count=90).labels.tolist() == LABELS
 
 
 def test_a_few_counts_may_rise(read):
@@ -107,3 +120,8 @@ def test_a_few_counts_may_rise(read):
 def test_durations_have_the_unit_in_which_they_reach_the_next_onset(read, unit_s):
     rows = [f"{s},{30 * at - 30},{30 * n / unit_s}" for s, at, n in RUNS]
     assert read(["stage,onset,duration", *rows], count=900).labels.tolist() == LABELS
+
+
+def test_minutes_may_stand_beside_a_spreadsheets_days(read):
+    rows = [f"{s},{45355 + (85_170 + 30 * at) / 86_400:.8f},{n / 2}" for s, at, n in RUNS]
+    assert read(["stage,start,duration", *rows]).labels.tolist() == LABELS

@@ -147,8 +147,10 @@ def _check_pace(rows: Rows, night_s: float, file: InputFile) -> None:
     if len(paces := steps_s[steps_s > 0] / rows.duration[:-1][steps_s > 0]) < 2:
         return
     is_scattered = median_low(paces) > _UNIT_RATIO and 0 < 10 * night_s < steps_s.sum()
-    if is_scattered or median_low(paces) < 0.5:
+    # Sliding windows overlap too, but through the whole night.
+    if is_scattered or (median_low(paces) < 0.5 and 2 * steps_s.sum() < (night_s or DAY_S)):
         raise SomnodError(
             f"{file} has onsets that do not fit its lengths; name their unit in the header, as in "
-            "'onset (min)', or if the stages follow one another, give --column ignore=NAME"
+            "'onset (min)', or if the stages follow one another, leave the onsets out with "
+            "--column ignore=NAME"
         )

@@ -17,6 +17,7 @@ ONSETS = ("clock", "elapsed", "onset", "time")
 LENGTHS = ("end", "duration", "count")
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
+    "ignore": r"time(asleep|awake)|total(sleep|wake)time",
     "duration": r"^dur|duration|dauer|length",
     "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta|(to|last)epoch)$|"
     r"(end|stop)(time|s|sec)?$|defin$",

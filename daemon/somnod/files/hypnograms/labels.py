@@ -43,7 +43,8 @@ _LOOSE_ENTRY = re.compile(
     r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
 )
 _NAME_FIRST_ENTRY = re.compile(
-    r"\b((?:stage |(?:non[- ]?|n)rem |non[- ])?\w+(?: sleep)?) ?= ?(-?\d)\b(?![.%])", re.IGNORECASE
+    r"\b((?:stage |(?:non[- ]?|n)rem |non[- ])?\w+(?: sleep)?) ?[=:] ?(-?\d)\b(?![.%:])",
+    re.IGNORECASE,
 )
 
 
@@ -101,7 +102,7 @@ def label_named(text: str) -> int | None:
     bare = _PREFIX.sub("", name)
     if bare == name and is_code(name):
         return None
-    bare = bare.removesuffix("sleep")
+    bare = bare.removesuffix("sleep").replace("remstage", "rem")
     return LABELS.get(bare, _NUMBERED.get(bare) if name.startswith(("s", "f", "e")) else None)
 
 
@@ -137,25 +138,34 @@ def parse_coding(coding: str) -> Coding:
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
+    titles = re.sub(r"['\"{}]", "", titles)
+    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(_UNSCORED_CODES)
+    unclear = SomnodError(
+        f"{scoring.file} has a legend that contradicts itself, or has names that somnod does not "
+        f"know; give its meaning with --coding, as in {CODINGS['aasm']}"
+    )
+    whole = [each for line in titles.splitlines() for each in _legends(line) if used <= set(each)]
+    if any(each[code] != whole[0][code] for each in whole for code in used):
+        raise unclear
     if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
         own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
         loose, name_first = _other_styles(own_lines)
         return _UNSCORED_CODES | _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those that the rows use.
-    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(_UNSCORED_CODES)
-    for entries in _other_styles(titles):
-        known = _labelled(entries)
-        is_unanimous = known == _labelled(entries[::-1])
-        if is_unanimous and len(known) >= 3 and len(used & set(known)) >= min(3, len(used)):
+    for known in _legends(titles) + whole:
+        if len(used & set(known)) >= min(3, len(used)):
             return _UNSCORED_CODES | known
-        has_every_code = len(used) > 1 and used <= {plain_name(code) for code, _ in entries}
-        if has_every_code and len(known) > 1 and not scoring.form.coding:
-            raise SomnodError(
-                f"{scoring.file} has a legend that contradicts itself, or has names that somnod "
-                f"does not know; give its meaning with --coding, as in {CODINGS['aasm']}"
-            )
+    for entries in _other_styles(titles) if len(used) > 1 and not scoring.form.coding else ():
+        if len(_labelled(entries)) > 1 and used <= {plain_name(code) for code, _ in entries}:
+            raise unclear
     return {}
+
+
+def _legends(text: str) -> list[Coding]:
+    """In each style, three entries or more that give no code two meanings."""
+    found = ((_labelled(each), _labelled(each[::-1])) for each in _other_styles(text))
+    return [known for known, backwards in found if len(known) >= 3 and known == backwards]
 
 
 def _other_styles(text: str) -> list[list[tuple[str, str]]]:

@@ -4,25 +4,32 @@ import re
 
 import numpy as np
 
+from somnod.arrays import Floats
+from somnod.durations import length_text
 from somnod.errors import SomnodError
-from somnod.files.hypnograms.headings import LENGTHS, ONSETS
+from somnod.files.clock import unix_unit_s
+from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
+from somnod.files.hypnograms.scoring import BY_CLOCK, Night
 from somnod.files.hypnograms.table import Column, Table
 from somnod.files.hypnograms.time_column import epochs_spanned, unit_s_of
+from somnod.files.limits import DAY_S
 from somnod.signal.epochs import MIN_RATE_HZ
 from somnod.stages import EPOCH_S
 
-_EPOCH_STEPS_S = (30, 20, 5)
-_LISTED_STEPS_S = (*_EPOCH_STEPS_S, 1, 2, 4, 10, 15, 60)
+_STEPS_S = (30, 20, 1, 2, 3, 4, 5, 6, 10, 15, 60)
+_EPOCH_NUMBER = re.compile("epo(ch|que)(n[or]?|num(ber)?|index|idx|id)?")
+_HOUR_S = 3600
 
 
-def ignore_rivals(table: Table) -> None:
-    """Check the onsets against the epochs, or else against the one whose unit is surest."""
+def ignore_rivals(table: Table, night: Night) -> None:
     timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not c.is_in_epochs]
     if not (onsets := [c for c in timed if c.role in ONSETS and c.cells[0] != c.cells[-1]]):
         return
     epochs = _first_epochs(table)
-    for column in _at_odds_with_epochs(onsets, epochs) if epochs else _in_other_units(onsets):
-        column.role = "ignore"
+    kept = _in_pace_with(epochs, onsets) if epochs else onsets
+    kept = _agreeing([each for each in kept if each.rises] or kept[:1], night)
+    for column in onsets:
+        column.role = column.role if column in kept else "ignore"
     end = table.first("end")
     if end and not (table.having("count", "duration") or any(c.role in LENGTHS for c in timed)):
         if not end.is_in_epochs:
@@ -39,65 +46,94 @@ def ignore_rivals(table: Table) -> None:
 
 
 def _first_epochs(table: Table) -> Column | None:
-    """Under a plain `epoch`, a list of changes may only number its rows."""
+    """Under a plain `epoch`, a list of changes or of mixed events may only number its rows."""
+    stages = table.stage
+    is_list = stages.repeats and len(stages.stages) in (0, len(stages.filled))
     found = [each for each in table.having(*ONSETS) if each.is_in_epochs]
     found += [
         each
         for each in table.having("epoch")
-        if re.search("epo(ch|que)", each.name, re.IGNORECASE)
+        if _EPOCH_NUMBER.fullmatch(bare_name(each.name))
         and each.rises
-        and (not each.counts_up or _is_list_of_steps(table))
+        and not unix_unit_s(each.values[0])
+        and (is_list or not each.counts_up)
     ]
     return next(iter(found), None)
 
 
-def _is_list_of_steps(table: Table) -> bool:
-    """Other events between the stages would take a number each, and no time."""
-    stages = table.stage
-    return stages.repeats and len(stages.stages) in (0, len(stages.filled))
+def _in_pace_with(epochs: Column, onsets: list[Column]) -> list[Column]:
+    """If none is, the epochs may have been numbered again after some were dropped."""
+    kept = [c for c in onsets if any(_keep_pace(c, epochs, step_s) for step_s in _STEPS_S)]
+    if kept := kept or [c for c in onsets if c.is_chosen or (epochs.counts_up and _is_on_grid(c))]:
+        return kept
+    ignored = ",".join(f"ignore={each.title}" for each in onsets)
+    raise SomnodError(
+        f"{epochs.file} has times in column {onsets[0].title} that do not fit its epochs; name "
+        f"their unit in the header, or give --column 'epoch={epochs.title},{ignored}' to read "
+        f"the epochs, or 'ignore={epochs.title}' to read the times"
+    )
 
 
-def _at_odds_with_epochs(onsets: list[Column], epochs: Column) -> list[Column]:
-    steps_s = _LISTED_STEPS_S if epochs.counts_up else _EPOCH_STEPS_S
-    at_odds = [c for c in onsets if not any(_keep_pace(c, epochs, each) for each in steps_s)]
-    if at_odds == onsets:
-        ignored = ",".join(f"ignore={each.title}" for each in onsets)
-        raise SomnodError(
-            f"{epochs.file} has times in column {onsets[0].title} that do not fit its epochs; name "
-            f"their unit in the header, or give --column 'epoch={epochs.title},{ignored}' to read "
-            f"the epochs, or 'ignore={epochs.title}' to read the times"
-        )
-    return at_odds
+def _agreeing(onsets: list[Column], night: Night) -> list[Column]:
+    """The surest, and those that say the same. Samples beside seconds are merely of no use."""
 
+    def sureness(column: Column) -> tuple[float, ...]:
+        after_s = night.by_clock(column.values[0]).get(BY_CLOCK, 0) if column.is_clock else 0
+        return _is_on_grid(column), column.is_clock, bool(column.stated_unit_s), -abs(after_s)
 
-def _in_other_units(onsets: list[Column]) -> list[Column]:
-    """Such as samples beside seconds. A column that tells another story is refused."""
-    rising = [each for each in onsets if each.rises]
-    if len(rising) < 2:
-        return [each for each in onsets if rising and each not in rising]
-    surest = max(rising, key=lambda c: (c.is_clock, bool(c.stated_unit_s), _steps_as_stages(c)))
-    at_odds = [each for each in onsets if not _keep_pace(surest, each, unit_s_of(each))]
-    for column in at_odds:
-        is_unit_open = not (column.is_clock or column.stated_unit_s) and unit_s_of(column) == 1
-        if column.rises and not (is_unit_open and _differ_in_unit(surest, column)):
+    surest = max(onsets, key=sureness)
+    kept = [surest]
+    for other in onsets:
+        if other is surest or _differ_in_unit(surest, other):
+            continue
+        choice = f"--column 'onset={surest.title}' or 'onset={other.title}'"
+        if _keep_pace(surest, other, unit_s_of(other)):
+            if not (apart_s := _apart_s(surest, other)):
+                kept.append(other)
+                continue
+            fault = f"differ by {length_text(apart_s)}"
+        elif _is_on_grid(surest) and not _is_on_grid(other):
+            fault = "do not fall on epochs"
+        else:
             raise SomnodError(
-                f"{column.file} has times in columns {surest.title} and {column.title} that "
-                f"disagree; choose with --column 'onset={surest.title}' or 'onset={column.title}'"
+                f"{other.file} has times in columns {surest.title} and {other.title} that "
+                f"disagree; choose with {choice}"
             )
-    return at_odds
+        other.file.warn(
+            f"taking the times in {surest.title}, not those in {other.title}, which {fault}; "
+            f"see {choice}"
+        )
+    return kept
 
 
-def _steps_as_stages(column: Column) -> bool:
-    """Minutes give steps too short to be seconds, and samples too long."""
-    steps_s = unit_s_of(column) * np.diff(column.values)
-    return bool(1 <= np.quantile(steps_s[steps_s > 0], 0.25) < EPOCH_S * MIN_RATE_HZ)
+def _is_on_grid(column: Column) -> bool:
+    """Minutes give steps too short to be seconds of sleep stages, and samples too long."""
+    steps_s = (unit_s_of(column) * np.diff(column.values[~np.isnan(column.values)])).round(1)
+    if not len(steps_s := steps_s[steps_s > 0]) or min(steps_s) >= EPOCH_S * MIN_RATE_HZ:
+        return False
+    return any(np.mean(steps_s % step_s == 0) > 0.5 for step_s in (30, 20))
 
 
 def _differ_in_unit(times: Column, other: Column) -> bool:
+    if other.is_clock or other.stated_unit_s or unit_s_of(other) != 1:
+        return False
     spans = [np.nanmax(each.values) - np.nanmin(each.values) for each in (times, other)]
     unit_s = float(unit_s_of(times) * spans[0] / spans[1])
-    units_s = [unit_s] if unit_s * MIN_RATE_HZ <= 1 else [*_EPOCH_STEPS_S, 60, 3600]
+    units_s = [unit_s] if unit_s * MIN_RATE_HZ <= 1 else [20, 30, 60, _HOUR_S]
     return any(_keep_pace(times, other, each) for each in units_s)
+
+
+def _apart_s(times: Column, other: Column) -> float:
+    """How far two clocks differ, or a pause that only one column shows. Summer time is none."""
+    if not len(lags_s := _lags_s(times, other, unit_s_of(other))):
+        return 0
+    is_of_day = all(
+        each.is_clock and not each.is_stopwatch and each.role != "elapsed" and each.values[0] > 0
+        for each in (times, other)
+    )
+    period_s = DAY_S if is_of_day else _HOUR_S
+    lag_s = (lags_s[-1] - (0 if is_of_day else lags_s[0])) % period_s
+    return apart_s if (apart_s := float(min(lag_s, period_s - lag_s))) >= 60 else 0
 
 
 def _keep_pace(times: Column, other: Column, other_unit_s: float) -> bool:
@@ -105,12 +141,17 @@ def _keep_pace(times: Column, other: Column, other_unit_s: float) -> bool:
 
     An event lies anywhere in its epoch, and a clock or a coarse unit may have lost its seconds.
     """
-    unit_s = unit_s_of(times)
-    is_coarse = times.is_clock or other.is_clock or max(unit_s, other_unit_s) >= 60
+    is_coarse = times.is_clock or other.is_clock or max(unit_s_of(times), other_unit_s) >= 60
     slack_s = 60 if is_coarse else EPOCH_S
-    lags_s = unit_s * np.diff(times.values) - other_unit_s * np.diff(other.values)
-    is_near = abs(lags_s) < slack_s
+    slips_s = np.diff(_lags_s(times, other, other_unit_s))
+    is_near = abs(slips_s) < slack_s
     leaps = np.count_nonzero(~is_near)
-    if leaps > 1 + len(lags_s) / 10 or 2 * leaps >= len(lags_s):
+    if leaps > 1 + len(slips_s) / 10 or 2 * leaps >= max(1, len(slips_s)):
         return False
-    return bool(abs(lags_s[is_near].sum()) < slack_s * (1 + leaps))
+    return bool(abs(slips_s[is_near].sum()) < slack_s * (1 + leaps))
+
+
+def _lags_s(times: Column, other: Column, other_unit_s: float) -> Floats:
+    """In the rows where both have a value."""
+    lags_s = unit_s_of(times) * times.values - other_unit_s * other.values
+    return lags_s[~np.isnan(lags_s)]

@@ -30,7 +30,7 @@ def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
         free = [c for c in table if c.role in (None, "label") or _holds_words(c)]
         stage_column(free, scoring.coding, scoring.file).role = "stage"
     _ignore_steps(table)
-    ignore_rivals(table)
+    ignore_rivals(table, scoring.night)
     _give_by_values(table)
     _find_spans_of_epochs(table, scoring.night.length_s / EPOCH_S)
     _find_epochs_as_times(table)
@@ -56,12 +56,21 @@ def _correct_names(table: Table) -> None:
 
 
 def _ignore_steps(table: Table) -> None:
-    """An epoch's length is not a stage's, if that is given too or the rows are changes of stage."""
-    are_changes = bool(table.having(*ONSETS, "epoch")) and not table.stage.repeats
+    """An epoch's length is not a stage's if that is given too, and may not be between changes."""
     for column in table.having("duration"):
-        is_step = re.fullmatch("epoch(length|duration)(s|sec)?", bare_name(column.name))
-        if is_step and len(set(column.cells)) == 1 and (are_changes or table.having(*LENGTHS)[1:]):
+        is_step = re.match("epoch(len|dur)", bare_name(column.name)) and not column.is_chosen
+        if not is_step or len(set(column.cells)) > 1:
+            continue
+        if table.having(*LENGTHS)[1:]:
             column.role = "ignore"
+        elif not table.stage.repeats and any(
+            len(set(np.diff(each.values))) > 1 for each in table.having(*ONSETS)
+        ):
+            raise SomnodError(
+                f"{column.file} has only an epoch's length beside each change of stage; give "
+                f"--column 'ignore={column.title}' if a stage lasts until the next, or "
+                f"'duration={column.title}' if only those epochs were scored"
+            )
 
 
 def _are_lengths(column: Column) -> bool:
@@ -95,7 +104,7 @@ def _give(chosen: str, table: Table) -> None:
         kind = next((each for each in (ONSETS, LENGTHS) if role in each), (role,))
         for other in table.having(*kind):
             other.role = "ignore"
-        found[0].role = role
+        found[0].role, found[0].is_chosen = role, True
 
 
 def _give_by_values(table: Table) -> None:

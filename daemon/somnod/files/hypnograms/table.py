@@ -3,13 +3,13 @@
 import math
 import re
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
-from somnod.arrays import Floats
+from somnod.arrays import Bools, Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
@@ -54,7 +54,7 @@ class Column:
     ):
         self.at, self.name, self.title = at, name, name[:40] or str(at + 1)
         self.role, self.scorer = role_named(name), scorer_named(name)
-        self.file, self._dialect = file, dialect
+        self.file, self._dialect, self.is_chosen = file, dialect, False
         self.stated_unit_s = None if ":" in name else clock.seconds_per_unit(name)
         self.rows, self.cells = rows, _with_colons([row.cell(at) for row in rows])
         self.sample = self.cells[::every]
@@ -108,9 +108,16 @@ class Column:
         """Stages do in a list of steps, and not in a list of changes."""
         return 10 * sum(one == other for one, other in pairwise(self.cells)) > len(self.cells)
 
-    def follows(self, ends: Floats) -> bool:
+    def where(self, is_kept: Bools) -> "Column":
+        column = Column(
+            self.at, self.name, [*compress(self.rows, is_kept)], self._dialect, self.file
+        )
+        column.role, column.cells = self.role, [*compress(self.cells, is_kept)]
+        return column
+
+    def follows(self, ends: Floats, slack: float = 0) -> bool:
         """Whether most of these times are where the row before `ends`."""
-        return bool(2 * np.sum(ends[:-1] == self.values[1:]) > len(ends))
+        return bool(2 * np.sum(abs(ends[:-1] - self.values[1:]) <= slack) > len(ends))
 
     def checked(self, values: Floats | None = None, may_lack: bool = False) -> Floats:
         """The values, if all were read. A cell that `may_lack` its value is empty, or `n/a`."""
@@ -138,11 +145,11 @@ class Table(list[Column]):
 
 
 def find_table(
-    rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring, is_chosen: bool
+    rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring, has_roles: bool
 ) -> Table:
     """The columns below the titles. `header` is the form's own, if it has one.
 
-    Where a column `is_chosen` by the user, a header need not be understood.
+    Where `--column` `has_roles`, a header need not be understood.
     """
     file, rows = scoring.file, [row for row in rows if header is None or row.number > header.number]
     width = median_low([len(row.cells) for row in rows[len(rows) // 2 :]] or [0])
@@ -167,7 +174,7 @@ def find_table(
     is_longer = set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
-        if any(roles) and not is_chosen:
+        if any(roles) and not has_roles:
             _object_to_header(names.cells, file)
         names = Line(0, [])
     width = max(width, len(names.cells))
@@ -184,13 +191,13 @@ def find_table(
 
 
 def _object_to_header(words: list[str], file: InputFile) -> None:
-    """Values alone show most roles, but not that times are ends, nor their unit."""
-    roles, header = set(map(role_named, words)), " ".join(words)
-    fault = f"has a header, {header[:60]!r}, that does not fit its columns"
+    """Values alone show most roles, but not that times are ends. A line with numbers is a title."""
+    roles, line = {role_named(word) for word in words if word != "to"}, " ".join(words)
+    fault = f"{line[:60]!r} does not fit its columns"
     remedy = "take the spaces out of its names, or give roles by number, as in --column end=1"
-    if ("end" in roles and "onset" not in roles) or (clock.seconds_per_unit(header) or 1) != 1:
-        raise SomnodError(f"{file} {fault}; {remedy}")
-    file.warn(f"it {fault}, so they are read by their values; if that is wrong, {remedy}")
+    if "end" in roles and "onset" not in roles and not re.search(r"\d", line):
+        raise SomnodError(f"{file}: the header {fault}; {remedy}")
+    file.warn(f"{fault}, so is taken as a title; if it is a header, {remedy}")
 
 
 def _without_other_kinds(rows: list[Line]) -> list[Line]:
@@ -291,6 +298,8 @@ def _names(titles: list[Line], width: int, rows: list[Line]) -> list[str]:
     """The header, joined to a row of units below it."""
     units = Line(0, [])
     headers = [row for row in titles[-50:] if len(row.cells) >= width - 1]
+    # `End time,06:00` is a title, and does not make ends of the times below it.
+    headers = [row for row in headers if not any(map(clock.is_time, row.cells))]
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
             names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]

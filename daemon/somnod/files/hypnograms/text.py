@@ -62,7 +62,7 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     lines = [(at, line) for at, line in lines if not _is_comment(line)]
     dialect, rows = _split(lines, header_at or 0, scoring)
     header = next((row for row in rows if row.number - 1 == header_at), None)
-    table = find_table(rows, header, dialect, scoring, chosen is not None)
+    table = find_table(rows, header, dialect, scoring, "=" in (chosen or ""))
     give_roles(table, chosen, scoring)
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None

@@ -54,15 +54,18 @@ def read_durations(column: Column, timing: Column | None = None) -> Floats:
     is_count = column.role == "count" or "epochs" in column.name.casefold()
     unit_s = EPOCH_S if is_count else column.stated_unit_s or 1
     timing_unit_s = unit_s_of(timing) if timing else 1
-    for each_s in (timing_unit_s, EPOCH_S, 60) if unit_s == 1 else ():
-        if timing and timing.follows(timing.values + column.values * (each_s / timing_unit_s)):
-            unit_s = each_s
+    if timing and unit_s == 1:
+        # Every row's 30 is an epoch in seconds, however far apart the scored epochs are.
+        is_open = not column.stated_unit_s and (len(set(column.cells)) > 1 or column.values[0] <= 1)
+        for each_s in (timing_unit_s, EPOCH_S, 60) if is_open else (timing_unit_s,):
+            ends = timing.values + column.values * (each_s / timing_unit_s)
+            unit_s = each_s if timing.follows(ends, slack=0.1 / timing_unit_s) else unit_s
     _check_decimals(column, unit_s)
     spelled_s = np.array([clock.length_s(cell) for cell in column.cells], float)
     lengths_s = np.where(np.isnan(spelled_s), column.values * unit_s, spelled_s)
     lengths_s = np.nan_to_num(column.checked(lengths_s, may_lack=True))
     if timing_unit_s == DAY_S:
-        return np.where(lengths_s < 1, (lengths_s * DAY_S).round(), lengths_s)
+        return np.where(lengths_s < 1, lengths_s * DAY_S, lengths_s).round()
     return lengths_s
 
 

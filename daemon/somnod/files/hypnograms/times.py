@@ -71,10 +71,11 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     clocks = [each for each in clocks if not 0 < times_s[0] == each.values[0]]
     if clocks and not column.is_clock and zero == {ELAPSED: 0}:
         # With both a clock and seconds, the seconds give the onsets and the clock their zero.
-        clock_s, zero = read_times(clocks[0], scoring)
+        is_shown = np.array(clocks[0].cells) != ""
+        clock_s, zero = read_times(clocks[0].where(is_shown), scoring)
         # A clock without seconds is nearest the truth where it has just turned.
-        scoring.lost_seconds = _in_minutes(clock_s) and not _in_minutes(times_s)
-        lead_s = max((clock_s - times_s)[: 12 if scoring.lost_seconds else 1])
+        scoring.lost_seconds = _in_minutes(clock_s) and not _in_minutes(times_s[is_shown])
+        lead_s = max((clock_s - times_s[is_shown])[: 12 if scoring.lost_seconds else 1])
         scoring.zero |= {how: at_s + lead_s for how, at_s in zero.items()}
     scoring.rows.onset = times_s
     return column
