@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from somnod.errors import SomnodError
 from somnod.files.hypnograms import read_hypnogram
-from tests.files.hypnograms.programs import NAMES, NIGHT, START, at, epochs, runs
+from tests.files.hypnograms.programs import NAMES, NIGHT, START, at, epochs, runs, since
 
 COLUMNS = {
     "epoch": lambda onset_s, _: onset_s // 30 + 1,
@@ -133,10 +133,41 @@ def test_a_pause_that_only_the_clock_shows_is_kept(read, caplog):
     assert "which differ by 5 min" in caplog.text
 
 
-def test_of_two_zones_the_recordings_is_taken(read, caplog):
-    lines = [f"{at(o - 3600)},{at(o)},{NAMES[s]}" for o, _, s in STEPS]
-    assert read(["time_there,time_here,stage", *lines]).labels.tolist() == NIGHT
+def test_two_clocks_that_both_fit_are_refused(read):
+    lines = [f"{at(o + 600)},{at(o + 900)},{NAMES[s]}" for o, _, s in STEPS]
+    with pytest.raises(SomnodError, match="time_a and time_b that disagree"):
+        read(["time_a,time_b,stage", *lines], count=900)
+
+
+@pytest.mark.parametrize("late", [0, 80])
+def test_of_two_zones_the_recordings_is_taken(read, caplog, late):
+    lines = [f"{at(o - 3600)},{at(o)},{NAMES[s]}" for o, _, s in STEPS[late:]]
+    assert (
+        read(["time_there,time_here,stage", *lines]).labels.tolist() == late * [-1] + NIGHT[late:]
+    )
     assert "which differ by 1 h" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "stopwatch_s"), [("Time,Elapsed", 0), ("Time,Elapsed", 120), ("Clock,Time", 120)]
+)
+def test_a_clock_places_the_stopwatch_beside_it(read, caplog, header, stopwatch_s):
+    lines = [f"{at(o + 120)},{since(o + stopwatch_s)},{NAMES[s]}" for o, _, s in STEPS]
+    assert read([f"{header},Stage", *lines], count=100).labels.tolist() == 4 * [-1] + NIGHT
+    assert not caplog.text
+
+
+def test_a_time_that_holds_the_next_onset_is_an_end(read):
+    lines = [f"{at(o)},{at(o + d)},{NAMES[s]}" for o, d, s in RUNS[:-1]]
+    assert read(["time_from,time_to,stage", *lines]).labels.tolist() == NIGHT[:-1]
+
+
+def test_rounded_lengths_give_way_to_ends_and_alone_are_refused(read):
+    lines = ["Start,End,Duration,Stage"]
+    lines += [f"{o},{o + d},{round(d / 60)},{NAMES[s]}" for o, d, s in RUNS]
+    assert read(lines).labels.tolist() == NIGHT
+    with pytest.raises(SomnodError, match="unit"):
+        read(lines, column="duration=Duration")
 
 
 def test_a_clock_may_be_on_some_rows_only(read):

@@ -106,7 +106,9 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "# 0 Wake, 1 N1, 2 N2, 3 REM, 4 N3",
         "# Wake=0 N1=1 N2=2 REM=3 N3=4",
         "# Wake=0, Non-REM 1=1, Non-REM 2=2, REM=3, NREM 3=4",
-        "# W: 0, N1: 1, N2: 2, REM: 3, N3: 4",
+        "# W: 0, N1: 1, N2: 2, REM: 3, N3: 4.",
+        "# Legend Wake: 0, N1: 1, N2: 2, Rapid Eye Movement: 3, N3 (SWS): 4",
+        "# {'W': 0, 'Sleep stage 1': 1, 'Sleep stage 2': 2, 'R': 3, 'Sleep stage 3/4': 4}",
         "# {0: 'W', 1: 'N1', 2: 'N2', 3: 'REM', 4: 'N3'}",
         "# 0=Wake, 1=NREM stage 1, 2=NREM stage 2, 3=REM, 4=NREM stage 3",
     ],
@@ -119,7 +121,15 @@ def test_a_legend_has_many_spellings(read, legend):
     "legend", ["0: W, 1: N1, 2: N2, 3: REM, 4: N3", "W=0 N1=1 N2=2 REM=3 N3=4"]
 )
 @pytest.mark.parametrize(
-    "title", ["Subject 3 M", "Scorer 1 (MT)", "sub-01-a", "4 cycles, 2 REM", "Cycles with REM=2"]
+    "title",
+    [
+        "Subject 3 M",
+        "Scorer 1 (MT)",
+        "sub-01-a",
+        "4 cycles, 2 REM",
+        "Cycles with REM=2",
+        "Unscored: 0",
+    ],
 )
 def test_other_titles_do_not_change_a_legend(read, legend, title):
     lines = [f"# {legend}", f"# {title}", *("01243"[s] for s in NIGHT)]
@@ -133,6 +143,8 @@ def test_other_titles_do_not_change_a_legend(read, legend, title):
         "Latencies: N1=2, N2=4, N3=9",
         "Bouts: W=3, N1=4, N2=2, N3=1, REM=2",
         "Wake=0, Non-REM=2, REM=4",
+        "Wake: 1 h, N1: 0 h, N2: 4 h, N3: 2 h, REM: 3 h",
+        "Latency to N1: 2, Latency to N2: 4, Unscored: 0",
     ],
 )
 def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
@@ -143,8 +155,8 @@ def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
 @pytest.mark.parametrize(
     "titles",
     [
-        ["W=0 N1=1 N2=2", "REM=3 N3=4", "Cycles with REM=2"],
-        ["0 W", "1 N1", "2 N2", "3 REM", "4 N3", "Subject 3 M"],
+        ["W=0 N1=1 N2=2", "REM=3 N3=4", "Cycles: REM=2"],
+        ["0 W", "1 N1", "2 N2", "3 REM", "4 N3", "Cycle 2 REM"],
         ["Now 0=W, 1=N1, 2=N2, 3=REM, 4=N3", "Was 0=W, 1=N1, 2=N2, 3=N3, 4=REM"],
         ["Wake=0, Drowsy=1, Spindly=2, REM=3, Delta=4"],
         ["0: Wake, 1: Drowsy, 2: Spindly, 3: REM, 4: Delta"],
@@ -155,6 +167,16 @@ def test_a_legend_that_is_not_understood_is_refused(read, titles):
     with pytest.raises(SomnodError, match=r"has a legend that.*--coding"):
         read(lines)
     assert read(lines, coding="0=W,1=N1,2=N2,3=REM,4=N3").labels.tolist() == NIGHT
+
+
+def test_a_names_last_word_is_not_its_meaning(read):
+    with pytest.raises(SomnodError, match="--coding"):
+        read(["# Wake or artifact: 0, N1: 1, N2: 2, N3: 3, REM: 4", *map(str, NIGHT)])
+
+
+def test_totals_do_not_recode_rows_that_name_stages(read):
+    lines = ["# N2: 3", "# Movement: 2", "# Unscored: 1", *("W123R"[s] for s in NIGHT)]
+    assert read(lines).labels.tolist() == NIGHT
 
 
 def test_a_name_before_its_code_may_end_in_sleep(read):

@@ -296,7 +296,13 @@ def test_a_header_of_ends_is_not_dropped(read):
 
 
 @pytest.mark.parametrize(
-    "line", ["Time of day Stage", "Scored according to AASM", "End of scoring v2"]
+    "line",
+    [
+        "Time of day Stage",
+        "Scored according to AASM",
+        "End of scoring v2",
+        "Hypnogram of the weekend",
+    ],
 )
 def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
     assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT

@@ -75,7 +75,7 @@ def _usual_spacing_s(times_s: Floats) -> float:
 
 def _samples_per_second(rows: Rows) -> float:
     """Durations count samples if most are the same many times the way to the next onset."""
-    if rows.duration.min() < EPOCH_S * MIN_RATE_HZ or not any(steps_s := np.diff(rows.onset)):
+    if rows.duration.min() < EPOCH_S * MIN_RATE_HZ or not any((steps_s := np.diff(rows.onset)) > 0):
         return 1
     rates_hz = (rows.duration[:-1][steps_s > 0] / steps_s[steps_s > 0]).round(3)
     rate_hz = float(median_low(rates_hz))
@@ -142,15 +142,17 @@ def _check_unit(lengths_s: Floats, night_s: float, file: InputFile) -> None:
 
 
 def _check_pace(rows: Rows, night_s: float, file: InputFile) -> None:
-    """Beside lengths in seconds, onsets in another unit pile up, or scatter far past the night."""
-    steps_s = np.diff(rows.onset)
-    if len(paces := steps_s[steps_s > 0] / rows.duration[:-1][steps_s > 0]) < 2:
+    """Onsets and lengths in different units give stages that pile up, or lie far apart."""
+    steps_s, lengths_s = np.diff(rows.onset), rows.duration[:-1]
+    counts = (steps_s > 0) & (lengths_s > 0)
+    if counts.sum() < 2:
         return
-    is_scattered = median_low(paces) > _UNIT_RATIO and 0 < 10 * night_s < steps_s.sum()
+    pace, span_s = median_low(steps_s[counts] / lengths_s[counts]), steps_s.sum()
+    is_sparse = 0 < 10 * night_s < span_s or median_low(lengths_s[counts]) < EPOCH_S / 2
     # Sliding windows overlap too, but through the whole night.
-    if is_scattered or (median_low(paces) < 0.5 and 2 * steps_s.sum() < (night_s or DAY_S)):
+    if (pace > _UNIT_RATIO and is_sparse) or (pace < 0.5 and 2 * span_s < (night_s or DAY_S)):
         raise SomnodError(
-            f"{file} has onsets that do not fit its lengths; name their unit in the header, as in "
+            f"{file} has onsets that do not fit its lengths; name their units in the header, as in "
             "'onset (min)', or if the stages follow one another, leave the onsets out with "
             "--column ignore=NAME"
         )

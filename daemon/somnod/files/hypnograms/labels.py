@@ -15,13 +15,13 @@ Coding = dict[str, int]
 W, N1, N2, N3, REM = range(5)
 _PREFIX = re.compile(r"^((sleep|schlaf)?(stage|stade|stadium|fase|estadio)s?|sleep(?=[snrum]))")
 # Rechtschaffen and Kales' stages 3 and 4 are both N3.
-_NUMBERED = {"0": W, "1": N1, "2": N2, "3": N3, "4": N3}
+_NUMBERED = {"0": W, "1": N1, "2": N2, "3": N3, "4": N3, "34": N3}
 _NAMES = {
     W: "w wk wake awake wakefulness waking eveil veille wach vigilia veglia wakker s0 n0",
     N1: "n1 s1 nrem1 nonrem1 nr1",
     N2: "n2 s2 nrem2 nonrem2 nr2",
-    N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 sws deep",
-    REM: "r rem sp paradoxal",
+    N3: "n3 s3 nrem3 nonrem3 nr3 n4 s4 nrem4 nonrem4 nr4 n34 s34 n3n4 s3s4 sws slowwave deep",
+    REM: "r rem rapideyemovement sp paradoxal",
     NO_LABEL: "? ?? m mt mvt move movement movementtime u uns unscored notscored nostage unknown "
     "undefined indeterminate a art artefact artifact na nan none null",
 }
@@ -43,7 +43,8 @@ _LOOSE_ENTRY = re.compile(
     r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
 )
 _NAME_FIRST_ENTRY = re.compile(
-    r"\b((?:stage |(?:non[- ]?|n)rem |non[- ])?\w+(?: sleep)?) ?[=:] ?(-?\d)\b(?![.%:])",
+    r"\b(?:(?:legend|coding|codes|key|where|with) )?([^\W\d][^,;:=\n]{0,40}?) ?[=:] ?(-?\d)\b"
+    r"(?![.,:]\d| ?(?:%|(?:h|hours?|min|minutes?|s|epochs?)\b))",
     re.IGNORECASE,
 )
 
@@ -102,7 +103,7 @@ def label_named(text: str) -> int | None:
     bare = _PREFIX.sub("", name)
     if bare == name and is_code(name):
         return None
-    bare = bare.removesuffix("sleep").replace("remstage", "rem")
+    bare = re.sub("(?<=rem)(sleep)?stage|sleep$", "", bare)
     return LABELS.get(bare, _NUMBERED.get(bare) if name.startswith(("s", "f", "e")) else None)
 
 
@@ -152,12 +153,16 @@ def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
         loose, name_first = _other_styles(own_lines)
         return _UNSCORED_CODES | _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
-    # and its codes are those that the rows use.
+    # and its codes are those of rows that name no stage.
+    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
+        return {}
     for known in _legends(titles) + whole:
         if len(used & set(known)) >= min(3, len(used)):
             return _UNSCORED_CODES | known
     for entries in _other_styles(titles) if len(used) > 1 and not scoring.form.coding else ():
-        if len(_labelled(entries)) > 1 and used <= {plain_name(code) for code, _ in entries}:
+        if len(set(_labelled(entries).values()) - {NO_LABEL}) > 1 and used <= {
+            plain_name(code) for code, _ in entries
+        }:
             raise unclear
     return {}
 
@@ -165,7 +170,11 @@ def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
 def _legends(text: str) -> list[Coding]:
     """In each style, three entries or more that give no code two meanings."""
     found = ((_labelled(each), _labelled(each[::-1])) for each in _other_styles(text))
-    return [known for known, backwards in found if len(known) >= 3 and known == backwards]
+    return [
+        known
+        for known, backwards in found
+        if len(known) >= 3 and len(set(known.values()) - {NO_LABEL}) > 1 and known == backwards
+    ]
 
 
 def _other_styles(text: str) -> list[list[tuple[str, str]]]:
@@ -173,7 +182,10 @@ def _other_styles(text: str) -> list[list[tuple[str, str]]]:
 
 
 def _labelled(entries: list[tuple[str, str]]) -> Coding:
-    return {plain_name(c): label for c, name in entries if (label := label_named(name)) is not None}
+    labels = ((code, label_named(re.sub(r"(?<=\w) \(.*", "", name))) for code, name in entries)
+    known = [(plain_name(code), label) for code, label in labels if label is not None]
+    # Beside `Wake=0`, `Unscored: 0` is a count.
+    return dict(sorted(known, key=lambda each: each[1] != NO_LABEL))
 
 
 def _inferred_coding(names: list[str], has_named_stages: bool, file: InputFile) -> Coding:

@@ -1,13 +1,14 @@
 """Several columns that say when each stage begins. Those that are kept agree with one another."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 
 from somnod.arrays import Floats
 from somnod.durations import length_text
 from somnod.errors import SomnodError
-from somnod.files.clock import unix_unit_s
+from somnod.files.clock import split_zone, unix_unit_s
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.scoring import BY_CLOCK, Night
 from somnod.files.hypnograms.table import Column, Table
@@ -22,6 +23,7 @@ _HOUR_S = 3600
 
 
 def ignore_rivals(table: Table, night: Night) -> None:
+    _correct_roles(table, night)
     timed = [c for c in table.having(*ONSETS, *LENGTHS) if c.is_timing and not c.is_in_epochs]
     if not (onsets := [c for c in timed if c.role in ONSETS and c.cells[0] != c.cells[-1]]):
         return
@@ -43,6 +45,18 @@ def ignore_rivals(table: Table, night: Night) -> None:
     # A stage's first and last epoch say nothing more.
     for column in table.having(*ONSETS, "end"):
         column.role = "ignore" if column.is_in_epochs else column.role
+
+
+def _correct_roles(table: Table, night: Night) -> None:
+    """Whatever their names, beside another time an end and a stopwatch show what they are."""
+    for onset, other in permutations([c for c in table.having(*ONSETS) if c.is_timing][:8], 2):
+        is_later = np.mean(other.values > onset.values) > 0.9
+        if is_later and onset.follows(other.values) and not table.having("end"):
+            other.role = "end"
+        elif onset.is_of_day and other.is_of_day and (lag_s := onset.values[0] - other.values[0]):
+            is_elapsed = abs(other.values[0] - _after_start_s(onset, night)) < 60
+            if abs(lag_s) >= 60 and (is_elapsed or not other.values[0]) and other.role != "clock":
+                other.role = "elapsed"
 
 
 def _first_epochs(table: Table) -> Column | None:
@@ -78,23 +92,25 @@ def _agreeing(onsets: list[Column], night: Night) -> list[Column]:
     """The surest, and those that say the same. Samples beside seconds are merely of no use."""
 
     def sureness(column: Column) -> tuple[float, ...]:
-        after_s = night.by_clock(column.values[0]).get(BY_CLOCK, 0) if column.is_clock else 0
-        return _is_on_grid(column), column.is_clock, bool(column.stated_unit_s), -abs(after_s)
+        has_unit = column.is_clock or bool(column.stated_unit_s)
+        return _is_on_grid(column), column.is_of_day, _inside_s(column, night), has_unit
 
     surest = max(onsets, key=sureness)
     kept = [surest]
     for other in onsets:
         if other is surest or _differ_in_unit(surest, other):
             continue
-        choice = f"--column 'onset={surest.title}' or 'onset={other.title}'"
-        if _keep_pace(surest, other, unit_s_of(other)):
-            if not (apart_s := _apart_s(surest, other)):
-                kept.append(other)
-                continue
+        if not _keep_pace(surest, other, unit_s_of(other)):
+            fault, is_settled = "do not fall on epochs", _is_on_grid(surest) > _is_on_grid(other)
+        elif apart_s := _apart_s(surest, other):
             fault = f"differ by {length_text(apart_s)}"
-        elif _is_on_grid(surest) and not _is_on_grid(other):
-            fault = "do not fall on epochs"
+            is_shifted = np.ptp(_lags_s(surest, other, 1)) < 120 or not other.is_of_day
+            is_settled = bool(is_shifted) and sureness(surest)[:3] > sureness(other)[:3]
         else:
+            kept.append(other)
+            continue
+        choice = f"--column 'onset={surest.title}' or 'onset={other.title}'"
+        if not is_settled:
             raise SomnodError(
                 f"{other.file} has times in columns {surest.title} and {other.title} that "
                 f"disagree; choose with {choice}"
@@ -123,16 +139,24 @@ def _differ_in_unit(times: Column, other: Column) -> bool:
     return any(_keep_pace(times, other, each) for each in units_s)
 
 
+def _after_start_s(clock: Column, night: Night) -> float:
+    return night.by_clock(clock.values[0]).get(BY_CLOCK, np.nan)
+
+
+def _inside_s(column: Column, night: Night) -> float:
+    """How much of a clock's span lies in the recording."""
+    if not (column.is_of_day and night.start):
+        return 0
+    return night.overlap_s(_after_start_s(column, night), float(np.ptp(column.values)) + EPOCH_S)
+
+
 def _apart_s(times: Column, other: Column) -> float:
     """How far two clocks differ, or a pause that only one column shows. Summer time is none."""
-    if not len(lags_s := _lags_s(times, other, unit_s_of(other))):
-        return 0
-    is_of_day = all(
-        each.is_clock and not each.is_stopwatch and each.role != "elapsed" and each.values[0] > 0
-        for each in (times, other)
-    )
-    period_s = DAY_S if is_of_day else _HOUR_S
-    lag_s = (lags_s[-1] - (0 if is_of_day else lags_s[0])) % period_s
+    lags_s = _lags_s(times, other, unit_s_of(other))
+    are_zoned = all(split_zone(each.cells[0])[1] is not None for each in (times, other))
+    are_clocks = times.is_of_day and other.is_of_day and not are_zoned
+    period_s = DAY_S if are_clocks else _HOUR_S
+    lag_s = (lags_s[-1] - (0 if are_clocks else lags_s[0])) % period_s
     return apart_s if (apart_s := float(min(lag_s, period_s - lag_s))) >= 60 else 0
 
 

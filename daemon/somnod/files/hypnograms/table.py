@@ -90,6 +90,11 @@ class Column:
         return np.array([n if n is not None and math.isfinite(n) else math.nan for n in numbers])
 
     @property
+    def is_of_day(self) -> bool:
+        """Whether it may be a clock's. A stopwatch's times can look the same."""
+        return self.is_clock and not self.is_stopwatch and self.role != "elapsed"
+
+    @property
     def is_in_epochs(self) -> bool:
         """`Epoch start` and `start of epoch` are times, but `start epoch` is a count."""
         return re.search("(?<!of)epochs?$", plain_name(self.name)) is not None
@@ -117,7 +122,10 @@ class Column:
 
     def follows(self, ends: Floats, slack: float = 0) -> bool:
         """Whether most of these times are where the row before `ends`."""
-        return bool(2 * np.sum(abs(ends[:-1] - self.values[1:]) <= slack) > len(ends))
+        return 2 * self.meetings(ends, slack) > len(ends)
+
+    def meetings(self, ends: Floats, slack: float = 0) -> int:
+        return int(np.sum(abs(ends[:-1] - self.values[1:]) <= slack))
 
     def checked(self, values: Floats | None = None, may_lack: bool = False) -> Floats:
         """The values, if all were read. A cell that `may_lack` its value is empty, or `n/a`."""
@@ -192,10 +200,11 @@ def find_table(
 
 def _object_to_header(words: list[str], file: InputFile) -> None:
     """Values alone show most roles, but not that times are ends. A line with numbers is a title."""
-    roles, line = {role_named(word) for word in words if word != "to"}, " ".join(words)
+    line = " ".join(words)
+    names_end = re.search(r"\b(end|stop|until|finish|offset)", line, re.IGNORECASE)
     fault = f"{line[:60]!r} does not fit its columns"
     remedy = "take the spaces out of its names, or give roles by number, as in --column end=1"
-    if "end" in roles and "onset" not in roles and not re.search(r"\d", line):
+    if names_end and "onset" not in map(role_named, words) and not re.search(r"\d", line):
         raise SomnodError(f"{file}: the header {fault}; {remedy}")
     file.warn(f"{fault}, so is taken as a title; if it is a header, {remedy}")
 

@@ -55,11 +55,7 @@ def read_durations(column: Column, timing: Column | None = None) -> Floats:
     unit_s = EPOCH_S if is_count else column.stated_unit_s or 1
     timing_unit_s = unit_s_of(timing) if timing else 1
     if timing and unit_s == 1:
-        # Every row's 30 is an epoch in seconds, however far apart the scored epochs are.
-        is_open = not column.stated_unit_s and (len(set(column.cells)) > 1 or column.values[0] <= 1)
-        for each_s in (timing_unit_s, EPOCH_S, 60) if is_open else (timing_unit_s,):
-            ends = timing.values + column.values * (each_s / timing_unit_s)
-            unit_s = each_s if timing.follows(ends, slack=0.1 / timing_unit_s) else unit_s
+        unit_s = _unit_that_reaches(column, timing)
     _check_decimals(column, unit_s)
     spelled_s = np.array([clock.length_s(cell) for cell in column.cells], float)
     lengths_s = np.where(np.isnan(spelled_s), column.values * unit_s, spelled_s)
@@ -67,6 +63,20 @@ def read_durations(column: Column, timing: Column | None = None) -> Floats:
     if timing_unit_s == DAY_S:
         return np.where(lengths_s < 1, lengths_s * DAY_S, lengths_s).round()
     return lengths_s
+
+
+def _unit_that_reaches(lengths: Column, timing: Column) -> float:
+    """The timing's own, if in it most reach the next row. Epochs or minutes, if nearly all do."""
+    unit_s = unit_s_of(timing)
+    if timing.follows(timing.values + lengths.values, slack=0.1 / unit_s):
+        return unit_s
+    # Every row's 30 is an epoch in seconds, however far apart the scored epochs are.
+    is_open = not lengths.stated_unit_s and (len(set(lengths.cells)) > 1 or lengths.values[0] <= 1)
+    for each_s in (EPOCH_S, 60) if is_open else ():
+        ends = timing.values + lengths.values * each_s / unit_s
+        if timing.meetings(ends, slack=0.1 / unit_s) > 0.9 * max(2, len(ends) - 1):
+            return each_s
+    return 1
 
 
 def durations_between(onset: Column, end: Column) -> Floats:

@@ -36,6 +36,8 @@ def read_rows(table: Table, scoring: Scoring) -> None:
         return
     if length:
         rows.duration = read_durations(length, column)
+        if end and end is not column and _ends_say_more(column, end, rows):
+            length = None
     staged = rows[[is_stage(token, scoring.coding) for token in rows.token]].view(np.recarray)
     if _lost_seconds(staged, column):
         scoring.rows = _with_seconds(staged, column)
@@ -47,6 +49,12 @@ def read_rows(table: Table, scoring: Scoring) -> None:
         rows.onset -= rows.duration
 
 
+def _ends_say_more(onset: Column, end: Column, rows: Rows) -> bool:
+    """Lengths may be rounded. So may clocks, and then their ends meet too."""
+    reached = np.sum(abs(rows.duration[:-1] - np.diff(rows.onset)) < 1)
+    return bool(onset.meetings(end.values) > reached) and not _in_minutes(rows.onset)
+
+
 def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     """The column of onsets, or else of ends. Its seconds go into the rows."""
     onsets, end = table.having(*ONSETS), table.first("end")
@@ -54,7 +62,8 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     times = [c for c in onsets if c.cells[0] != c.cells[-1]] or onsets or table.having("end")[:1]
     if not times:
         return None
-    clocks = [each for each in times if each.is_clock and not each.is_stopwatch]
+    clocks = [each for each in times if each.is_of_day]
+    clocks += [each for each in times if each.is_clock and each.role == "elapsed"]
     date = next((c for c in table if not c.is_clock and clock.has_date(c.cells[0])), None)
     if date and clocks and not clock.has_date(clocks[0].cells[0]):
         clocks[0].cells = list(map("{} {}".format, date.cells, clocks[0].cells))
@@ -68,8 +77,10 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
             return None
     scoring.zero = zero
     # A clock that shows the very seconds beside it is a stopwatch, and adds nothing.
-    clocks = [each for each in clocks if not 0 < times_s[0] == each.values[0]]
-    if clocks and not column.is_clock and zero == {ELAPSED: 0}:
+    clocks = [
+        each for each in clocks if each is not column and not 0 < times_s[0] == each.values[0]
+    ]
+    if clocks and not column.is_of_day and set(zero) == {ELAPSED}:
         # With both a clock and seconds, the seconds give the onsets and the clock their zero.
         is_shown = np.array(clocks[0].cells) != ""
         clock_s, zero = read_times(clocks[0].where(is_shown), scoring)
