@@ -1,6 +1,6 @@
 import pytest
 
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from tests.support.tracks import simulated_track
 
 

@@ -8,14 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from somnod.adaptation import gate
-from somnod.adaptation.candidates import Tuning, epoch_weights
+from somnod.adaptation.candidates import epoch_weights
 from somnod.adaptation.clusters import Clustering
 from somnod.adaptation.offers import worth_labelling
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.procedure import learn
 from somnod.adaptation.pseudo_labels import spread
+from somnod.adaptation.tuning import Tuning
 from somnod.staging.head import Head, softmax
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from somnod_export.evaluation.staging import stage
 from tests.support.tracks import only, simulated_track
 

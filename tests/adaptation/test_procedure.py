@@ -12,7 +12,7 @@ from somnod.adaptation.refit import refit
 from somnod.adaptation.restraint import restrained
 from somnod.papers import seam
 from somnod.staging.head import Head
-from somnod_export.evaluation.pairs import as_night
+from somnod_export.evaluation.mornings import as_night
 from tests.support.tracks import only, simulated_track
 
 

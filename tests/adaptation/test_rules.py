@@ -7,16 +7,17 @@ import numpy as np
 import pytest
 
 from somnod.adaptation import candidates, gate
-from somnod.adaptation.candidates import Candidate, Tuning, cluster_candidate
+from somnod.adaptation.candidates import Candidate, cluster_candidate
 from somnod.adaptation.clusters import Clustering, cluster_space
 from somnod.adaptation.final import final_probabilities, is_opinion_outlandish
 from somnod.adaptation.hindsight import in_hindsight
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.procedure import adapt_by, judge, learn
 from somnod.adaptation.rehearsal import rehearsed
+from somnod.adaptation.tuning import Tuning
 from somnod.nights.restaging import restage
 from somnod.staging.head import Head, Personal, log_softmax, softmax
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from tests.support.tracks import only, simulated_track
 
 
@@ -179,7 +180,10 @@ def test_the_gates_limits():
 
 
 def test_a_taught_head_has_half_the_say_and_an_opinion_two_fifths():
-    lesson, other = SimpleNamespace(teacher=np.log([[0.5, 0.5]])), np.array([[0.6, 0.4]])
+    lesson, other = (
+        SimpleNamespace(teacher=np.log([[0.5, 0.5]]), tuning=Tuning()),
+        np.array([[0.6, 0.4]]),
+    )
     for said, share in (({"by_taught_head": other}, 0.5), ({"opinion": other}, 0.4)):
         [[one, two]] = final_probabilities(lesson, **said)
         assert np.log(one / two) / np.log(0.6 / 0.4) == pytest.approx(share, abs=0.01)

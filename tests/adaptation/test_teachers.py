@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from somnod.adaptation.candidates import Tuning
 from somnod.adaptation.equaliser import Equaliser
 from somnod.adaptation.final import final_probabilities
 from somnod.adaptation.hindsight import in_hindsight, two_way_inputs
 from somnod.adaptation.procedure import learn
+from somnod.adaptation.tuning import Tuning
 from somnod.staging.head import log_softmax, softmax
 from somnod.staging.levels import FOLDED_COUNT, all_levels
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from somnod_export.evaluation.staging import other_headset, stage
 from tests.support.tracks import only, simulated_track
 

@@ -10,7 +10,7 @@ import pytest
 import somnod_models
 from somnod.errors import SomnodError
 from somnod.staging.catalog import load_model
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from somnod_export.folds import train_two_way_into
 from tests.support.tracks import simulated_track
 

@@ -61,7 +61,9 @@ def test_cross_validation_keeps_subjects_apart(data_set, tmp_path):
 
 
 def test_the_adaptation_ablation(data_set, tmp_path):
-    scores = json.loads(export("evaluate", data_set, "--adaptation", "--json", "--out", tmp_path))
+    text = export("evaluate", data_set, "--adaptation", "--subject", "SC410", "--out", tmp_path)
+    assert "== Settings chosen" in text
+    scores = json.loads((tmp_path / "adaptation.json").read_text())
     assert [pair["nights"] for pair in scores["pairs"]] == [
         ["SC4101E0", "SC4102E0"],
         ["SC4102E0", "SC4101E0"],

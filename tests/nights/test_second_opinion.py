@@ -12,7 +12,7 @@ from somnod.nights import second_opinion
 from somnod.nights.second_opinion import ask_yasa
 from somnod.settings import NightSettings
 from somnod.store.store import Store
-from somnod_export.evaluation.pairs import Morning
+from somnod_export.evaluation.mornings import Morning
 from tests.support.commands import somnod, somnod_json
 from tests.support.tracks import simulated_track
 

@@ -13,30 +13,15 @@ from somnod.adaptation.pseudo_labels import spread, voted, with_labels
 from somnod.adaptation.refit import refit
 from somnod.adaptation.rehearsal import rehearsed
 from somnod.adaptation.restraint import no_surer, restrained
+from somnod.adaptation.tuning import SHIPPED, Tuning
 from somnod.arrays import Floats
 from somnod.stages import NO_LABEL
 from somnod.staging.head import Head
 
 _RESTARTS = 6
-_LABEL_WEIGHTS = (5, 20)
+_MAX_LABEL_BOOST = 4
 _MAX_CORRECTION_WEIGHT = 3
 _MANY_LABELS, _WHOLE_NIGHT_LABELS = 400, 800
-# On the change from the shipped head. Labels are noisier than soft targets.
-_TIE, _LABELLED_TIE = 0.005, 0.03
-_NARROW_FACTOR, _PART_NIGHT_FACTOR = 0.4, 0.7
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """`step` is how far the head goes toward its refit, on a familiar headset with no labels.
-
-    `reach` is how far a cluster's scores may be expected to be off, for the labels to correct.
-    """
-
-    clusters: int = 20
-    vote_weight: float = 0.3
-    step: float = 0.75
-    reach: float = 1.5
 
 
 @dataclass(frozen=True)
@@ -66,9 +51,9 @@ def cluster_candidate(base: Head, pool: Pool, tuning: Tuning) -> Candidate:
 
 
 def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
-    features, weights = pool.features.head_input, _stage_preserving_weights(pool, targets)
+    features, weights = pool.features.head_input, _stage_preserving_weights(pool, targets, tuning)
     wanted, offsets = rehearsed(base.scores(features), targets, pool)
-    tie = float(np.interp(trust_in(pool.labels), [0, 1], [_TIE, _LABELLED_TIE]))
+    tie = float(np.interp(trust_in(pool.labels), [0, 1], [tuning.tie, tuning.labelled_tie]))
     head = base.moved_toward(
         refit(base, features, wanted, weights, tie, offsets), _step(pool, tuning)
     )
@@ -79,13 +64,13 @@ def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
     return no_surer(restrained(head, pool, targets if has_evidence else None), pool)
 
 
-def epoch_weights(pool: Pool) -> Floats:
+def epoch_weights(pool: Pool, tuning: Tuning = SHIPPED) -> Floats:
     """Labelled epochs weigh enough that a fortnight cannot drown them. A few must not rule.
 
     Corrections are the hardest epochs, so weigh more only to make up for the nights without any.
     """
     labelled = max(_MANY_LABELS, int(pool.is_labelled.sum()))
-    weight = np.clip(2 * len(pool.labels) / labelled, *_LABEL_WEIGHTS)
+    weight = tuning.label_weight * np.clip(0.4 * len(pool.labels) / labelled, 1, _MAX_LABEL_BOOST)
     is_corrected = pool.corrections != NO_LABEL
     rarity = (pool.night[-1] + 1) / max(1, len(np.unique(pool.night[is_corrected])))
     return np.select(
@@ -93,9 +78,9 @@ def epoch_weights(pool: Pool) -> Floats:
     )
 
 
-def _stage_preserving_weights(pool: Pool, targets: Floats) -> Floats:
+def _stage_preserving_weights(pool: Pool, targets: Floats, tuning: Tuning) -> Floats:
     """Labels weigh more within their stage. Which stages they name says nothing of the night."""
-    weights = epoch_weights(pool)
+    weights = epoch_weights(pool, tuning)
     return weights * (targets @ ((targets.sum(axis=0) + 1) / (weights @ targets + 1)))
 
 
@@ -109,9 +94,9 @@ def _step(pool: Pool, tuning: Tuning) -> float:
     labelled = has_labels * pool.is_labelled.sum()
     step = np.interp(labelled, [_MANY_LABELS, _WHOLE_NIGHT_LABELS], [tuning.step, 1])
     if not (pool.labels_span_a_night if has_labels else pool.has_whole_night):
-        step *= _NARROW_FACTOR
+        step *= tuning.narrow_factor
     step += (1 - step) * pool.strangeness
-    return float(step * (1 if pool.has_whole_night else _PART_NIGHT_FACTOR))
+    return float(step * (1 if pool.has_whole_night else tuning.part_night_factor))
 
 
 def instability_of(runs: list[Clustering], targets: Floats) -> float:

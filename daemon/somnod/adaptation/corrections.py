@@ -9,15 +9,15 @@ import numpy as np
 from somnod.adaptation.nights import NightData
 from somnod.arrays import Bools, Floats
 
-# Offered epochs are doubtful, yet the teacher is right on most of them.
-_MIN_ANSWER_AGREEMENT = 0.45
 
+def is_answer(night: NightData, teacher: Floats, agreement: float) -> Bools:
+    """Edits of one epoch each, if they often confirm the teacher, as no correction would.
 
-def is_answer(night: NightData, teacher: Floats) -> Bools:
-    """Edits of one epoch each, if they often confirm the teacher, as no correction would."""
+    Offered epochs are doubtful, yet the teacher is right on most of them.
+    """
     rows = np.flatnonzero(night.is_corrected)
     continues = (np.diff(night.indices[rows]) == 1) & (np.diff(night.labels[rows]) == 0)
     is_single = night.is_corrected.copy()
     is_single[rows[1:][continues]] = is_single[rows[:-1][continues]] = False
     confirmed = np.count_nonzero(is_single & (night.labels == teacher.argmax(axis=1)))
-    return is_single & bool(confirmed >= _MIN_ANSWER_AGREEMENT * is_single.sum())
+    return is_single & bool(confirmed >= agreement * is_single.sum())

@@ -7,7 +7,6 @@ from somnod.arrays import Floats
 from somnod.staging.head import softmax
 
 _TAUGHT_SHARE = 0.5
-_OPINION_SHARE = 0.4
 # No second opinion is so sure that it alone can overrule a sure first one.
 _OPINION_FLOOR = 0.01
 _MIN_OPINION_AGREEMENT = 0.4
@@ -21,7 +20,7 @@ def final_probabilities(
     if by_taught_head is not None:
         scores = scores + _TAUGHT_SHARE * (np.log(by_taught_head + 1e-6) - scores)
     if opinion is not None:
-        scores = scores + _OPINION_SHARE * (np.log(opinion + _OPINION_FLOOR) - scores)
+        scores = scores + lesson.tuning.opinion_share * (np.log(opinion + _OPINION_FLOOR) - scores)
     return softmax(scores)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from somnod.adaptation.shares import RARE_GROWTH, RARE_SHARE, shares_of, shift_within
+from somnod.adaptation.tuning import SHIPPED, Tuning
 from somnod.arrays import Bools, Floats
 from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.head import log_softmax, softmax
@@ -12,25 +13,24 @@ from somnod.staging.reference import size_of
 
 # Less sleep than this says too little about what is usual tonight.
 MIN_SLEEP_EPOCHS = 180
-_LIVE_SHARE = 0.25
-# As in the live model, calling an awake person asleep is the worse mistake.
-_WAKE_BIAS = 0.5
 _SHRINKAGE = 0.3
 # What a model without a two-way network makes of the night's own stages.
 _LIKENESS_WEIGHT = 0.2
 _NEIGHBOUR_WEIGHTS = (0.054, 0.245, 0.402, 0.245, 0.054)
 
 
-def in_hindsight(model: Model, embedding: Floats, levels: Floats, live: Floats) -> Floats:
+def in_hindsight(
+    model: Model, embedding: Floats, levels: Floats, live: Floats, tuning: Tuning = SHIPPED
+) -> Floats:
     """Log probabilities `[n, 5]` of a night's good epochs, given the live ones."""
     if np.count_nonzero(live.argmax(axis=1)) < MIN_SLEEP_EPOCHS:
         return live
     if model.two_way is None:
         scores = live + _LIKENESS_WEIGHT * _likeness(embedding, levels, live)
     else:
-        scores = (1 - _LIVE_SHARE) * model.two_way(two_way_inputs(embedding, levels, live))
-        scores += _LIVE_SHARE * live
-        scores[:, label_of(Stage.W)] += _WAKE_BIAS
+        scores = (1 - tuning.live_share) * model.two_way(two_way_inputs(embedding, levels, live))
+        scores += tuning.live_share * live
+        scores[:, label_of(Stage.W)] += tuning.wake_bias
     # Against the night's own sleep, the deepest N2 can pass for N3, and the lightest for REM.
     shares = shares_of(live.argmax(axis=1))
     is_capped = (shares < RARE_SHARE) & np.isin(SCORED_STAGES, [Stage.N3, Stage.REM])

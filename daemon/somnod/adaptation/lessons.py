@@ -12,14 +12,15 @@ from somnod.adaptation.equaliser import MOSTLY_STRANGE, Equaliser, knows_trainin
 from somnod.adaptation.gate import labels_compare_stages
 from somnod.adaptation.hindsight import MIN_SLEEP_EPOCHS, in_hindsight
 from somnod.adaptation.nights import NightData
+from somnod.adaptation.tuning import SHIPPED, Tuning
 from somnod.arrays import Floats, Ints
 from somnod.stages import NO_LABEL
 from somnod.staging.head import Personal, log_softmax
 from somnod.staging.model import Features, Model
 from somnod.staging.stager import Stager
 
-# How steeply a derivation's weight follows its mean log confidence, or its fit to the labels.
-_CONFIDENCE_SLOPE, _LABEL_SLOPE = 9.0, 4.0
+# How steeply a derivation's weight follows its fit to the labels.
+_LABEL_SLOPE = 4.0
 
 
 @dataclass(frozen=True)
@@ -43,19 +44,22 @@ class View:
 class Lesson:
     night: NightData
     views: Sequence[View]
+    tuning: Tuning = SHIPPED
 
     @classmethod
-    def of(cls, model: Model, night: NightData, usual: Personal) -> "Lesson":
+    def of(
+        cls, model: Model, night: NightData, usual: Personal, tuning: Tuning = SHIPPED
+    ) -> "Lesson":
         """`usual` lends its calibration. Without the EEG, the stored features stand in."""
         if (leads_uv := night.lead_signals()) is None:
-            return cls(night, [_stored_view(model, night)])
+            return cls(night, [_stored_view(model, night, tuning)], tuning)
         views = []
         for position, (name, lead_uv) in enumerate(zip(night.derivations, leads_uv, strict=False)):
             if len(rows := np.flatnonzero(~np.isnan(lead_uv[:, 0]))):
                 place = usual.place_of(name, position)
                 known = None if place is None else usual.calibration_at(place, model.level_count)
-                views.append(_view(model, name, rows, lead_uv[rows], known))
-        return cls(night, views)
+                views.append(_view(model, name, rows, lead_uv[rows], known, tuning))
+        return cls(night, views, tuning)
 
     @cached_property
     def teacher(self) -> Floats:
@@ -68,13 +72,14 @@ class Lesson:
         night = self.night
         if not night.corrected:
             return night.labels
-        return np.where(is_answer(night, self._blend(night.scoring)), night.labels, night.scoring)
+        answers = is_answer(night, self._blend(night.scoring), self.tuning.answer_agreement)
+        return np.where(answers, night.labels, night.scoring)
 
     def _blend(self, labels: Ints) -> Floats:
         weights = np.zeros((len(self.night.indices), len(self.views), 1), np.float32)
         scores = np.zeros((*weights.shape[:2], self.views[0].hindsight.shape[1]), np.float32)
         for at, view in enumerate(self.views):
-            weights[view.rows, at] = np.exp(_reliability(view, labels))
+            weights[view.rows, at] = np.exp(_reliability(view, labels, self.tuning))
             scores[view.rows, at] = view.hindsight
         return log_softmax((weights * scores).sum(axis=1) / weights.sum(axis=1))
 
@@ -96,9 +101,9 @@ def usual_of(model: Model, nights: Sequence[NightData]) -> Personal:
     return Personal(model.base_head, calibration, derivations_of(nights))
 
 
-def _reliability(view: View, labels: Ints) -> float:
+def _reliability(view: View, labels: Ints, tuning: Tuning) -> float:
     """A derivation that shows the stages clearly is sure of them, and fits the labels."""
-    reliability = _CONFIDENCE_SLOPE * view.hindsight.max(axis=1).mean()
+    reliability = tuning.confidence_slope * view.hindsight.max(axis=1).mean()
     if labels_compare_stages(labels):
         seen = labels[view.rows]
         fits = view.hindsight[seen != NO_LABEL, seen[seen != NO_LABEL]]
@@ -110,7 +115,12 @@ def _reliability(view: View, labels: Ints) -> float:
 
 
 def _view(
-    model: Model, name: str, rows: Ints, epochs_uv: Floats, calibration: Floats | None
+    model: Model,
+    name: str,
+    rows: Ints,
+    epochs_uv: Floats,
+    calibration: Floats | None,
+    tuning: Tuning,
 ) -> View:
     features, levels, scores = Stager(model).scored(epochs_uv)
     live = unaided = log_softmax(scores)
@@ -125,11 +135,12 @@ def _view(
         if strangeness := equaliser.strangeness:
             equalised, its_levels, scores = Stager(model).scored(equaliser.filtered(epochs_uv))
             seen = (equalised.embedding, its_levels, log_softmax(scores))
-    return View(name, rows, features, levels, unaided, in_hindsight(model, *seen), strangeness)
+    hindsight = in_hindsight(model, *seen, tuning)
+    return View(name, rows, features, levels, unaided, hindsight, strangeness)
 
 
-def _stored_view(model: Model, night: NightData) -> View:
+def _stored_view(model: Model, night: NightData, tuning: Tuning) -> View:
     features, levels = night.features, night.mean_levels(model)
     live = log_softmax(model.base_head.scores(features.head_input))
-    hindsight = in_hindsight(model, features.embedding, levels, live)
+    hindsight = in_hindsight(model, features.embedding, levels, live, tuning)
     return View(night.derivations[0], np.arange(len(live)), features, levels, live, hindsight)

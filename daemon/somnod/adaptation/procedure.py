@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from somnod.adaptation import gate
-from somnod.adaptation.candidates import Candidate, Tuning, cluster_candidate
+from somnod.adaptation.candidates import Candidate, cluster_candidate
 from somnod.adaptation.lessons import Lesson, usual_of
 from somnod.adaptation.nights import NightData
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.summary import Summary, Verdict
+from somnod.adaptation.tuning import SHIPPED, Tuning
 from somnod.arrays import Floats
 from somnod.stages import NO_LABEL
 from somnod.staging.head import Personal
@@ -37,7 +38,7 @@ def adapt(model: Model, nights: Sequence[NightData]) -> Outcome:
     usual = usual_of(
         model, [each for each in nights if each.good_share >= MIN_GOOD_SHARE] or nights
     )
-    return learn([Lesson.of(model, night, usual) for night in nights], usual, Tuning())
+    return learn([Lesson.of(model, night, usual) for night in nights], usual, SHIPPED)
 
 
 def learn(lessons: Sequence[Lesson], usual: Personal, tuning: Tuning) -> Outcome:

@@ -121,10 +121,10 @@ def _accuracy(cases: list[Case], folds: int | None) -> dict[str, Any]:
 
 def _adaptation(cases: list[Case], many_nights: bool) -> dict[str, Any]:
     pairs = night_pairs(cases)
-    tunings = tunings_for(pairs)
+    tunings = tunings_for(cases, pairs)
     scores = score_adaptation(pairs, tunings)
     scores["tunings"] = {subject or "everyone": asdict(each) for subject, each in tunings.items()}
-    scores["final_stages"] = score_final_stages(cases)
+    scores["final_stages"] = score_final_stages(cases, tunings)
     scores["other_headset"] = adaptation_safety.score_other_headset(pairs, tunings)
     scores["missing_stages"] = adaptation_safety.score_missing_stages(pairs)
     if many_nights:

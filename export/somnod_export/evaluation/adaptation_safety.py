@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from somnod.adaptation.candidates import Tuning
 from somnod.adaptation.nights import NightData
-from somnod.adaptation.procedure import learn
+from somnod.adaptation.tuning import Tuning
 from somnod.arrays import Floats
 from somnod.host.progress import progress
 from somnod.nights.stored_nights import RECENT_NIGHTS
@@ -16,7 +15,8 @@ from somnod.papers.seam import adapt
 from somnod.stages import SCORED_STAGES, Stage, label_of
 from somnod.staging.head import Personal
 from somnod_export.data.track import Track
-from somnod_export.evaluation.pairs import Morning, Pair, agreement, as_night
+from somnod_export.evaluation.mornings import Morning, as_night
+from somnod_export.evaluation.pairs import Pair, agreement
 from somnod_export.evaluation.staging import other_headset, percent
 
 _NIGHTS_IN_A_ROW = 60
@@ -32,8 +32,7 @@ def score_other_headset(
     for number, pair in enumerate(progress(pairs, "Other headset")):
         shift = (0.4, -0.4, 0.5, 0.25) if number % 2 else (2.5, 0.4, 1.0, 0.5)
         first, test = (other_headset(track, rng, *shift) for track in (pair.learn, pair.test))
-        morning = Morning.after(pair.model, first)
-        personal = learn([morning.lesson], morning.usual, tunings[first.subject]).personal
+        personal = Morning.after(pair.model, first, tuning=tunings[first.subject]).learnt()
         results = (
             agreement(pair.model, *each) for each in ((pair.test,), (test,), (test, personal))
         )

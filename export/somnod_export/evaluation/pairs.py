@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -10,70 +10,22 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from somnod.adaptation.lessons import Lesson, usual_of
-from somnod.adaptation.nights import NightData
-from somnod.arrays import Floats, Ints
+from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.stages import NO_LABEL
 from somnod.staging.agreement import Agreement
 from somnod.staging.head import Personal
 from somnod.staging.model import Model
 from somnod.staging.stager import Stager
 from somnod_export.data.track import Track
-from somnod_export.evaluation.staging import Staged, side_by_side, stage
+from somnod_export.evaluation.staging import Staged, stage
 from somnod_export.folds import Case
 
 MIN_NIGHT_EPOCHS = 480
 HARM_POINTS = -2
 
 
-def as_night(
-    model: Model, track: Track, personal: Personal | None = None, beside: Track | None = None
-) -> NightData:
-    """The track as the daemon would have stored it, with the expert's labels hidden."""
-    tracks = [track, beside] if beside else [track]
-    good = np.any([each.good for each in tracks], axis=0)
-
-    def signal() -> Floats:
-        return side_by_side(tracks)[good] if beside else track.epochs_uv[good]
-
-    features, levels = Stager(model, personal).run(signal())
-    hidden, names = np.full(len(levels), NO_LABEL), tuple(each.channel for each in tracks)
-    return NightData(
-        track.recording, np.flatnonzero(good), features, levels, hidden, good.mean(), signal, names
-    )
-
-
 def agreement(model: Model, track: Track, personal: Personal | None = None) -> Agreement:
     return Agreement.of(track.labels, stage(model, track.epochs_uv, track.good, personal).labels)
-
-
-@dataclass(frozen=True)
-class Morning:
-    """A night's lesson, which is slow to prepare, to be learnt from in many ways."""
-
-    lesson: Lesson
-    usual: Personal
-    expert: Ints
-
-    @classmethod
-    def after(cls, model: Model, track: Track, beside: Track | None = None) -> "Morning":
-        night = as_night(model, track, beside=beside)
-        usual = usual_of(model, [night])
-        return cls(Lesson.of(model, night, usual), usual, track.labels[night.indices])
-
-    def labelled(self, rows: Any) -> "Morning":
-        """With the expert's labels for these of its good epochs."""
-        labels = np.full(len(self.expert), NO_LABEL)
-        labels[rows] = self.expert[rows]
-        night = replace(self.lesson.night, labels=labels)
-        return replace(self, lesson=replace(self.lesson, night=night))
-
-    def corrected(self, rows: Any) -> "Morning":
-        """With those labels given as the wearer's edits, not as a scoring."""
-        night = self.labelled(rows).lesson.night
-        night = replace(night, corrected=tuple(night.indices[night.labels != NO_LABEL].tolist()))
-        return replace(self, lesson=replace(self.lesson, night=night))
 
 
 @dataclass(frozen=True)
@@ -84,10 +36,6 @@ class Pair:
     learn: Track
     test: Track
     beside: Track | None = None
-
-    @cached_property
-    def morning(self) -> Morning:
-        return Morning.after(self.model, self.learn)
 
     @cached_property
     def _test_features(self) -> dict[bytes, Floats]:

@@ -19,7 +19,8 @@ from somnod.staging.model import Model
 from somnod.staging.stager import Stager
 from somnod_export.data.loading import quiet_readers
 from somnod_export.data.track import Track
-from somnod_export.evaluation.pairs import agreement, as_night
+from somnod_export.evaluation.mornings import as_night
+from somnod_export.evaluation.pairs import agreement
 from somnod_export.evaluation.staging import percent
 from somnod_export.folds import Case
 

@@ -1,5 +1,6 @@
 """An evaluation's figures as text."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -61,7 +62,7 @@ def adaptation_text(scores: dict[str, Any]) -> str:
     start = f"{len(scores['pairs'])} pairs, from {scores['unadapted_percent']} % unadapted"
     parts = [
         records(f"Points gained on the other night ({start})", scores["methods"]),
-        records("Settings, each chosen without that subject", scores["tunings"]),
+        _tunings_text(scores["tunings"]),
         records("Points that the final stages gain on the live", scores["final_stages"]["gains"]),
         records("Full-band nights, accuracy in percent", scores["final_stages"]["full_band"]),
         records("The full method by channel", scores["full_by_channel"]),
@@ -81,3 +82,12 @@ def adaptation_text(scores: dict[str, Any]) -> str:
             )
         )
     return "\n\n".join(parts)
+
+
+def _tunings_text(tunings: dict[str, dict[str, float]]) -> str:
+    rows: list[Sequence[Any]] = [("", "on everyone", "without one subject")]
+    for name, value in tunings["everyone"].items():
+        counts = Counter(each[name] for subject, each in tunings.items() if subject != "everyone")
+        choices = (f"{each:g} ({count})" for each, count in counts.most_common())
+        rows.append((name, value, ", ".join(choices)))
+    return _table("Settings chosen, and for how many subjects", rows)

@@ -1,34 +1,158 @@
-"""Choosing adaptation's settings for each subject from the other subjects alone."""
+"""Choosing adaptation's settings for each subject from the other subjects alone.
 
-from collections.abc import Sequence
+They are chosen a few at a time, each few on the scenarios in which they act. The order is such that
+a round's scenarios are not moved by the settings of a later one.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from somnod.adaptation.candidates import Tuning
-from somnod.adaptation.procedure import learn
+from somnod.adaptation.final import final_probabilities
+from somnod.adaptation.tuning import SHIPPED, Tuning
+from somnod.arrays import Floats
 from somnod.host.progress import progress
-from somnod_export.evaluation.pairs import Pair
+from somnod_export.evaluation import mornings
+from somnod_export.evaluation.final_stages import accuracy_of, opinion_of, whole_nights
+from somnod_export.evaluation.mornings import Morning, Mornings, Scenario
+from somnod_export.evaluation.pairs import Pair, agreement, companion_of
+from somnod_export.evaluation.staging import percent
+from somnod_export.folds import Case
 
-_GRID = [
-    Tuning(step=step, vote_weight=vote)
-    for step, vote in product((0.35, 0.5, 0.75), (0.3, 0.7, 1.2))
-]
+Tunings = dict[str | None, Tuning]
+# Half of what counts as harm, as a stranger may fare worse than anyone seen.
+_BEARABLE_POINTS = 1
 
 
-def tunings_for(pairs: Sequence[Pair]) -> dict[str | None, Tuning]:
-    """By subject; under None, the choice on everyone. A loss counts twice as much as a gain."""
-    subjects = np.array([pair.learn.subject for pair in pairs])
+class Trial(NamedTuple):
+    """`gains` gives the points `[scenarios, tunings]` that one night or pair gains, or NaN."""
+
+    subject: str
+    gains: Callable[[Sequence[Tuning]], Floats]
+
+
+def tunings_for(cases: Sequence[Case], pairs: Sequence[Pair]) -> Tunings:
+    """By subject; under None, the choice on everyone."""
+    nights = whole_nights(cases)
+    subjects = {case.track.subject for case in nights} | {pair.learn.subject for pair in pairs}
+    tunings: Tunings = dict.fromkeys((None, *sorted(subjects)), SHIPPED)
+
+    def on_final_stages(*scenarios: Scenario, **values: Sequence[float]) -> None:
+        trials = [
+            Trial(case.track.subject, partial(_final_gains, case, cases, scenarios))
+            for case in nights
+        ]
+        tunings.update(chosen(tunings, values, trials, losses_twice))
+
+    def on_next_night(*scenarios: Scenario, **values: Sequence[float]) -> None:
+        trials = [
+            Trial(each.learn.subject, partial(_next_gains, each, scenarios)) for each in pairs
+        ]
+        tunings.update(chosen(tunings, values, trials, mean_less_harm))
+
+    steps = (0.5, 0.75, 1)
+    on_final_stages(mornings.HINDSIGHT, live_share=(0, 0.25, 0.5), wake_bias=(0, 0.5, 1))
+    on_next_night(mornings.HINDSIGHT, clusters=(0,), step=steps, tie=(0.001, 0.005, 0.025))
+    on_next_night(mornings.HINDSIGHT, clusters=(10, 20, 40), step=steps, vote_weight=(0.3, 0.7))
+    on_next_night(mornings.ALL_LABELLED, labelled_tie=(0.01, 0.03, 0.1))
+    few_labels = mornings.OFFERED, mornings.RANDOM[0]
+    on_next_night(*few_labels, label_weight=(2, 5, 12), reach=(0.75, 1.5, 3))
+    on_next_night(*mornings.PART_LABELLED, narrow_factor=(0.2, 0.4, 0.7, 1))
+    on_next_night(*mornings.PART_RECORDED, part_night_factor=(0.4, 0.7, 1))
+    on_next_night(*mornings.EDITS, answer_agreement=(0, 0.25, 0.45, 0.7, 1))
+    on_final_stages(mornings.SECOND, mornings.NOISY_SECOND, confidence_slope=(0, 3, 9, 27))
+    full_band = [case for case in nights if case.track.is_full_band]
+    trials = [Trial(case.track.subject, partial(_opinion_gains, case)) for case in full_band]
+    return chosen(tunings, {"opinion_share": (0.2, 0.4, 0.6, 0.8)}, trials, losses_twice)
+
+
+def chosen(
+    so_far: Tunings,
+    values: Mapping[str, Sequence[Any]],
+    trials: Sequence[Trial],
+    worth: Callable[[Floats], Floats],
+) -> Tunings:
+    """Each subject's tuning, with those of these values that served the other subjects best."""
+    subjects = np.array([trial.subject for trial in trials])
     if len(set(subjects)) < 2:
-        return {None: Tuning(), str(subjects[0]): Tuning()}
-    gains = np.array([_gains(pair) for pair in progress(pairs, "Choosing settings")])
-    worth = gains + np.minimum(gains, 0)
+        return so_far
+    changes = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
+    # In a tie, a setting stays as it is.
+    changes.sort(key=lambda change: replace(SHIPPED, **change) != SHIPPED)
+    options = {
+        subject: [replace(so_far[subject], **change) for change in changes]
+        for subject in (None, *subjects.tolist())
+    }
+    tried = list(dict.fromkeys(option for each in options.values() for option in each))
+    gains = np.array(
+        [each.gains(tried) for each in progress(trials, f"Choosing {', '.join(values)}")]
+    )
+    best = {}
+    for subject, its_options in options.items():
+        others = gains[subjects != subject][..., [tried.index(each) for each in its_options]]
+        scenarios = [each[~np.isnan(each[:, 0])] for each in others.swapaxes(0, 1)]
+        if worths := [worth(each) for each in scenarios if len(each)]:
+            best[subject] = changes[np.mean(worths, axis=0).argmax()]
+    # A subject with no trial had no say in the choice on everyone.
     return {
-        subject: _GRID[worth[subjects != subject].mean(axis=0).argmax()]
-        for subject in (None, *sorted(set(subjects.tolist())))
+        subject: replace(tuning, **best.get(subject if subject in options else None, {}))
+        for subject, tuning in so_far.items()
     }
 
 
-def _gains(pair: Pair) -> list[float]:
-    outcomes = (learn([pair.morning.lesson], pair.morning.usual, each) for each in _GRID)
-    return [pair.tested(each.personal).accuracy - pair.tested(None).accuracy for each in outcomes]
+def losses_twice(gains: Floats) -> Floats:
+    return np.asarray((gains + np.minimum(gains, 0)).mean(axis=0))
+
+
+def mean_less_harm(gains: Floats) -> Floats:
+    """A head stages every night to come, so what the worst pair loses counts against the mean."""
+    return np.asarray(gains.mean(axis=0) + np.minimum(0, gains.min(axis=0) + _BEARABLE_POINTS))
+
+
+def _each_morning(
+    night: Mornings,
+    scenarios: Sequence[Scenario],
+    tunings: Sequence[Tuning],
+    gain: Callable[[Morning], float],
+) -> Floats:
+    found = (night.of(*each) for each in product(scenarios, tunings))
+    gains = [gain(morning) if morning else np.nan for morning in found]
+    return np.reshape(gains, (len(scenarios), len(tunings)))
+
+
+def _next_gains(pair: Pair, scenarios: Sequence[Scenario], tunings: Sequence[Tuning]) -> Floats:
+    night, before = Mornings(pair.model, pair.learn, pair.beside), pair.tested(None).accuracy
+    return _each_morning(
+        night,
+        scenarios,
+        tunings,
+        lambda each: percent(pair.tested(each.learnt()).accuracy - before),
+    )
+
+
+def _final_gains(
+    case: Case, cases: Sequence[Case], scenarios: Sequence[Scenario], tunings: Sequence[Tuning]
+) -> Floats:
+    night = Mornings(case.model, case.track, companion_of(case.track, cases))
+    return _each_morning(night, scenarios, tunings, _on_live(case))
+
+
+def _opinion_gains(case: Case, tunings: Sequence[Tuning]) -> Floats:
+    track, model = case
+    if (opinion := opinion_of(track, Morning.after(model, track).lesson)) is None:
+        return np.full((1, len(tunings)), np.nan)
+    night = Mornings(model, track, None)
+    return _each_morning(night, [mornings.HINDSIGHT], tunings, _on_live(case, opinion))
+
+
+def _on_live(case: Case, opinion: Floats | None = None) -> Callable[[Morning], float]:
+    def gain(morning: Morning) -> float:
+        final = final_probabilities(morning.lesson, opinion=opinion)
+        return accuracy_of(case.track, morning.lesson, final) - live
+
+    live = percent(agreement(case.model, case.track).accuracy)
+    return gain

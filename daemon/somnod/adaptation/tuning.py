@@ -1,0 +1,32 @@
+"""The numbers that `somnod-export evaluate --adaptation` chooses, as it does on everyone."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The live model's say in hindsight, and hindsight's lean toward wake.
+    live_share: float = 0.25
+    wake_bias: float = 0.5
+    # How steeply a derivation's weight follows its mean log confidence.
+    confidence_slope: float = 9.0
+    opinion_share: float = 0.4
+    # Edits of single epochs count as a scoring if this share of them confirm the teacher.
+    answer_agreement: float = 0.45
+
+    clusters: int = 20
+    vote_weight: float = 0.3
+    # How far a cluster's scores may be expected to be off, for the labels to correct.
+    reach: float = 1.5
+    label_weight: float = 5.0
+    # On the change from the shipped head. Labels are noisier than soft targets.
+    tie: float = 0.005
+    labelled_tie: float = 0.03
+    # How far the head goes toward its refit, on a familiar headset with no labels.
+    step: float = 0.75
+    # What is left of the step if only part of a night was labelled, or recorded.
+    narrow_factor: float = 0.4
+    part_night_factor: float = 0.7
+
+
+SHIPPED = Tuning()
