@@ -7,11 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from somnod.adaptation.final import final_probabilities
 from somnod.adaptation.tuning import SHIPPED, Tuning
-from somnod_export.evaluation import mornings, tuning
+from somnod_export.evaluation import mornings, tables, tuning
+from somnod_export.evaluation.adaptation import score_adaptation
+from somnod_export.evaluation.adaptation_safety import score_other_headset
+from somnod_export.evaluation.final_stages import score_final_stages
 from somnod_export.evaluation.mornings import Mornings
 from somnod_export.evaluation.pairs import Pair
 from somnod_export.evaluation.tuning import Trial, chosen, losses_twice, mean_less_harm
+from somnod_export.folds import Case
 from tests.support.tracks import simulated_track
 
 STEPS = {"step": (0.5, 0.75, 1)}
@@ -40,10 +45,25 @@ def test_each_subject_gets_what_served_the_others():
     }
 
 
-@given(st.lists(st.lists(st.integers(-9, 9), min_size=3, max_size=3), min_size=4, max_size=4))
-def test_a_subjects_own_gains_never_move_its_choice(gains):
-    one, other, b, c = gains
-    assert steps(a=one, b=b, c=c)["a"] == steps(a=other, b=b, c=c)["a"]
+@given(st.integers(0, 999), st.integers(0, 999))
+def test_a_subjects_own_gains_never_move_its_choice(seed, own_seed):
+    def choice(a_seed):
+        """Over two rounds, in which each pair of values has a gain of its own."""
+
+        def trial(subject, its_seed):
+            def gain(each):
+                rng = np.random.default_rng(
+                    [its_seed, ord(subject), each.clusters, int(4 * each.step)]
+                )
+                return rng.normal(3)
+
+            return Trial(subject, lambda tried: np.array([list(map(gain, tried))]))
+
+        each = [trial("a", a_seed), trial("b", seed), trial("c", seed)]
+        first = chosen(START, STEPS, each, mean_less_harm)
+        return chosen(first, {"clusters": (10, 20, 40)}, each, mean_less_harm)["a"]
+
+    assert choice(seed) == choice(own_seed)
 
 
 def test_a_later_round_keeps_each_subjects_own_earlier_choice():
@@ -118,3 +138,34 @@ def test_a_pairs_trial_scores_the_other_night_and_skips_what_it_lacks(model):
     )
     assert taught > 1 > abs(unmoved)
     assert np.isnan(lacking).all()
+
+
+def test_each_figure_uses_the_subjects_own_settings(model, monkeypatch):
+    monkeypatch.setattr("somnod_export.evaluation.adaptation._SCENARIOS", [mornings.HINDSIGHT])
+    pair, own = Pair(model, simulated_track(0), simulated_track(1)), replace(SHIPPED, tie=0.5)
+    used, learnt = [], mornings.Morning.after.__func__
+
+    def after(cls, *arguments, **named):
+        morning = learnt(cls, *arguments, **named)
+        used.append(morning.lesson.tuning)
+        return morning
+
+    monkeypatch.setattr(mornings.Morning, "after", classmethod(after))
+    score_adaptation([pair], {"sim": own})
+    score_other_headset([pair], {"sim": own})
+    score_final_stages([Case(replace(pair.learn, source_rate_hz=20), model)], {"sim": own})
+    assert used == 3 * [own]
+
+
+def test_the_second_opinions_share_is_its_say(night):
+    opinion = np.full((len(night.track.labels), 5), 0.2)
+    lessons = (
+        night.of(mornings.HINDSIGHT, replace(SHIPPED, opinion_share=s)).lesson for s in (0, 1)
+    )
+    none, whole = (final_probabilities(lesson, opinion=opinion) for lesson in lessons)
+    assert np.ptp(whole) < 0.01 < np.ptp(none)
+
+
+def test_a_night_that_yasa_skipped_leaves_a_gap_in_the_table():
+    text = tables.records("Nights", {"a": {"live": 1}, "b": {"live": 2, "yasa": 3}})
+    assert [line.split() for line in text.splitlines()[2:]] == [["a", "1", "-"], ["b", "2", "3"]]

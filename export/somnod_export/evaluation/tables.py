@@ -54,11 +54,13 @@ def accuracy_text(scores: dict[str, Any]) -> str:
     return "\n\n".join(parts)
 
 
-def adaptation_text(scores: dict[str, Any]) -> str:
-    def records(title: str, named: dict[str, dict[str, Any]]) -> str:
-        headings = ["", *next(iter(named.values()), {})]
-        return _table(title, [headings, *([name, *each.values()] for name, each in named.items())])
+def records(title: str, named: dict[str, dict[str, Any]]) -> str:
+    keys = dict.fromkeys(key for each in named.values() for key in each)
+    rows = ([name, *map(each.get, keys)] for name, each in named.items())
+    return _table(title, [["", *keys], *rows])
 
+
+def adaptation_text(scores: dict[str, Any]) -> str:
     start = f"{len(scores['pairs'])} pairs, from {scores['unadapted_percent']} % unadapted"
     parts = [
         records(f"Points gained on the other night ({start})", scores["methods"]),

@@ -1,7 +1,8 @@
 """Choosing adaptation's settings for each subject from the other subjects alone.
 
 They are chosen a few at a time, each few on the scenarios in which they act. The order is such that
-a round's scenarios are not moved by the settings of a later one.
+a later round's settings do not act in an earlier one, except on a night with under five hours of
+sleep.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -82,7 +83,7 @@ def chosen(
         return so_far
     changes = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
     # In a tie, a setting stays as it is.
-    changes.sort(key=lambda change: replace(SHIPPED, **change) != SHIPPED)
+    changes.sort(key=lambda change: sum(getattr(SHIPPED, k) != v for k, v in change.items()))
     options = {
         subject: [replace(so_far[subject], **change) for change in changes]
         for subject in (None, *subjects.tolist())
@@ -97,7 +98,7 @@ def chosen(
         scenarios = [each[~np.isnan(each[:, 0])] for each in others.swapaxes(0, 1)]
         if worths := [worth(each) for each in scenarios if len(each)]:
             best[subject] = changes[np.mean(worths, axis=0).argmax()]
-    # A subject with no trial had no say in the choice on everyone.
+    # A subject with no trial is never scored with these settings.
     return {
         subject: replace(tuning, **best.get(subject if subject in options else None, {}))
         for subject, tuning in so_far.items()
