@@ -99,6 +99,23 @@ def with_second(morning, hindsight):
     return replace(morning.lesson, views=[first, replace(second, hindsight=hindsight)])
 
 
+@pytest.mark.parametrize("asleep", [0, 50])
+def test_a_derivation_that_is_sure_only_of_wake_does_not_wake_the_night(two, asleep):
+    first, second = two.lesson.views
+    drowned = np.tile([12.0, 0, 0, 0, 0], (len(second.rows), 1))
+    drowned[:asleep] = [0, 0, 0.5, 0, 0]
+    stages = with_second(two, log_softmax(drowned)).teacher.argmax(axis=1)
+    assert np.mean(stages == first.hindsight.argmax(axis=1)) > 0.95
+
+
+def test_awake_one_derivations_false_sleep_does_not_win(two):
+    awake, wrong = (np.tile([6.0, 0, 0, 0, 0], (len(each.rows), 1)) for each in two.lesson.views)
+    wrong[:100] = [0, 0, 4, 0, 0]
+    first, second = with_second(two, log_softmax(wrong)).views
+    lesson = replace(two.lesson, views=[replace(first, hindsight=log_softmax(awake)), second])
+    assert not lesson.teacher.argmax(axis=1).any()
+
+
 def test_each_derivation_gets_a_head_and_the_other_teaches_it(model, two):
     first, second = two.lesson.views
     personal = learn([two.lesson], two.usual, Tuning()).personal

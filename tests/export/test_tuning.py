@@ -114,6 +114,7 @@ def night(model):
         (mornings.HINDSIGHT, {"tie": 0.001}),
         (mornings.HINDSIGHT, {"step": 0.5}),
         (mornings.ALL_LABELLED, {"labelled_tie": 0.01}),
+        (mornings.OFFERED, {"labelled_step": 0.5}),
         (mornings.OFFERED, {"label_weight": 1}),
         (mornings.OFFERED, {"reach": 0.1}),
         (mornings.PART_LABELLED[0], {"narrow_factor": 1}),

@@ -21,7 +21,7 @@ from somnod.staging.head import Head
 _RESTARTS = 6
 _MAX_LABEL_BOOST = 4
 _MAX_CORRECTION_WEIGHT = 3
-_MANY_LABELS, _WHOLE_NIGHT_LABELS = 400, 800
+_MANY_LABELS = 400
 
 
 @dataclass(frozen=True)
@@ -87,12 +87,11 @@ def _stage_preserving_weights(pool: Pool, targets: Floats, tuning: Tuning) -> Fl
 def _step(pool: Pool, tuning: Tuning) -> float:
     """Tomorrow will differ from these nights, and the shipped head knows more kinds of night.
 
-    So the head goes all the way only for a strange headset, or with a whole night's labels. One
-    part of a night, labelled or recorded, says little of the rest.
+    So the head goes all the way only for a strange headset, or with labels. One part of a night,
+    labelled or recorded, says little of the rest.
     """
     has_labels = labels_compare_stages(pool.labels)
-    labelled = has_labels * pool.is_labelled.sum()
-    step = np.interp(labelled, [_MANY_LABELS, _WHOLE_NIGHT_LABELS], [tuning.step, 1])
+    step = tuning.labelled_step if has_labels else tuning.step
     if not (pool.labels_span_a_night if has_labels else pool.has_whole_night):
         step *= tuning.narrow_factor
     step += (1 - step) * pool.strangeness

@@ -13,7 +13,7 @@ from somnod.adaptation.gate import labels_compare_stages
 from somnod.adaptation.hindsight import MIN_SLEEP_EPOCHS, in_hindsight
 from somnod.adaptation.nights import NightData
 from somnod.adaptation.tuning import SHIPPED, Tuning
-from somnod.arrays import Floats, Ints
+from somnod.arrays import Bools, Floats, Ints
 from somnod.stages import NO_LABEL
 from somnod.staging.head import Personal, log_softmax
 from somnod.staging.model import Features, Model
@@ -38,6 +38,10 @@ class View:
     unaided: Floats
     hindsight: Floats
     strangeness: float = 0.0
+
+    @property
+    def is_asleep(self) -> Bools:
+        return np.asarray(self.hindsight.argmax(axis=1) > 0)
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,9 @@ class Lesson:
     def _blend(self, labels: Ints) -> Floats:
         weights = np.zeros((len(self.night.indices), len(self.views), 1), np.float32)
         scores = np.zeros((*weights.shape[:2], self.views[0].hindsight.shape[1]), np.float32)
+        is_night = any(view.is_asleep.sum() >= MIN_SLEEP_EPOCHS for view in self.views)
         for at, view in enumerate(self.views):
-            weights[view.rows, at] = np.exp(_reliability(view, labels, self.tuning))
+            weights[view.rows, at] = np.exp(_reliability(view, labels, is_night, self.tuning))
             scores[view.rows, at] = view.hindsight
         return log_softmax((weights * scores).sum(axis=1) / weights.sum(axis=1))
 
@@ -101,9 +106,13 @@ def usual_of(model: Model, nights: Sequence[NightData]) -> Personal:
     return Personal(model.base_head, calibration, derivations_of(nights))
 
 
-def _reliability(view: View, labels: Ints, tuning: Tuning) -> float:
-    """A derivation that shows the stages clearly is sure of them, and fits the labels."""
-    reliability = tuning.confidence_slope * view.hindsight.max(axis=1).mean()
+def _reliability(view: View, labels: Ints, is_night: bool, tuning: Tuning) -> float:
+    """A derivation that shows the stages clearly is sure of them, and fits the labels.
+
+    In a night only its sleep counts, as one that is drowned in noise is very sure of wake.
+    """
+    sureness = view.hindsight.max(axis=1)[view.is_asleep | (not is_night)]
+    reliability = tuning.confidence_slope * (sureness.mean() if len(sureness) else np.log(0.5))
     if labels_compare_stages(labels):
         seen = labels[view.rows]
         fits = view.hindsight[seen != NO_LABEL, seen[seen != NO_LABEL]]

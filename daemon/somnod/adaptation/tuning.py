@@ -1,4 +1,4 @@
-"""The numbers that `somnod-export evaluate --adaptation` chooses, as it does on everyone."""
+"""The numbers that `somnod-export evaluate --adaptation` chooses anew for each subject."""
 
 from dataclasses import dataclass
 
@@ -17,15 +17,16 @@ class Tuning:
     clusters: int = 20
     vote_weight: float = 0.3
     # How far a cluster's scores may be expected to be off, for the labels to correct.
-    reach: float = 1.5
+    reach: float = 0.75
     label_weight: float = 5.0
     # On the change from the shipped head. Labels are noisier than soft targets.
     tie: float = 0.005
     labelled_tie: float = 0.03
-    # How far the head goes toward its refit, on a familiar headset with no labels.
+    # How far the head goes toward its refit, on a familiar headset: with no labels, and with some.
     step: float = 0.75
+    labelled_step: float = 1.0
     # What is left of the step if only part of a night was labelled, or recorded.
-    narrow_factor: float = 0.4
+    narrow_factor: float = 0.3
     part_night_factor: float = 0.7
 
 

@@ -59,10 +59,10 @@ def tunings_for(cases: Sequence[Case], pairs: Sequence[Pair]) -> Tunings:
     on_final_stages(mornings.HINDSIGHT, live_share=(0, 0.25, 0.5), wake_bias=(0, 0.5, 1))
     on_next_night(mornings.HINDSIGHT, clusters=(0,), step=steps, tie=(0.001, 0.005, 0.025))
     on_next_night(mornings.HINDSIGHT, clusters=(10, 20, 40), step=steps, vote_weight=(0.3, 0.7))
-    on_next_night(mornings.ALL_LABELLED, labelled_tie=(0.01, 0.03, 0.1))
+    on_next_night(mornings.ALL_LABELLED, labelled_tie=(0.01, 0.03, 0.1), labelled_step=steps)
     few_labels = mornings.OFFERED, mornings.RANDOM[0]
     on_next_night(*few_labels, label_weight=(2, 5, 12), reach=(0.75, 1.5, 3))
-    on_next_night(*mornings.PART_LABELLED, narrow_factor=(0.2, 0.4, 0.7, 1))
+    on_next_night(*mornings.PART_LABELLED, narrow_factor=(0.15, 0.3, 0.5, 1))
     on_next_night(*mornings.PART_RECORDED, part_night_factor=(0.4, 0.7, 1))
     on_next_night(*mornings.EDITS, answer_agreement=(0, 0.25, 0.45, 0.7, 1))
     on_final_stages(mornings.SECOND, mornings.NOISY_SECOND, confidence_slope=(0, 3, 9, 27))
