@@ -63,12 +63,12 @@ def test_wake_labels_train_no_other_stage_away(model, morning):
     ("labelled", "recorded", "step"),
     [
         (slice(0), 720, 0.75),
-        (slice(None, None, 18), 720, 1),
-        (slice(360), 720, 0.3),
-        (slice(-360, None), 720, 0.3),
-        (slice(None), 720, 1),
-        (slice(0), 480, 0.75 * 0.7 * 0.3),
-        (slice(400), 480, 0.7),
+        (slice(None, None, 18), 720, 0.75),
+        (slice(360), 720, 0.75 * 0.3),
+        (slice(-360, None), 720, 0.75 * 0.3),
+        (slice(None), 720, 0.75),
+        (slice(0), 480, 0.75 * 0.4 * 0.3),
+        (slice(400), 480, 0.75 * 0.4),
     ],
 )
 def test_a_part_of_a_night_moves_the_head_less(model, monkeypatch, labelled, recorded, step):

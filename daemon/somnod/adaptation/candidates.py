@@ -87,8 +87,8 @@ def _stage_preserving_weights(pool: Pool, targets: Floats, tuning: Tuning) -> Fl
 def _step(pool: Pool, tuning: Tuning) -> float:
     """Tomorrow will differ from these nights, and the shipped head knows more kinds of night.
 
-    So the head goes all the way only for a strange headset, or with labels. One part of a night,
-    labelled or recorded, says little of the rest.
+    So the head goes all the way only for a strange headset. One part of a night, labelled or
+    recorded, says little of the rest.
     """
     has_labels = labels_compare_stages(pool.labels)
     step = tuning.labelled_step if has_labels else tuning.step

@@ -24,10 +24,10 @@ class Tuning:
     labelled_tie: float = 0.03
     # How far the head goes toward its refit, on a familiar headset: with no labels, and with some.
     step: float = 0.75
-    labelled_step: float = 1.0
+    labelled_step: float = 0.75
     # What is left of the step if only part of a night was labelled, or recorded.
     narrow_factor: float = 0.3
-    part_night_factor: float = 0.7
+    part_night_factor: float = 0.4
 
 
 SHIPPED = Tuning()
