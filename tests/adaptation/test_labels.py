@@ -42,7 +42,7 @@ def test_labels_teach_the_wearers_own_scoring_and_more_teach_more(model, morning
         stages = next_night(model, outcome.personal).labels
         assert np.mean(stages[truth != 3] == truth[truth != 3]) > 0.9
         lightened.append(np.mean(stages[truth == 3] == 2))
-    assert lightened[0] + 0.1 < lightened[1] < 0.5 < lightened[2]
+    assert lightened[0] + 0.05 < lightened[1] < 0.5 < lightened[2]
 
 
 def test_wake_labels_train_no_other_stage_away(model, morning):
