@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Tuning:
-    # The live model's say in hindsight, and hindsight's lean toward wake.
+    # The live model's say in hindsight.
     live_share: float = 0.25
+    # As in the live model, calling an awake person asleep is the worse mistake.
     wake_bias: float = 0.5
     # How steeply a derivation's weight follows its mean log confidence.
     confidence_slope: float = 9.0

@@ -3,6 +3,7 @@
 from somnod.errors import SomnodError
 
 MAX_DAYS = 14
+HOUR_S = 3600
 DAY_S = 86_400
 MAX_DURATION_S = MAX_DAYS * DAY_S
 MAX_CHANNELS = 1024

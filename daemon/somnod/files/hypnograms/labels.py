@@ -32,21 +32,9 @@ CODINGS = {
     "ucddb": "0=W,1=REM,2=N1,3=N2,4=N3,5=N3,6=unscored,7=unscored",
 }
 # No coding in use gives these to a stage.
-_UNSCORED_CODES = dict.fromkeys(("-2", "-1", "8", "9", "99"), NO_LABEL)
+UNSCORED_CODES = dict.fromkeys(("-2", "-1", "8", "9", "99"), NO_LABEL)
 # Sleepers seldom make these changes, so a coding that shows many is the wrong one.
 _RARE_CHANGES = {(W, N3), (N1, N3), (REM, N3), (N3, REM)}
-_LEGEND_ENTRY = re.compile(
-    r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
-)
-_LOOSE_ENTRY = re.compile(
-    r"(?<![\w.])(-?\d{1,2})(?:\s*[-:=(\u2013]\s*| )([^\W\d][^,;:=\n]*?)"
-    r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
-)
-_NAME_FIRST_ENTRY = re.compile(
-    r"\b(?:(?:legend|coding|codes|key|where|with) )?([^\W\d][^,;:=\n]{0,40}?) ?[=:] ?(-?\d)\b"
-    r"(?![.,:]\d| ?(?:%|(?:h|hours?|min|minutes?|s|epochs?)\b))",
-    re.IGNORECASE,
-)
 
 
 def decode(scoring: Scoring) -> str:
@@ -134,66 +122,15 @@ def parse_coding(coding: str) -> Coding:
             f"cannot use --coding {coding!r}; choose one of {', '.join(CODINGS)}, "
             f"or give each code one stage, as in {CODINGS['aasm']}"
         )
-    return _UNSCORED_CODES | parsed
-
-
-def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
-    """The coding that a file spells out, as in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
-    titles = re.sub(r"['\"{}]", "", titles)
-    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(_UNSCORED_CODES)
-    unclear = SomnodError(
-        f"{scoring.file} has a legend that contradicts itself, or has names that somnod does not "
-        f"know; give its meaning with --coding, as in {CODINGS['aasm']}"
-    )
-    whole = [each for line in titles.splitlines() for each in _legends(line) if used <= set(each)]
-    if any(each[code] != whole[0][code] for each in whole for code in used):
-        raise unclear
-    if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
-        own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
-        loose, name_first = _other_styles(own_lines)
-        return _UNSCORED_CODES | _labelled(name_first + loose) | known
-    # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
-    # and its codes are those of rows that name no stage.
-    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
-        return {}
-    for known in _legends(titles) + whole:
-        if len(used & set(known)) >= min(3, len(used)):
-            return _UNSCORED_CODES | known
-    for entries in _other_styles(titles) if len(used) > 1 and not scoring.form.coding else ():
-        if len(set(_labelled(entries).values()) - {NO_LABEL}) > 1 and used <= {
-            plain_name(code) for code, _ in entries
-        }:
-            raise unclear
-    return {}
-
-
-def _legends(text: str) -> list[Coding]:
-    """In each style, three entries or more that give no code two meanings."""
-    found = ((_labelled(each), _labelled(each[::-1])) for each in _other_styles(text))
-    return [
-        known
-        for known, backwards in found
-        if len(known) >= 3 and len(set(known.values()) - {NO_LABEL}) > 1 and known == backwards
-    ]
-
-
-def _other_styles(text: str) -> list[list[tuple[str, str]]]:
-    return [_LOOSE_ENTRY.findall(text), [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(text)]]
-
-
-def _labelled(entries: list[tuple[str, str]]) -> Coding:
-    labels = ((code, label_named(re.sub(r"(?<=\w) \(.*", "", name))) for code, name in entries)
-    known = [(plain_name(code), label) for code, label in labels if label is not None]
-    # Beside `Wake=0`, `Unscored: 0` is a count.
-    return dict(sorted(known, key=lambda each: each[1] != NO_LABEL))
+    return UNSCORED_CODES | parsed
 
 
 def _inferred_coding(names: list[str], has_named_stages: bool, file: InputFile) -> Coding:
     """The coding for these plain names. It says what it assumes, and refuses a close call."""
     codes = [name for name, _ in groupby(names) if is_code(name)]
-    used = set(codes) - set(_UNSCORED_CODES)
+    used = set(codes) - set(UNSCORED_CODES)
     if not used:
-        return _UNSCORED_CODES
+        return UNSCORED_CODES
     if has_named_stages and used <= {"1", "2", "3", "4"}:
         # W, 1, 2, 3, 4, R: these numbers are the stages' own.
         return parse_coding("rk")

@@ -13,13 +13,12 @@ from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.scoring import BY_CLOCK, Night
 from somnod.files.hypnograms.table import Column, Table
 from somnod.files.hypnograms.time_column import epochs_spanned, unit_s_of
-from somnod.files.limits import DAY_S
+from somnod.files.limits import DAY_S, HOUR_S
 from somnod.signal.epochs import MIN_RATE_HZ
 from somnod.stages import EPOCH_S
 
 _STEPS_S = (30, 20, 1, 2, 3, 4, 5, 6, 10, 15, 60)
 _EPOCH_NUMBER = re.compile("epo(ch|que)(n[or]?|num(ber)?|index|idx|id)?")
-_HOUR_S = 3600
 
 
 def ignore_rivals(table: Table, night: Night) -> None:
@@ -135,7 +134,7 @@ def _differ_in_unit(times: Column, other: Column) -> bool:
         return False
     spans = [np.nanmax(each.values) - np.nanmin(each.values) for each in (times, other)]
     unit_s = float(unit_s_of(times) * spans[0] / spans[1])
-    units_s = [unit_s] if unit_s * MIN_RATE_HZ <= 1 else [20, 30, 60, _HOUR_S]
+    units_s = [unit_s] if unit_s * MIN_RATE_HZ <= 1 else [20, 30, 60, HOUR_S]
     return any(_keep_pace(times, other, each) for each in units_s)
 
 
@@ -155,7 +154,7 @@ def _apart_s(times: Column, other: Column) -> float:
     lags_s = _lags_s(times, other, unit_s_of(other))
     are_zoned = all(split_zone(each.cells[0])[1] is not None for each in (times, other))
     are_clocks = times.is_of_day and other.is_of_day and not are_zoned
-    period_s = DAY_S if are_clocks else _HOUR_S
+    period_s = DAY_S if are_clocks else HOUR_S
     lag_s = (lags_s[-1] - (0 if are_clocks else lags_s[0])) % period_s
     return apart_s if (apart_s := float(min(lag_s, period_s - lag_s))) >= 60 else 0
 

@@ -7,7 +7,8 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
 from somnod.files.hypnograms.headings import MACHINE, is_list_header
-from somnod.files.hypnograms.labels import LABELS, Coding, coding_in_legend, is_stage, label_named
+from somnod.files.hypnograms.labels import LABELS, Coding, is_stage, label_named
+from somnod.files.hypnograms.legend import coding_in_legend
 from somnod.files.hypnograms.roles import give_roles
 from somnod.files.hypnograms.scoring import BY_CLOCK, BY_DATE, ELAPSED, Scoring, Zero
 from somnod.files.hypnograms.table import Column, Line, find_table

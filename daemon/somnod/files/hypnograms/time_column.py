@@ -9,16 +9,15 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.hypnograms.scoring import BY_CLOCK, ELAPSED, Scoring, Zero
 from somnod.files.hypnograms.table import Column
-from somnod.files.limits import DAY_S
+from somnod.files.limits import DAY_S, HOUR_S
 from somnod.stages import EPOCH_S
 
 _ANONYMISED_DATE = re.compile(r"2000-01-0[12]|[^:]*\b1985\b")
 _STOPWATCH_DATE = re.compile(r"[^:]*(\b(19)?(69|70)\b|\d day)")
 _DAY_NUMBER_OF_1970 = 25_569
-_HOUR_S = 3600
-_DIAL_S = 12 * _HOUR_S
+_DIAL_S = 12 * HOUR_S
 # Hours to two decimals, and days to three, go in steps longer than an epoch.
-_COARSE_STEPS_S: dict[float, float] = {_HOUR_S: 36, DAY_S: 86.4}
+_COARSE_STEPS_S: dict[float, float] = {HOUR_S: 36, DAY_S: 86.4}
 # Taken as the length of a recording that is not at hand.
 _USUAL_LENGTH_S = DAY_S / 2
 
@@ -184,7 +183,7 @@ def _are_of_day(column: Column, first_s: float, span_s: float, scoring: Scoring)
     clock_s = scoring.night.by_clock(first_s).get(BY_CLOCK, np.inf)
     latest_s = scoring.night.length_s + EPOCH_S - span_s
     fits_elapsed, is_prompt = first_s <= latest_s, abs(clock_s) < EPOCH_S
-    if not -EPOCH_S < clock_s <= latest_s or (fits_elapsed and column.stated_unit_s != _HOUR_S):
+    if not -EPOCH_S < clock_s <= latest_s or (fits_elapsed and column.stated_unit_s != HOUR_S):
         return False
     are_of_day = bool(is_prompt or not fits_elapsed)
     if fits_elapsed or not is_prompt:
@@ -197,12 +196,12 @@ def _undated(column: Column, first_s: float, span_s: float, scoring: Scoring) ->
     night, elapsed = scoring.night, {ELAPSED: first_s}
     if column.role == "elapsed":
         return elapsed
-    lacks_hours = clock.lacks_hours(column.cells[0]) and first_s < _HOUR_S
+    lacks_hours = clock.lacks_hours(column.cells[0]) and first_s < HOUR_S
 
     def inside_s(at_s: float) -> float:
         return night.overlap_s(at_s, span_s + EPOCH_S)
 
-    by_clock = night.by_clock(first_s, _HOUR_S if lacks_hours else DAY_S)
+    by_clock = night.by_clock(first_s, HOUR_S if lacks_hours else DAY_S)
     if by_clock and not inside_s(by_clock[BY_CLOCK]) and _may_be_a_dial(column):
         by_clock = night.by_clock(first_s, _DIAL_S)
     clock_s = by_clock.get(BY_CLOCK, np.inf)

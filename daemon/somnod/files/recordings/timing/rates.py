@@ -10,7 +10,7 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files.clock import day_number_s, unix_unit_s
-from somnod.files.limits import DAY_S
+from somnod.files.limits import DAY_S, HOUR_S
 from somnod.files.recording import ReadOptions
 from somnod.files.recordings.source import Start
 from somnod.files.recordings.timing.counters import Counter, find_counter
@@ -275,7 +275,7 @@ def _long_unit_s(
     is_too_fast = rows_per_unit > 10 * MAX_RATE_HZ
     if is_too_fast and day_number_s(first_stamp):
         return DAY_S
-    name, unit_s = ("hours", 3600) if is_too_fast else ("minutes", 60)
+    name, unit_s = ("hours", HOUR_S) if is_too_fast else ("minutes", 60)
     if stated_hz and fits(unit_s):
         file.warn(f"its times have no unit; taking them as {name}, which fits its rate")
         return unit_s

@@ -1,0 +1,87 @@
+"""The coding that a scoring's titles spell out."""
+
+import re
+
+from somnod.errors import SomnodError
+from somnod.files.hypnograms.labels import (
+    CODINGS,
+    UNSCORED_CODES,
+    Coding,
+    is_code,
+    label_named,
+    plain_name,
+    stage_named,
+)
+from somnod.files.hypnograms.scoring import Scoring
+from somnod.stages import NO_LABEL
+
+_LEGEND_ENTRY = re.compile(
+    r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
+)
+_LOOSE_ENTRY = re.compile(
+    r"(?<![\w.])(-?\d{1,2})(?:\s*[-:=(\u2013]\s*| )([^\W\d][^,;:=\n]*?)"
+    r"(?=\s+-?\d+\s*[-:=(\u2013]|[,;\n]|$)"
+)
+_NAME_FIRST_ENTRY = re.compile(
+    r"\b(?:(?:legend|coding|codes|key|where|with) )?([^\W\d][^,;:=\n]{0,40}?) ?[=:] ?(-?\d)\b"
+    r"(?![.,:]\d| ?(?:%|(?:h|hours?|min|minutes?|s|epochs?)\b))",
+    re.IGNORECASE,
+)
+
+
+def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
+    """As in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
+    titles = re.sub(r"['\"{}]", "", titles)
+    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(UNSCORED_CODES)
+    unclear = SomnodError(
+        f"{scoring.file} has a legend that contradicts itself, or has names that somnod does not "
+        f"know; give its meaning with --coding, as in {CODINGS['aasm']}"
+    )
+    whole = [each for line in titles.splitlines() for each in _legends(line) if used <= set(each)]
+    if any(each[code] != whole[0][code] for each in whole for code in used):
+        raise unclear
+    if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
+        own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
+        loose, name_first = _other_styles(own_lines)
+        return UNSCORED_CODES | _labelled(name_first + loose) | known
+    # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
+    # and its codes are those of rows that name no stage.
+    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
+        return {}
+    for known in _legends(titles) + whole:
+        if len(used & set(known)) >= min(3, len(used)):
+            return UNSCORED_CODES | known
+    if not scoring.form.coding and any(_lists(used, each) for each in _other_styles(titles)):
+        raise unclear
+    return {}
+
+
+def _lists(used: set[str], entries: list[tuple[str, str]]) -> bool:
+    """Whether these entries have every code that is used, and name stages."""
+    codes = {plain_name(code) for code, _ in entries}
+    return len(used) > 1 and used <= codes and _has_stages(_labelled(entries))
+
+
+def _has_stages(coding: Coding) -> bool:
+    return len(set(coding.values()) - {NO_LABEL}) > 1
+
+
+def _legends(text: str) -> list[Coding]:
+    """In each style, three entries or more that give no code two meanings."""
+    found = ((_labelled(each), _labelled(each[::-1])) for each in _other_styles(text))
+    return [
+        known
+        for known, backwards in found
+        if len(known) >= 3 and _has_stages(known) and known == backwards
+    ]
+
+
+def _other_styles(text: str) -> list[list[tuple[str, str]]]:
+    return [_LOOSE_ENTRY.findall(text), [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(text)]]
+
+
+def _labelled(entries: list[tuple[str, str]]) -> Coding:
+    labels = ((code, label_named(re.sub(r"(?<=\w) \(.*", "", name))) for code, name in entries)
+    known = [(plain_name(code), label) for code, label in labels if label is not None]
+    # Beside `Wake=0`, `Unscored: 0` is a count.
+    return dict(sorted(known, key=lambda each: each[1] != NO_LABEL))
