@@ -98,6 +98,12 @@ def test_every_setting_is_chosen_and_the_shipped_value_is_on_offer(monkeypatch):
     assert all(getattr(SHIPPED, name) in values for name, values in offered.items())
 
 
+def test_the_search_starts_from_the_middle_and_not_from_what_is_shipped(monkeypatch):
+    monkeypatch.setattr(tuning, "chosen", lambda so_far, *_: so_far)
+    start = tuning.tunings_for([], [])[None]
+    assert (start.reach, start.part_night_factor, start.confidence_slope) == (1.5, 0.7, 3)
+
+
 @pytest.fixture(scope="module")
 def night(model):
     track = simulated_track(0)

@@ -5,16 +5,17 @@ a later round's settings do not act in an earlier one, except on a night with un
 sleep.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from somnod.adaptation.final import final_probabilities
-from somnod.adaptation.tuning import SHIPPED, Tuning
+from somnod.adaptation.tuning import Tuning
 from somnod.arrays import Floats
 from somnod.host.progress import progress
 from somnod_export.evaluation import mornings
@@ -25,8 +26,29 @@ from somnod_export.evaluation.staging import percent
 from somnod_export.folds import Case
 
 Tunings = dict[str | None, Tuning]
+_Values = dict[str, Sequence[Any]]
 # Half of what counts as harm, as a stranger may fare worse than anyone seen.
 _BEARABLE_POINTS = 1
+_STEPS = (0.5, 0.75, 1)
+VALUES: _Values = {
+    "live_share": (0, 0.25, 0.5),
+    "wake_bias": (0, 0.5, 1),
+    "confidence_slope": (0, 3, 9, 27),
+    "opinion_share": (0.2, 0.4, 0.6, 0.8),
+    "answer_agreement": (0, 0.25, 0.45, 0.7, 1),
+    "clusters": (10, 20, 40),
+    "vote_weight": (0.3, 0.7),
+    "reach": (0.75, 1.5, 3),
+    "label_weight": (2, 5, 12),
+    "tie": (0.001, 0.005, 0.025),
+    "labelled_tie": (0.01, 0.03, 0.1),
+    "step": _STEPS,
+    "labelled_step": _STEPS,
+    "narrow_factor": (0.15, 0.3, 0.5, 1),
+    "part_night_factor": (0.4, 0.7, 1),
+}
+# Not the shipped values, which were chosen with every subject in view.
+START = Tuning(**{name: median_low(values) for name, values in VALUES.items()})
 
 
 class Trial(NamedTuple):
@@ -40,40 +62,42 @@ def tunings_for(cases: Sequence[Case], pairs: Sequence[Pair]) -> Tunings:
     """By subject; under None, the choice on everyone."""
     nights = whole_nights(cases)
     subjects = {case.track.subject for case in nights} | {pair.learn.subject for pair in pairs}
-    tunings: Tunings = dict.fromkeys((None, *sorted(subjects)), SHIPPED)
+    tunings: Tunings = dict.fromkeys((None, *sorted(subjects)), START)
 
-    def on_final_stages(*scenarios: Scenario, **values: Sequence[float]) -> None:
+    def on_final_stages(values: _Values, *scenarios: Scenario) -> None:
         trials = [
             Trial(case.track.subject, partial(_final_gains, case, cases, scenarios))
             for case in nights
         ]
         tunings.update(chosen(tunings, values, trials, losses_twice))
 
-    def on_next_night(*scenarios: Scenario, **values: Sequence[float]) -> None:
+    def on_next_night(values: _Values, *scenarios: Scenario) -> None:
         trials = [
             Trial(each.learn.subject, partial(_next_gains, each, scenarios)) for each in pairs
         ]
         tunings.update(chosen(tunings, values, trials, mean_less_harm))
 
-    steps = (0.5, 0.75, 1)
-    on_final_stages(mornings.HINDSIGHT, live_share=(0, 0.25, 0.5), wake_bias=(0, 0.5, 1))
-    on_next_night(mornings.HINDSIGHT, clusters=(0,), step=steps, tie=(0.001, 0.005, 0.025))
-    on_next_night(mornings.HINDSIGHT, clusters=(10, 20, 40), step=steps, vote_weight=(0.3, 0.7))
-    on_next_night(mornings.ALL_LABELLED, labelled_tie=(0.01, 0.03, 0.1), labelled_step=steps)
-    few_labels = mornings.OFFERED, mornings.RANDOM[0]
-    on_next_night(*few_labels, label_weight=(2, 5, 12), reach=(0.75, 1.5, 3))
-    on_next_night(*mornings.PART_LABELLED, narrow_factor=(0.15, 0.3, 0.5, 1))
-    on_next_night(*mornings.PART_RECORDED, part_night_factor=(0.4, 0.7, 1))
-    on_next_night(*mornings.EDITS, answer_agreement=(0, 0.25, 0.45, 0.7, 1))
-    on_final_stages(mornings.SECOND, mornings.NOISY_SECOND, confidence_slope=(0, 3, 9, 27))
+    on_final_stages(_values("live_share", "wake_bias"), mornings.HINDSIGHT)
+    on_next_night({"clusters": (0,)} | _values("step", "tie"), mornings.HINDSIGHT)
+    on_next_night(_values("clusters", "step", "vote_weight"), mornings.HINDSIGHT)
+    on_next_night(_values("labelled_tie", "labelled_step"), mornings.ALL_LABELLED)
+    on_next_night(_values("label_weight", "reach"), mornings.OFFERED, mornings.RANDOM[0])
+    on_next_night(_values("narrow_factor"), *mornings.PART_LABELLED)
+    on_next_night(_values("part_night_factor"), *mornings.PART_RECORDED)
+    on_next_night(_values("answer_agreement"), *mornings.EDITS)
+    on_final_stages(_values("confidence_slope"), mornings.SECOND, mornings.NOISY_SECOND)
     full_band = [case for case in nights if case.track.is_full_band]
     trials = [Trial(case.track.subject, partial(_opinion_gains, case)) for case in full_band]
-    return chosen(tunings, {"opinion_share": (0.2, 0.4, 0.6, 0.8)}, trials, losses_twice)
+    return chosen(tunings, _values("opinion_share"), trials, losses_twice)
+
+
+def _values(*names: str) -> _Values:
+    return {name: VALUES[name] for name in names}
 
 
 def chosen(
     so_far: Tunings,
-    values: Mapping[str, Sequence[Any]],
+    values: _Values,
     trials: Sequence[Trial],
     worth: Callable[[Floats], Floats],
 ) -> Tunings:
@@ -82,8 +106,8 @@ def chosen(
     if len(set(subjects)) < 2:
         return so_far
     changes = [dict(zip(values, each, strict=True)) for each in product(*values.values())]
-    # In a tie, a setting stays as it is.
-    changes.sort(key=lambda change: sum(getattr(SHIPPED, k) != v for k, v in change.items()))
+    # A tie goes to the middle values.
+    changes.sort(key=lambda change: sum(getattr(START, k) != v for k, v in change.items()))
     options = {
         subject: [replace(so_far[subject], **change) for change in changes]
         for subject in (None, *subjects.tolist())
