@@ -215,20 +215,31 @@ def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
     ("header", "row"),
     [
         ("Sleep stage  Start  End", "{stage} {onset} {end}"),
-        ("Scored as  Start  End", "{stage} {onset} {end}"),
+        ("Stage Onset(min)", "{stage} {minutes}"),
+        ("  Onset(min) Stage", "{row} {minutes} {stage}"),
+        ("stage end", "{stage} {end_date}"),
         ("onset stage", "{date} {stage}"),
         ("Stage Start End", "Stage {stage} {onset} {end}"),
         ('"onset" "stage"', '"{row}" {onset} "{stage}"'),
         ("   onset  end  stage", "{row} {onset} {end} {stage}"),
     ],
 )
-def test_names_parted_by_spaces_never_head_the_wrong_columns(read, header, row):
+def test_names_parted_by_spaces_never_head_the_wrong_columns(read, caplog, header, row):
     late = [-1] * 10 + NIGHT[10:]
     lines = [
-        row.format(row=n, stage=NAMES[s], onset=o, end=o + 30, date=at(o, "%F %X"))
+        row.format(
+            row=n,
+            stage=NAMES[s],
+            onset=o,
+            minutes=o / 60,
+            end=o + 30,
+            date=at(o, "%F %X"),
+            end_date=at(o + 30, "%F %X"),
+        )
         for n, (o, s) in enumerate(epochs(late))
     ]
     assert read([header, *lines]).labels.tolist() == late
+    assert "does not fit" not in caplog.text
 
 
 @pytest.mark.parametrize("row", [0, -1])
@@ -296,13 +307,24 @@ def test_a_header_of_ends_is_not_dropped(read):
 
 
 @pytest.mark.parametrize(
-    "line",
-    [
-        "Time of day Stage",
-        "Scored according to AASM",
-        "End of scoring v2",
-        "Hypnogram of the weekend",
-    ],
+    "header", ["Time of day Stage", "Onset in minutes Score", "Start of epoch Scored as"]
+)
+def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
+    lines = [header, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match=rf"'{header}' does not fit.*--column onset=1"):
+        read(lines)
+    assert read(lines, column="onset=1").labels.tolist() == NIGHT
+
+
+def test_the_option_that_a_refused_header_names_fits_its_table(read):
+    lines = ["Scored as Start End", *(f"{NAMES[s]} {o} {o + 30}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match="--column onset=2"):
+        read(lines)
+    assert read(lines, column="onset=2").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "line", ["Scored according to AASM", "End of scoring v2", "Hypnogram of the weekend"]
 )
 def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
     assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT

@@ -177,13 +177,16 @@ def find_table(
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
+    if not dialect.delimiter and len(names.cells) == width - 1 > 0 and rows:
+        rows = [Line(number, _with_date_joined(cells)) for number, cells in rows]
+        width = median_low(len(row.cells) for row in rows[len(rows) // 2 :])
     # The last columns may be for remarks, and empty.
     roles = list(map(role_named, names.cells))
     is_longer = set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
         if any(roles) and not has_roles:
-            _object_to_header(names.cells, file)
+            _object_to_header(names.cells, rows[0] if rows else names, file)
         names = Line(0, [])
     width = max(width, len(names.cells))
     if not rows:
@@ -198,13 +201,25 @@ def find_table(
     return table_of(table[0].rows[::-1]) if _is_newest_first(table) else table
 
 
-def _object_to_header(words: list[str], file: InputFile) -> None:
-    """Values alone show most roles, but not that times are ends. A line with numbers is a title."""
-    line = " ".join(words)
+def _with_date_joined(cells: list[str]) -> list[str]:
+    """Where spaces part the columns, one name may head a date and its time."""
+    for at, (date, time) in enumerate(pairwise(cells)):
+        both = f"{date} {time}"
+        if ":" in time and ":" not in date and clock.has_date(date) and clock.is_time(both):
+            return [*cells[:at], both, *cells[at + 2 :]]
+    return cells
+
+
+def _object_to_header(words: list[str], row: Line, file: InputFile) -> None:
+    """A header names ends, or a time and a stage. A line with numbers is a title."""
+    line, roles = " ".join(words), set(map(role_named, words))
     names_end = re.search(r"\b(end|stop|until|finish|offset)", line, re.IGNORECASE)
+    times = [role for role in (*ONSETS, "duration", "epoch") if role in roles]
+    role = "end" if names_end and "onset" not in roles else next(iter(times), "time")
+    example = f"{role.replace('time', 'onset')}={1 if stage_named(row.cells[0]) is None else 2}"
     fault = f"{line[:60]!r} does not fit its columns"
-    remedy = "take the spaces out of its names, or give roles by number, as in --column end=1"
-    if names_end and "onset" not in map(role_named, words) and not re.search(r"\d", line):
+    remedy = f"take the spaces out of its names, or give roles by number, as in --column {example}"
+    if (role == "end" or (times and "label" in roles)) and not re.search(r"\d", line):
         raise SomnodError(f"{file}: the header {fault}; {remedy}")
     file.warn(f"{fault}, so is taken as a title; if it is a header, {remedy}")
 
@@ -312,8 +327,9 @@ def _names(titles: list[Line], width: int, rows: list[Line]) -> list[str]:
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
             names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]
-            # R writes no name above its row numbers.
-            is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], 1))
+            # R and pandas write no name above their row numbers.
+            first = int(rows[0].cells[0] != "0") if rows else 1
+            is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], first))
             is_from_r = len(names) < width and is_counted and role_named(names[0]) != "epoch"
             return [""] * is_from_r + names
         units = header
