@@ -121,7 +121,9 @@ def cross_validation_cases(
         key = json.dumps([asdict(recipe), seed, describe_data(training)])
         path = folder / f"fold-{number}-{hashlib.sha256(key.encode()).hexdigest()[:8]}.onnx"
         if not path.exists():
-            train_to_file(training, recipe, seed, path)
+            # A run that is cut off before the two-way network must leave nothing to reuse.
+            train_to_file(training, recipe, seed, unfinished := path.with_suffix(".part"))
+            unfinished.replace(path)
         model = load_model(path)
         cases += [Case(track, model) for track in tracks if track.subject in held_out]
     return cases

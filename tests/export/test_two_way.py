@@ -10,8 +10,10 @@ import pytest
 import somnod_models
 from somnod.errors import SomnodError
 from somnod.staging.catalog import load_model
+from somnod_export import folds
 from somnod_export.evaluation.mornings import Morning
 from somnod_export.folds import train_two_way_into
+from somnod_export.training import Recipe
 from tests.support.tracks import simulated_track
 
 SHIPPED = Path(somnod_models.__file__).with_name("tinysleepnet.onnx")
@@ -37,3 +39,23 @@ def test_damage_to_it_is_noticed_on_loading(tmp_path):
     (tmp_path / "damaged.onnx").write_bytes(content)
     with pytest.raises(SomnodError, match="damaged"):
         load_model(tmp_path / "damaged.onnx")
+
+
+def test_a_fold_that_was_cut_off_before_it_is_not_reused(monkeypatch, tmp_path):
+    finished = []
+
+    def cut_off(path, *_):
+        load_model(path)
+        raise KeyboardInterrupt
+
+    def cross_validate(two_way):
+        monkeypatch.setattr(folds, "train_two_way_into", two_way)
+        folds.cross_validation_cases(tracks, Recipe(steps=1, windows=2), 0, 2, tmp_path)
+
+    monkeypatch.setattr(folds, "_MIN_STEPS_FOR_TWO_WAY", 1)
+    tracks = [replace(simulated_track(0), subject=name) for name in "ab"]
+    with pytest.raises(KeyboardInterrupt):
+        cross_validate(cut_off)
+    cross_validate(lambda path, *_: finished.append(path))
+    assert len(finished) == 2
+    assert [each.suffix for each in tmp_path.iterdir()] == [".onnx", ".onnx"]
