@@ -60,22 +60,57 @@ def test_wake_labels_train_no_other_stage_away(model, morning):
 
 
 @pytest.mark.parametrize(
-    ("labelled", "recorded", "step"),
+    ("labelled", "recorded", "moves"),
     [
-        (slice(0), 720, 0.75),
-        (slice(None, None, 18), 720, 0.75),
-        (slice(360), 720, 0.75 * 0.3),
-        (slice(-360, None), 720, 0.75 * 0.3),
-        (slice(None), 720, 0.75),
-        (slice(0), 480, 0.75 * 0.4 * 0.3),
-        (slice(400), 480, 0.75 * 0.4),
+        (slice(0), 720, [0.75]),
+        (slice(None, None, 18), 720, [0.75]),
+        (slice(360), 720, [0.75, 0.75, 0.3]),
+        (slice(-360, None), 720, [0.75, 0.75, 0.3]),
+        (slice(None), 720, [0.75]),
+        (slice(0), 480, [0.75 * 0.4 * 0.3]),
+        (slice(400), 480, [0.75 * 0.4]),
     ],
 )
-def test_a_part_of_a_night_moves_the_head_less(model, monkeypatch, labelled, recorded, step):
+def test_a_part_of_a_night_moves_the_head_less(model, monkeypatch, labelled, recorded, moves):
     steps, move = [], Head.moved_toward
     monkeypatch.setattr(Head, "moved_toward", lambda *given: steps.append(given[2]) or move(*given))
     learnt(Morning.after(model, simulated_track(0).part(slice(recorded))).labelled(labelled))
-    assert steps == [pytest.approx(step)]
+    assert steps == pytest.approx(moves)
+
+
+def moved(model, outcome):
+    return outcome.personal.head.weights - model.base_head.weights
+
+
+def test_a_stretch_of_labels_takes_nothing_from_what_the_night_teaches(model, morning):
+    plain, taught = (moved(model, learnt(morning.labelled(slice(n)))) for n in (0, 100))
+    assert 0 < np.linalg.norm(taught - plain) < 0.5 * np.linalg.norm(plain)
+
+
+def test_a_wearer_whose_nights_are_all_short_is_learnt_in_the_end(model):
+    short = Morning.after(model, simulated_track(0).part(slice(540)))
+    few, many = (moved(model, learn(n * [short.lesson], short.usual, Tuning())) for n in (3, 6))
+    assert np.linalg.norm(many) > 4 * np.linalg.norm(few)
+
+
+@pytest.mark.parametrize("stage", [0, 3, 4])
+def test_labels_that_were_picked_by_stage_speak_only_for_their_own_epochs(morning, stage):
+    is_picked, is_sampled = morning.expert == stage, np.arange(720) % 36 == 5
+    pool = Pool.taught([morning.labelled(is_picked | is_sampled).lesson], "EEG")
+    np.testing.assert_array_equal(pool.is_labelled, is_sampled & ~is_picked)
+    np.testing.assert_array_equal(pool.corrections == stage, is_picked)
+
+
+def test_wake_labels_do_not_spread_by_way_of_another_nights_answers(morning):
+    wake, answers = (
+        morning.labelled(rows).lesson for rows in (morning.expert == 0, slice(0, None, 18))
+    )
+    assert Pool.taught([wake, answers], "EEG").is_labelled.sum() == 40
+
+
+def test_a_whole_scoring_is_fair_however_much_wake_it_finds(morning):
+    sleepless = replace(morning, expert=np.where(np.arange(720) < 500, 0, morning.expert))
+    assert (sleepless.labelled(slice(None)).lesson.fair_labels == sleepless.expert).all()
 
 
 def test_parts_of_different_nights_together_span_a_night(morning):
@@ -86,7 +121,7 @@ def test_parts_of_different_nights_together_span_a_night(morning):
 
 @pytest.mark.parametrize(("nights", "weight"), [(1, 5), (14, 20)])
 def test_a_few_labels_neither_rule_a_night_nor_drown_in_a_fortnight(morning, nights, weight):
-    lessons = [morning.labelled(slice(40)).lesson] + [morning.lesson] * (nights - 1)
+    lessons = [morning.labelled(slice(0, None, 18)).lesson] + [morning.lesson] * (nights - 1)
     assert set(epoch_weights(Pool.taught(lessons, "EEG"))) == {1, weight}
 
 

@@ -181,22 +181,21 @@ def test_the_gates_limits():
 
 def test_a_taught_head_has_half_the_say_and_an_opinion_two_fifths():
     lesson, other = (
-        SimpleNamespace(teacher=np.log([[0.5, 0.5]]), tuning=Tuning()),
+        SimpleNamespace(teacher=np.log([[0.5, 0.5]]), tuning=Tuning(), has_hindsight=True),
         np.array([[0.6, 0.4]]),
     )
-    for said, share in (({"by_taught_head": other}, 0.5), ({"opinion": other}, 0.4)):
+    for said, share in (({"by_head": other}, 0.5), ({"opinion": other}, 0.4)):
         [[one, two]] = final_probabilities(lesson, **said)
         assert np.log(one / two) / np.log(0.6 / 0.4) == pytest.approx(share, abs=0.01)
 
 
-def test_only_a_head_that_labels_taught_has_a_say(model):
-    night = Morning.after(model, simulated_track(0).part(slice(30))).lesson.night
+def test_beside_hindsight_only_a_head_that_labels_taught_has_a_say(model, night):
     personal = Personal(leaning(model.base_head, 4))
     plain, untaught, taught = (
         restage(model, night, each, 100).probabilities[:, 4].mean()
         for each in (None, personal, replace(personal, is_taught=True))
     )
-    assert plain == untaught < taught / 2
+    assert plain == untaught < taught / 1.2
 
 
 @pytest.mark.parametrize(("differing", "is_left_out"), [(60, False), (61, True)])

@@ -164,7 +164,7 @@ def test_a_derivation_that_was_hardly_ever_good_keeps_the_shipped_head(model):
 def test_a_taught_head_and_an_opinion_each_have_a_say(morning):
     leaning = softmax(morning.lesson.teacher + np.array([0, 4, 0, 0, 0]))
     plain = final_probabilities(morning.lesson)[:, 1].mean()
-    assert final_probabilities(morning.lesson, by_taught_head=leaning)[:, 1].mean() > 1.3 * plain
+    assert final_probabilities(morning.lesson, by_head=leaning)[:, 1].mean() > 1.3 * plain
     assert final_probabilities(morning.lesson, opinion=leaning)[:, 1].mean() > 1.3 * plain
 
 

@@ -12,9 +12,10 @@ from somnod.adaptation.tuning import SHIPPED, Tuning
 from somnod_export.evaluation import mornings, tables, tuning
 from somnod_export.evaluation.adaptation import score_adaptation
 from somnod_export.evaluation.adaptation_safety import score_other_headset
-from somnod_export.evaluation.final_stages import score_final_stages
+from somnod_export.evaluation.final_stages import final_gain, score_final_stages
 from somnod_export.evaluation.mornings import Mornings
 from somnod_export.evaluation.pairs import Pair
+from somnod_export.evaluation.staging import stage_together
 from somnod_export.evaluation.tuning import Trial, chosen, losses_twice, mean_less_harm
 from somnod_export.folds import Case
 from tests.support.tracks import simulated_track
@@ -176,3 +177,10 @@ def test_the_second_opinions_share_is_its_say(night):
 def test_a_night_that_yasa_skipped_leaves_a_gap_in_the_table():
     text = tables.records("Nights", {"a": {"live": 1}, "b": {"live": 2, "yasa": 3}})
     assert [line.split() for line in text.splitlines()[2:]] == [["a", "1", "-"], ["b", "2", "3"]]
+
+
+def test_two_derivations_final_stages_are_set_against_both_live(model, night):
+    lesson, track = night.of(mornings.SECOND, SHIPPED).lesson, night.track
+    live = stage_together(model, [track, night.beside]).labels
+    gain = np.mean(lesson.teacher.argmax(axis=1) == track.labels) - np.mean(live == track.labels)
+    assert final_gain(model, track, lesson) == pytest.approx(100 * gain, abs=0.02)

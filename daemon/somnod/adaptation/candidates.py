@@ -40,14 +40,23 @@ def cluster_candidate(base: Head, pool: Pool, tuning: Tuning) -> Candidate:
     points = cluster_space(pool.features.embedding, pool.levels)
     seeds = range(_RESTARTS if tuning.clusters else 0)
     runs = [Clustering.k_means(points, tuning.clusters, seed) for seed in seeds]
-    informed = spread(pool.posteriors, runs, pool.labels, tuning.reach)
-    informed = with_labels(informed, pool.corrections)
-    targets = with_labels(voted(informed, runs, tuning.vote_weight), pool.labels)
+    targets = _targets(pool, runs, tuning)
     head = _fitted(base, pool, targets, tuning)
+    if labels_compare_stages(pool.labels) and not pool.labels_span_a_night:
+        # One stretch says little of the rest, but takes nothing from what the nights teach.
+        plain = pool.without_labels()
+        untaught = _fitted(base, plain, _targets(plain, runs, tuning), tuning)
+        head = untaught.moved_toward(head, _bolder_if_strange(tuning.narrow_factor, pool))
     if not runs:
         return Candidate(head, targets=targets)
     drawn = runs[0].as_map(points, targets)
     return Candidate(head, runs[0].count, instability_of(runs, targets), drawn, targets)
+
+
+def _targets(pool: Pool, runs: list[Clustering], tuning: Tuning) -> Floats:
+    informed = spread(pool.posteriors, runs, pool.labels, tuning.reach)
+    informed = with_labels(informed, pool.corrections)
+    return with_labels(voted(informed, runs, tuning.vote_weight), pool.labels)
 
 
 def _fitted(base: Head, pool: Pool, targets: Floats, tuning: Tuning) -> Head:
@@ -87,15 +96,18 @@ def _stage_preserving_weights(pool: Pool, targets: Floats, tuning: Tuning) -> Fl
 def _step(pool: Pool, tuning: Tuning) -> float:
     """Tomorrow will differ from these nights, and the shipped head knows more kinds of night.
 
-    So the head goes all the way only for a strange headset. One part of a night, labelled or
-    recorded, says little of the rest.
+    One part of a night says little of the rest, and less still without labels.
     """
     has_labels = labels_compare_stages(pool.labels)
     step = tuning.labelled_step if has_labels else tuning.step
-    if not (pool.labels_span_a_night if has_labels else pool.has_whole_night):
-        step *= tuning.narrow_factor
-    step += (1 - step) * pool.strangeness
-    return float(step * (1 if pool.has_whole_night else tuning.part_night_factor))
+    if pool.has_whole_night:
+        return _bolder_if_strange(step, pool)
+    step *= 1 if has_labels else tuning.narrow_factor
+    return _bolder_if_strange(step, pool) * tuning.part_night_factor
+
+
+def _bolder_if_strange(share: float, pool: Pool) -> float:
+    return share + (1 - share) * pool.strangeness
 
 
 def instability_of(runs: list[Clustering], targets: Floats) -> float:

@@ -13,12 +13,13 @@ _MIN_OPINION_AGREEMENT = 0.4
 
 
 def final_probabilities(
-    lesson: Lesson, by_taught_head: Floats | None = None, opinion: Floats | None = None
+    lesson: Lesson, by_head: Floats | None = None, opinion: Floats | None = None
 ) -> Floats:
-    """Hindsight, joined by the probabilities of a head that labels taught and of a rival."""
+    """Hindsight, joined by the probabilities of the wearer's head and of a rival."""
     scores = lesson.teacher
-    if by_taught_head is not None:
-        scores = scores + _TAUGHT_SHARE * (np.log(by_taught_head + 1e-6) - scores)
+    if by_head is not None:
+        share = _TAUGHT_SHARE if lesson.has_hindsight else 1
+        scores = scores + share * (np.log(by_head + 1e-6) - scores)
     if opinion is not None:
         scores = scores + lesson.tuning.opinion_share * (np.log(opinion + _OPINION_FLOOR) - scores)
     return softmax(scores)

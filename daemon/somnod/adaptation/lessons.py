@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from somnod.adaptation.calibration import calibration_of, derivations_of
-from somnod.adaptation.corrections import is_answer
+from somnod.adaptation.corrections import is_answer, without_picked_stages
 from somnod.adaptation.equaliser import MOSTLY_STRANGE, Equaliser, knows_training_nights
 from somnod.adaptation.gate import labels_compare_stages
 from somnod.adaptation.hindsight import MIN_SLEEP_EPOCHS, in_hindsight
@@ -74,17 +74,23 @@ class Lesson:
     def fair_labels(self) -> Ints:
         """Those that also speak for the epochs like them: a scoring, and answers to an offer."""
         night = self.night
-        if not night.corrected:
+        if (night.labels == NO_LABEL).all():
             return night.labels
-        answers = is_answer(night, self._blend(night.scoring), self.tuning.answer_agreement)
-        return np.where(answers, night.labels, night.scoring)
+        teacher = self._blend(night.scoring)
+        answers = is_answer(night, teacher, self.tuning.answer_agreement)
+        return without_picked_stages(np.where(answers, night.labels, night.scoring), teacher)
+
+    @cached_property
+    def has_hindsight(self) -> bool:
+        """A nap has too little sleep for that, and its views repeat the shipped head."""
+        return any(view.is_asleep.sum() >= MIN_SLEEP_EPOCHS for view in self.views)
 
     def _blend(self, labels: Ints) -> Floats:
         weights = np.zeros((len(self.night.indices), len(self.views), 1), np.float32)
         scores = np.zeros((*weights.shape[:2], self.views[0].hindsight.shape[1]), np.float32)
-        is_night = any(view.is_asleep.sum() >= MIN_SLEEP_EPOCHS for view in self.views)
         for at, view in enumerate(self.views):
-            weights[view.rows, at] = np.exp(_reliability(view, labels, is_night, self.tuning))
+            reliability = _reliability(view, labels, self.has_hindsight, self.tuning)
+            weights[view.rows, at] = np.exp(reliability)
             scores[view.rows, at] = view.hindsight
         return log_softmax((weights * scores).sum(axis=1) / weights.sum(axis=1))
 

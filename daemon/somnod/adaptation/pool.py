@@ -1,7 +1,7 @@
 """Several nights' good epochs as one set of arrays, for one head to learn from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from somnod.staging.head import softmax
 from somnod.staging.model import Features, Model
 
 _WHOLE_NIGHT_SLEEP_EPOCHS = 600
+_HABITUAL_SLEEP_EPOCHS = 4 * _WHOLE_NIGHT_SLEEP_EPOCHS
 _NIGHT_PARTS, _SPANNING_PARTS = 8, 6
 
 
@@ -74,6 +75,9 @@ class Pool:
             float(np.median([view.strangeness for view in views])),
         )
 
+    def without_labels(self) -> "Pool":
+        return replace(self, labels=np.full_like(self.labels, NO_LABEL))
+
     @property
     def unadapted(self) -> Ints:
         return self.unaided.argmax(axis=1)
@@ -88,9 +92,10 @@ class Pool:
 
     @property
     def has_whole_night(self) -> bool:
-        """What a nap or a night cut short lacks, the wearer may well have."""
+        """What a night cut short lacks, the wearer may well have, unless all their nights are."""
         asleep = np.bincount(self.night, self.posteriors.argmax(axis=1) > 0)
-        return bool(asleep.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS)
+        is_habit = asleep.sum() >= _HABITUAL_SLEEP_EPOCHS
+        return bool(asleep.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS or is_habit)
 
     @property
     def labels_span_a_night(self) -> bool:

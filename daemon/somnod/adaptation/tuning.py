@@ -26,7 +26,7 @@ class Tuning:
     # How far the head goes toward its refit, on a familiar headset: with no labels, and with some.
     step: float = 0.75
     labelled_step: float = 0.75
-    # What is left of the step if only part of a night was labelled, or recorded.
+    # What is left of the pull of labels from one stretch, and of the step after part of a night.
     narrow_factor: float = 0.3
     part_night_factor: float = 0.4
 

@@ -32,6 +32,7 @@ from somnod.store.store import Store
 
 TURNED_OFF = "Adaptation is turned off."
 _NOTHING_NEW = "This one adds nothing to learn from, so the head stays."
+_OPINION_DROPPED = "The final stages now lack YASA's opinion; `--second-opinion yasa` asks again."
 
 
 class Asker(StrEnum):
@@ -70,16 +71,15 @@ def adapt_after(
     else:
         current = store.heads.in_use(replace(night.setup, model=model.identity))
     outcome = _learn(store, model, profile, night, relabelled, method, asker)
-    # After a nap, a second copy of the head would make the next rollback undo nothing.
-    is_left_out = asker is Asker.MORNING and night.id not in outcome.night_ids
-    if is_left_out and _is_same_head(outcome.personal, current):
-        outcome = Outcome(Summary(Verdict.SKIPPED, _NOTHING_NEW, outcome.summary.method))
+    if current and _is_same_head(outcome.personal, current):
+        outcome = _without_copy(outcome, current, night, asker)
     summary, final = outcome.summary, None
     if labels is not None and summary.verdict is Verdict.REJECTED:
         # Labels that failed the gate would fail it every night from now on.
         summary, labels, relabelled = _adding(summary, "The labels are not kept."), None, None
     # A method that was tried and gave no head leaves no trace in the stages.
-    is_vain_trial = method != DEFAULT_METHOD and not (outcome.personal or second_opinion)
+    is_accepted = summary.verdict is Verdict.ACCEPTED
+    is_vain_trial = method != DEFAULT_METHOD and not (is_accepted or second_opinion)
     if data and _may_restage(store, night, data, model, is_vain_trial):
         personal = outcome.personal or (current.personal if current else None)
         in_bed = epochs_in_bed(store, night)
@@ -167,8 +167,17 @@ def _learn(
     return adapt(model, nights, method)
 
 
-def _is_same_head(learnt: Personal | None, current: StoredHead | None) -> bool:
-    if learnt is None or current is None or learnt.derivations != current.personal.derivations:
+def _without_copy(outcome: Outcome, current: StoredHead, night: Night, asker: Asker) -> Outcome:
+    """A second copy of the head in use would make the next rollback undo nothing."""
+    if asker is Asker.MORNING and night.id not in outcome.night_ids:
+        return Outcome(Summary(Verdict.SKIPPED, _NOTHING_NEW, outcome.summary.method))
+    if (current.profile, current.nights) != (night.profile, outcome.night_ids):
+        return outcome
+    return Outcome(_adding(outcome.summary, "It is the same as the one in use."))
+
+
+def _is_same_head(learnt: Personal | None, current: StoredHead) -> bool:
+    if learnt is None or learnt.derivations != current.personal.derivations:
         return False
     new, old = ([each.head, *each.other_heads] for each in (learnt, current.personal))
     return np.allclose([each.weights for each in new], [each.weights for each in old], atol=1e-6)
@@ -207,6 +216,8 @@ def _final(
 ) -> tuple[Summary, Floats]:
     """A paper's method is seen on its own: its head alone restages the night."""
     personal = None if night.is_someone_elses else personal
+    if not second_opinion and ((night.adaptation or {}).get("second_opinion") or {}).get("used"):
+        summary = _adding(summary, _OPINION_DROPPED)
     if summary.method != DEFAULT_METHOD and not second_opinion:
         return summary, data.probabilities(model, personal)
     restaged = restage(model, data, personal, night.sample_rate_hz, second_opinion)

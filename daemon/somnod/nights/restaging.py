@@ -25,10 +25,11 @@ def restage(
     sample_rate_hz: float,
     second_opinion: str | None = None,
 ) -> Restaged:
-    """The wearer's head has a say only if labels taught it. Else it knows less than hindsight."""
+    """Unless labels taught it, the wearer's head knows less than hindsight, where there is any."""
     usual = personal if personal and personal.calibration is not None else usual_of(model, [night])
     lesson = Lesson.of(model, night, usual)
     opinion = ask_yasa(lesson, sample_rate_hz) if second_opinion else None
-    by_head = night.probabilities(model, personal) if personal and personal.is_taught else None
+    has_say = personal and (personal.is_taught or not lesson.has_hindsight)
+    by_head = night.probabilities(model, personal) if has_say else None
     final = final_probabilities(lesson, by_head, opinion.probabilities if opinion else None)
     return Restaged(lesson, final, opinion)

@@ -17,6 +17,7 @@ from somnod.host.progress import progress
 from somnod.nights.second_opinion import ask_yasa
 from somnod.stages import NO_LABEL, Stage, label_of
 from somnod.staging.agreement import Agreement
+from somnod.staging.model import Model
 from somnod_export.data.track import Track
 from somnod_export.evaluation.mornings import NOISY_SECOND, SECOND, Morning, Mornings
 from somnod_export.evaluation.pairs import MIN_NIGHT_EPOCHS, companion_of, summarise
@@ -40,7 +41,7 @@ def score_final_stages(
     for track, model in progress(whole_nights(cases), "Final stages"):
         tuning = tunings[track.subject]
         lesson = Morning.after(model, track, tuning=tuning).lesson
-        live = accuracy_of(track, lesson, lesson.views[0].unaided)
+        live = _live_accuracy(model, track, lesson)
         final = accuracy_of(track, lesson, lesson.teacher)
         if not track.is_full_band:
             for name in ("one derivation", track.channel):
@@ -52,12 +53,22 @@ def score_final_stages(
         weighings = {"": tuning, ", equal weights": replace(tuning, confidence_slope=0)}
         for scenario, (suffix, weighing) in product((SECOND, NOISY_SECOND), weighings.items()):
             if morning := night.of(scenario, weighing):
-                accuracy = accuracy_of(track, morning.lesson, morning.lesson.teacher)
-                gains[scenario.name + suffix].append((track.subject, round(accuracy - live, 2)))
+                gain = final_gain(model, track, morning.lesson)
+                gains[scenario.name + suffix].append((track.subject, round(gain, 2)))
     return {
         "gains": {name: summarise(gains[name]) for name in sorted(gains)},
         "full_band": opinions,
     }
+
+
+def final_gain(model: Model, track: Track, lesson: Lesson, opinion: Floats | None = None) -> float:
+    final = accuracy_of(track, lesson, final_probabilities(lesson, opinion=opinion))
+    return final - _live_accuracy(model, track, lesson)
+
+
+def _live_accuracy(model: Model, track: Track, lesson: Lesson) -> float:
+    """With all of the night's derivations, which the live stages combine too."""
+    return accuracy_of(track, lesson, model.base_head.scores(lesson.night.features.head_input))
 
 
 def opinion_of(track: Track, lesson: Lesson) -> Floats | None:

@@ -20,7 +20,7 @@ from somnod.staging.stager import Stager
 from somnod_export.data.track import Track
 from somnod_export.evaluation.staging import other_headset, side_by_side
 
-_THREE_HOURS = 360
+_HALF_AN_HOUR, _THREE_HOURS = 60, 360
 _RANDOM_DRAWS = 3
 # Gain, tilt, high-pass and noise of a derivation with poor contact.
 _NOISY = (1.0, 0.0, 0.0, 2.5)
@@ -147,6 +147,10 @@ RANDOM = tuple(
     for draw in range(1, _RANDOM_DRAWS + 1)
 )
 WAKE_LABELLED = Scenario("wake labelled", lambda each: each.labelled(_is_wake(each)))
+WAKE_AND_OFFERED = Scenario(
+    f"wake labelled, and {OFFERED_EPOCHS} offered",
+    lambda each: each.labelled(_is_wake(each) | _offered(each.labelled(_is_wake(each)))),
+)
 EDITS = (
     Scenario(
         f"{OFFERED_EPOCHS} offered, answered by edits", lambda each: each.corrected(_offered(each))
@@ -159,6 +163,9 @@ WAKE_CORRECTED = Scenario(
 PART_LABELLED = (
     Scenario("first three hours labelled", lambda each: each.labelled(slice(_THREE_HOURS))),
     Scenario("last three hours labelled", lambda each: each.labelled(slice(-_THREE_HOURS, None))),
+)
+START_LABELLED = Scenario(
+    "first half-hour labelled", lambda each: each.labelled(slice(_HALF_AN_HOUR))
 )
 ALL_LABELLED = Scenario("all labelled", _all_labelled)
 PART_RECORDED = (

@@ -14,14 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from somnod.adaptation.final import final_probabilities
 from somnod.adaptation.tuning import Tuning
 from somnod.arrays import Floats
 from somnod.host.progress import progress
 from somnod_export.evaluation import mornings
-from somnod_export.evaluation.final_stages import accuracy_of, opinion_of, whole_nights
+from somnod_export.evaluation.final_stages import final_gain, opinion_of, whole_nights
 from somnod_export.evaluation.mornings import Morning, Mornings, Scenario
-from somnod_export.evaluation.pairs import Pair, agreement, companion_of
+from somnod_export.evaluation.pairs import Pair, companion_of
 from somnod_export.evaluation.staging import percent
 from somnod_export.folds import Case
 
@@ -47,7 +46,7 @@ VALUES: _Values = {
     "narrow_factor": (0.15, 0.3, 0.5, 1),
     "part_night_factor": (0.4, 0.7, 1),
 }
-# Not the shipped values, which were chosen with every subject in view.
+# The middle values, so that shipping others does not move the search.
 START = Tuning(**{name: median_low(values) for name, values in VALUES.items()})
 
 
@@ -175,9 +174,4 @@ def _opinion_gains(case: Case, tunings: Sequence[Tuning]) -> Floats:
 
 
 def _on_live(case: Case, opinion: Floats | None = None) -> Callable[[Morning], float]:
-    def gain(morning: Morning) -> float:
-        final = final_probabilities(morning.lesson, opinion=opinion)
-        return accuracy_of(case.track, morning.lesson, final) - live
-
-    live = percent(agreement(case.model, case.track).accuracy)
-    return gain
+    return lambda morning: final_gain(case.model, case.track, morning.lesson, opinion)
