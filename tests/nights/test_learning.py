@@ -110,7 +110,25 @@ def test_a_rollback_holds_until_the_wearer_adapts(store, model, keep, night_edfs
     assert not np.array_equal(epoch.probabilities, epoch.live_probabilities)
     lifted = adapt_after(store, model, night.id)
     assert (lifted.head, "no longer holds" in lifted.reason) == (3, True)
-    assert adapt_after(store, model, night.id, asker=Asker.MORNING).head == 4
+    assert adapt_after(store, model, night.id, asker=Asker.MORNING).verdict == "accepted"
+
+
+def test_adapting_again_makes_no_head_for_a_rollback_to_stop_at(
+    store, model, keep, night_edfs, nap_edf
+):
+    night = keep(night_edfs[0])
+    summaries = [adapt_after(store, model, each.id) for each in (night, night, keep(nap_edf))]
+    assert [(each.verdict, each.head) for each in summaries] == 3 * [("accepted", 1)]
+    assert roll_back(store, model) is None
+
+
+def test_a_nap_keeps_the_stages_of_the_wearers_head(store, model, keep, night_edfs, nap_edf):
+    adapt_after(store, model, keep(night_edfs[0]).id)
+    recording, personal = open_recording(nap_edf), store.heads.get(1).personal
+    live, shipped = (list(stage_recording(recording, model, each)) for each in (personal, None))
+    final, _ = final_stages(live, recording, model, personal, None)
+    np.testing.assert_allclose(probabilities(final), probabilities(live), atol=1e-3)
+    assert np.abs(probabilities(final) - probabilities(shipped)).max() > 0.01
 
 
 def test_no_other_headset_or_profile_lifts_a_rollback(store, model, keep, night_edfs):
@@ -141,6 +159,8 @@ def test_final_stages_are_not_made_worse_or_said_to_be_other_than_they_are(
     asked = Opinion(np.full((len(store.epochs.features(night.id).indices), 5), 0.2))
     monkeypatch.setattr(restaging, "ask_yasa", lambda *_: asked)
     first = adapt_after(store, model, night.id, second_opinion="yasa")
+    assert "now lack YASA's opinion" in adapt_after(store, model, night.id).reason
+    assert "YASA" not in adapt_after(store, model, night.id, second_opinion="yasa").reason
     final = probabilities(store.epochs.list(night.id))
     with monkeypatch.context() as patch:
         patch.setattr(gate, "complaint", lambda checks: "it is bad")
@@ -192,9 +212,11 @@ def test_a_sheet_finds_its_night_and_epochs_after_newer_nights_and_a_change_of_c
     ]
     text = "".join(line.format(separator.join(map(str, row))) for row in rows)
     sheet.write_bytes(text.encode(encoding))
+    caplog.set_level("INFO")
     labels = read_labels(store, store.nights.get(old), sheet, ScoringOptions())
     assert {at: label for at, label in enumerate(labels) if label >= 0} == {8: 2, 9: 0, 20: 4}
-    assert caplog.messages == []
+    [line] = caplog.messages
+    assert line.endswith("after the recording's start, by its onsets")
     assert [choose_night(store, *each).id for each in ((None, sheet), (None,))] == [old, new]
     with pytest.raises(SomnodError, match="leave out --night"):
         choose_night(store, new, sheet)

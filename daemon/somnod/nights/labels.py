@@ -48,9 +48,11 @@ def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions
     staged = np.full(count, NO_LABEL)
     for epoch in store.epochs.list(night.id):
         staged[epoch.index] = label_of(epoch.live_stage)
+    offset_source = "--offset"
     if sheet := sheet_in(path):
-        offset_s = sheet.first_onset_s if options.offset_s is None else options.offset_s
-        options = replace(options, column=options.column or "stage", offset_s=offset_s)
+        options = replace(options, column=options.column or "stage")
+        if options.offset_s is None:
+            options, offset_source = replace(options, offset_s=sheet.first_onset_s), "its onsets"
     assumed = (night.clock or {}).get("assumed")
     # A sheet is not expected to reach the end of the night.
     hypnogram = read_hypnogram(
@@ -59,6 +61,7 @@ def read_scoring(store: Store, night: Night, path: Path, options: ScoringOptions
         recording_epochs=None if sheet else count,
         date_is_assumed=assumed == "date",
         staged=staged,
+        offset_source=offset_source,
         **asdict(options),
     )
     if hypnogram.by_machine:

@@ -186,3 +186,19 @@ def test_epochs_may_be_numbered_again_after_some_were_dropped(read):
     left = [-1 if at % 5 == 2 else label for at, label in enumerate(NIGHT)]
     lines = [f"{n},{o},30,{NAMES[s]}" for n, (o, s) in enumerate(epochs(left))]
     assert read(["epoch,onset,duration,stage", *lines]).labels.tolist() == left
+
+
+def test_a_clock_is_read_beside_hours_that_are_too_coarse(read):
+    rows = (f"{at(o)},{o / 3600:.2f},{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert read(["Start Time,Time (h),Stage", *rows]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("start", [START, START.replace(hour=0, minute=10)])
+def test_a_date_does_not_make_elapsed_time_a_time_of_day(read, start):
+    rows = (f"{at(o, '%F', start)},{since(o)},{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert read(["Date,Elapsed,Stage", *rows], start).labels.tolist() == NIGHT
+
+
+def test_a_date_that_the_user_ignores_is_not_used(read):
+    rows = (f"2001-01-01,{at(o)},{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert not read(["Date,Time,Stage", *rows], column="ignore=Date").placement.is_guessed

@@ -109,6 +109,10 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "# W: 0, N1: 1, N2: 2, REM: 3, N3: 4.",
         "# Legend Wake: 0, N1: 1, N2: 2, Rapid Eye Movement: 3, N3 (SWS): 4",
         "# {'W': 0, 'Sleep stage 1': 1, 'Sleep stage 2': 2, 'R': 3, 'Sleep stage 3/4': 4}",
+        "# Sleep stages (Wake=0, N1=1, N2=2, REM=3, N3=4)",
+        "# Stage codes W=0, N1=1, N2=2, REM=3 and N3=4",
+        "# Scored twice. Wake=0, N1=1, N2=2, REM=3, N3=4",
+        "stage (W=0 N1=1 N2=2 R=3 N3=4)",
         "# {0: 'W', 1: 'N1', 2: 'N2', 3: 'REM', 4: 'N3'}",
         "# 0=Wake, 1=NREM stage 1, 2=NREM stage 2, 3=REM, 4=NREM stage 3",
     ],
@@ -167,6 +171,16 @@ def test_a_legend_that_is_not_understood_is_refused(read, titles):
     with pytest.raises(SomnodError, match=r"has a legend that.*--coding"):
         read(lines)
     assert read(lines, coding="0=W,1=N1,2=N2,3=REM,4=N3").labels.tolist() == NIGHT
+
+
+def test_a_code_that_is_usually_unscored_may_be_a_legends_stage(read):
+    rows = [(1, -1, -2, -3, 0)[s] for s in NIGHT]
+    legend = "# Sleep stages ({}=-1, N2=-2, N3=-3, REM=0, Wake=1)"
+    assert read([legend.format("N1"), *map(str, rows)]).labels.tolist() == NIGHT
+    with pytest.raises(SomnodError, match=r"has a legend that.*--coding"):
+        read([legend.format("Drowsy"), *map(str, rows)])
+    whole = ["# W=0, N1=1, N2=2, N3=3, REM=4, Lead off=-1", "-1", *map(str, NIGHT[1:])]
+    assert read(whole).labels.tolist() == [-1, *NIGHT[1:]]
 
 
 def test_a_names_last_word_is_not_its_meaning(read):

@@ -216,6 +216,8 @@ def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
     [
         ("Sleep stage  Start  End", "{stage} {onset} {end}"),
         ("Stage Onset(min)", "{stage} {minutes}"),
+        ("Onset (min)  Stage label", "{minutes} {stage}"),
+        ("Scored as    End of epoch", "{stage} {end}"),
         ("  Onset(min) Stage", "{row} {minutes} {stage}"),
         ("stage end", "{stage} {end_date}"),
         ("onset stage", "{date} {stage}"),
@@ -316,15 +318,32 @@ def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
     assert read(lines, column="onset=1").labels.tolist() == NIGHT
 
 
-def test_the_option_that_a_refused_header_names_fits_its_table(read):
-    lines = ["Scored as Start End", *(f"{NAMES[s]} {o} {o + 30}" for o, s in epochs(NIGHT))]
-    with pytest.raises(SomnodError, match="--column onset=2"):
-        read(lines)
-    assert read(lines, column="onset=2").labels.tolist() == NIGHT
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("Scored as Start End", "{stage} {onset} {end}", "onset=2"),
+        ("Epoch and its stage", "{onset} {stage}", "onset=1"),
+        ("Epoch and its stage", "{number} {stage}", "epoch=1"),
+    ],
+)
+def test_the_option_that_a_refused_header_names_fits_its_table(read, header, row, column):
+    rows = [
+        row.format(stage=NAMES[s], onset=o, end=o + 30, number=o // 30) for o, s in epochs(NIGHT)
+    ]
+    with pytest.raises(SomnodError, match=f"--column {column}"):
+        read([header, *rows])
+    assert read([header, *rows], column=column).labels.tolist() == NIGHT
 
 
 @pytest.mark.parametrize(
-    "line", ["Scored according to AASM", "End of scoring v2", "Hypnogram of the weekend"]
+    "line",
+    [
+        "Scored according to AASM",
+        "End of scoring v2",
+        "Hypnogram of the weekend",
+        "Sleep stages by epoch",
+        "Hypnogram: time and stage",
+    ],
 )
 def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
     assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT

@@ -111,6 +111,13 @@ def test_a_reference_that_was_stored_flat_is_not_used(edf):
     assert open_recording(edf({"F4": SIGNAL, "M1": FLAT})).montage.label == "F4"
 
 
+def test_a_live_reference_does_not_hide_a_dead_electrode(edf, caplog):
+    dead, faint = np.random.default_rng(0).normal(0, 0.2, len(SIGNAL)), 0.5 * eeg(180, 100, 1)
+    path = edf({"F3": dead, "F4": SIGNAL, "M1": faint, "M2": faint})
+    assert open_recording(path).montage.label == "F4-M1"
+    assert "F3-M2 has no usable signal; using F4-M1" in caplog.text
+
+
 def test_plus_combines_unless_it_is_in_a_label(edf):
     path = edf({"F3": SIGNAL, "F4": -SIGNAL, "F3+F4": SIGNAL, "C3, C4": SIGNAL})
     assert open_recording(path, ReadOptions("F4+F3")).montage.combines

@@ -120,6 +120,20 @@ def test_a_last_part_that_was_only_begun_does_not_cost_the_night(tmp_path, name,
         open_nights(paths[1:], join=True)
 
 
+@pytest.mark.parametrize("marked", [0, 1])
+def test_parts_join_though_only_one_has_markers(tmp_path, marked):
+    paths, count = [], 40 * 256
+    for part in (0, 1):
+        stamps = UNIX_START + (part * count + np.arange(count)) / 256
+        columns = [eeg(40, 256, at) for at in range(4)] + [np.zeros(count)] * (part == marked)
+        header = "timestamps,TP9,AF7,AF8,TP10" + ",Marker0" * (part == marked)
+        paths.append(write(tmp_path / str(part), [header, *table(stamps, *columns)]))
+    [night] = open_nights(paths, joins_dated=True)
+    assert sum(block.shape[1] for block in night.blocks()) == 2 * count
+    with pytest.raises(SomnodError, match="no channel 'Marker0'"):
+        open_nights(paths, ReadOptions("Marker0"), joins_dated=True)
+
+
 def test_files_of_other_nights_or_people_stay_apart(tmp_path, caplog):
     def edf(name, time, date=b"14.03.24", wearer=b"X"):
         data = bytearray(edf_bytes({"Fz": eeg(40, 100, len(name))}, 100))

@@ -80,6 +80,7 @@ def read_hypnogram(
     offset_s: float | None = None,
     date_is_assumed: bool = False,
     staged: Ints | None = None,
+    offset_source: str = "--offset",
 ) -> Hypnogram:
     """Read a scoring and lay it on a recording's epochs. What was understood is logged.
 
@@ -99,7 +100,10 @@ def read_hypnogram(
     rows, step = stages_in_seconds(scoring)
     check_duration(np.abs(scoring.rows.onset).max(), file)
     first_s = float(rows.onset[0])
-    placement = place(scoring, first_s, float((rows.onset + rows.duration).max()) - first_s)
+    if offset_s is None:
+        placement = place(scoring, first_s, float((rows.onset + rows.duration).max()) - first_s)
+    else:
+        placement = Placement(offset_s, f"by {offset_source}")
     rows.onset += (moved_s := placement.onset_s - first_s)
     epochs = epoch_labels(rows, file)
     if scoring.doubt:

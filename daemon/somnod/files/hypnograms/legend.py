@@ -13,7 +13,7 @@ from somnod.files.hypnograms.labels import (
     stage_named,
 )
 from somnod.files.hypnograms.scoring import Scoring
-from somnod.stages import NO_LABEL
+from somnod.stages import NO_LABEL, SCORED_STAGES
 
 _LEGEND_ENTRY = re.compile(
     r"(?<![\w.])(-?\d{1,2})\s*[:=]\s*([^\W\d][^,;:=\n]*?)(?=\s+-?\d+\s*[:=]|[,;\n]|$)"
@@ -27,32 +27,49 @@ _NAME_FIRST_ENTRY = re.compile(
     r"(?![.,:]\d| ?(?:%|(?:h|hours?|min|minutes?|s|epochs?)\b))",
     re.IGNORECASE,
 )
+_BEFORE_NAME = re.compile(
+    r"^(and |.*(\((?!.*\))|\. |\b(codes|coding|hypnogram|key|labels|legend|stages|values) (?=\D)))",
+    re.IGNORECASE,
+)
 
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """As in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
     titles = re.sub(r"['\"{}]", "", titles)
-    used = set(filter(is_code, map(plain_name, scoring.rows.token))) - set(UNSCORED_CODES)
-    unclear = SomnodError(
+    codes = set(filter(is_code, map(plain_name, scoring.rows.token)))
+    if not (known := _legend(titles, codes - set(UNSCORED_CODES), scoring)):
+        return {}
+    # A code that is usually unscored may be the stage that the legend seems to lack.
+    unread = (codes & set(UNSCORED_CODES) & set(re.findall(r"-?\b\d+\b", titles))) - set(known)
+    if unread and len(set(known.values()) - {NO_LABEL}) < len(SCORED_STAGES):
+        raise _unclear(scoring)
+    return UNSCORED_CODES | known
+
+
+def _unclear(scoring: Scoring) -> SomnodError:
+    return SomnodError(
         f"{scoring.file} has a legend that contradicts itself, or has names that somnod does not "
         f"know; give its meaning with --coding, as in {CODINGS['aasm']}"
     )
+
+
+def _legend(titles: str, used: set[str], scoring: Scoring) -> Coding:
     whole = [each for line in titles.splitlines() for each in _legends(line) if used <= set(each)]
     if any(each[code] != whole[0][code] for each in whole for code in used):
-        raise unclear
+        raise _unclear(scoring)
     if len(known := _labelled(_LEGEND_ENTRY.findall(titles))) >= 3:
         own_lines = "\n".join(filter(_LEGEND_ENTRY.search, titles.splitlines()))
         loose, name_first = _other_styles(own_lines)
-        return UNSCORED_CODES | _labelled(name_first + loose) | known
+        return _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those of rows that name no stage.
     if any(stage_named(token) is not None for token in set(scoring.rows.token)):
         return {}
     for known in _legends(titles) + whole:
         if len(used & set(known)) >= min(3, len(used)):
-            return UNSCORED_CODES | known
+            return known
     if not scoring.form.coding and any(_lists(used, each) for each in _other_styles(titles)):
-        raise unclear
+        raise _unclear(scoring)
     return {}
 
 
@@ -77,7 +94,8 @@ def _legends(text: str) -> list[Coding]:
 
 
 def _other_styles(text: str) -> list[list[tuple[str, str]]]:
-    return [_LOOSE_ENTRY.findall(text), [entry[::-1] for entry in _NAME_FIRST_ENTRY.findall(text)]]
+    named = [(code, _BEFORE_NAME.sub("", name)) for name, code in _NAME_FIRST_ENTRY.findall(text)]
+    return [_LOOSE_ENTRY.findall(text), named]
 
 
 def _labelled(entries: list[tuple[str, str]]) -> Coding:

@@ -24,8 +24,6 @@ class Placement(NamedTuple):
 
 def place(scoring: Scoring, first_s: float, length_s: float) -> Placement:
     """Where stages lie that begin at `first_s` by the scoring's own times."""
-    if scoring.offset_s is not None:
-        return Placement(scoring.offset_s, "by --offset")
     onset_s, reason = best_reading(scoring, first_s, length_s)
     is_relative = scoring.form.counts_from_recording
     is_missed = any(reason != each for each in {BY_DATE, BY_CLOCK} & scoring.zero.keys())

@@ -106,7 +106,8 @@ def _agreeing(onsets: list[Column], night: Night) -> list[Column]:
             is_shifted = np.ptp(_lags_s(surest, other, 1)) < 120 or not other.is_of_day
             is_settled = bool(is_shifted) and sureness(surest)[:3] > sureness(other)[:3]
         else:
-            kept.append(other)
+            # Decimal hours are too coarse to add anything to a clock.
+            kept += [] if surest.is_clock and unit_s_of(other) == HOUR_S else [other]
             continue
         choice = f"--column 'onset={surest.title}' or 'onset={other.title}'"
         if not is_settled:

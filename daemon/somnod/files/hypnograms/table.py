@@ -186,7 +186,7 @@ def find_table(
     if not (dialect.delimiter or is_longer or any(len(r.cells) == len(names.cells) for r in rows)):
         # A space within a name or a cell has put the names above the wrong columns.
         if any(roles) and not has_roles:
-            _object_to_header(names.cells, rows[0] if rows else names, file)
+            _object_to_header(names.cells, rows or [names], file)
         names = Line(0, [])
     width = max(width, len(names.cells))
     if not rows:
@@ -210,18 +210,27 @@ def _with_date_joined(cells: list[str]) -> list[str]:
     return cells
 
 
-def _object_to_header(words: list[str], row: Line, file: InputFile) -> None:
-    """A header names ends, or a time and a stage. A line with numbers is a title."""
-    line, roles = " ".join(words), set(map(role_named, words))
+def _object_to_header(words: list[str], rows: list[Line], file: InputFile) -> None:
+    """A header names ends, or a time and a stage in their order. A line with numbers is a title."""
+    line, roles = " ".join(words), list(filter(None, map(role_named, words)))
+    is_stage_first = stage_named(rows[0].cells[0]) is not None
     names_end = re.search(r"\b(end|stop|until|finish|offset)", line, re.IGNORECASE)
     times = [role for role in (*ONSETS, "duration", "epoch") if role in roles]
     role = "end" if names_end and "onset" not in roles else next(iter(times), "time")
-    example = f"{role.replace('time', 'onset')}={1 if stage_named(row.cells[0]) is None else 2}"
+    if role == "time" or (role == "epoch" and not _counts_up(rows, is_stage_first)):
+        role = "onset"
+    example = f"{role}={1 + is_stage_first}"
     fault = f"{line[:60]!r} does not fit its columns"
     remedy = f"take the spaces out of its names, or give roles by number, as in --column {example}"
-    if (role == "end" or (times and "label" in roles)) and not re.search(r"\d", line):
+    is_header = times and "label" in roles and (roles[0] == "label") == is_stage_first
+    if (role == "end" or is_header) and not re.search(r"\d", line):
         raise SomnodError(f"{file}: the header {fault}; {remedy}")
     file.warn(f"{fault}, so is taken as a title; if it is a header, {remedy}")
+
+
+def _counts_up(rows: list[Line], at: int) -> bool:
+    cells = [row.cell(at) for row in rows[:_FIRST_ROWS]]
+    return all(map(str.isdecimal, cells)) and any(int(b) == int(a) + 1 for a, b in pairwise(cells))
 
 
 def _without_other_kinds(rows: list[Line]) -> list[Line]:

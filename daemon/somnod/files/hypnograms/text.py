@@ -113,7 +113,18 @@ def _split(
         if cells := [cell[:_MAX_CELL_CHARACTERS] for cell in dialect.cells(line)]:
             scoring.check_size(len(cells), MAX_CHANNELS, "columns")
             rows.append(Line(number, cells if dialect.delimiter else _rejoined(cells)))
+    if not dialect.delimiter:
+        _part_names_at_gaps(rows, dict(lines[:_SNIFFED_LINES]))
     return dialect, rows
+
+
+def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
+    """In a header that was aligned with spaces, a single space is within a name."""
+    for number, cells in rows[:_SNIFFED_LINES]:
+        line = first_lines.get(number, "").strip()
+        names = [name[:_MAX_CELL_CHARACTERS] for name in re.split(r"\s\s+", line)]
+        if len(cells) > len(names) == len(rows[-1].cells) > 1 and not re.search(r"\d", line):
+            cells[:] = names
 
 
 def _read_titles(titles: str, scoring: Scoring) -> None:

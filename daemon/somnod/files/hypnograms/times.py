@@ -64,8 +64,9 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
         return None
     clocks = [each for each in times if each.is_of_day]
     clocks += [each for each in times if each.is_clock and each.role == "elapsed"]
-    date = next((c for c in table if not c.is_clock and clock.has_date(c.cells[0])), None)
-    if date and clocks and not clock.has_date(clocks[0].cells[0]):
+    unused = [c for c in table if not (c.is_clock or (c.is_chosen and c.role == "ignore"))]
+    date = next((each for each in unused if clock.has_date(each.cells[0])), None)
+    if date and clocks and clocks[0].is_of_day and not clock.has_date(clocks[0].cells[0]):
         clocks[0].cells = list(map("{} {}".format, date.cells, clocks[0].cells))
     column = max(times, key=lambda each: each.is_clock == bool(end and end.is_clock))
     times_s, zero = read_times(column, scoring)

@@ -4,7 +4,7 @@ Here a montage's rows are the source's channels, until it is `narrowed` to those
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
@@ -23,7 +23,7 @@ from somnod.files.recordings.source import UNITS, Source, microvolts_per
 from somnod.signal.epochs import MAX_RATE_HZ, MIN_RATE_HZ, Epoch, Epocher
 from somnod.signal.montage import Derivation, Montage, find_derivation, parse_montage
 from somnod.signal.muse_leads import MUSE_DERIVATIONS
-from somnod.signal.quality import units_complaint
+from somnod.signal.quality import MIN_AMPLITUDE_UV, units_complaint
 from somnod.stages import EPOCH_S, Quality
 
 # A channel is alive once it has shown this many good epochs.
@@ -203,13 +203,13 @@ def _probe(
     rows, rate_hz = rows_of(*montages), _rate_hz(source, montages[0])
     blocks = read_microvolts(source, rows, correction)
     alone = (replace(narrowed(each, rows), combines=False) for each in montages)
-    epochers = [Epocher(rate_hz, each, judges_wearing=False) for each in alone]
+    probes = [_probe_of(each, rate_hz) for each in alone]
     evidence = [_Evidence(each) for each in montages]
     step = math.ceil((_ALIVE_EPOCHS + 1) * EPOCH_S * rate_hz)
     for block in blocks:
         for start in range(0, block.shape[1], step):
-            for epocher, each in zip(epochers, evidence, strict=True):
-                each.add(epocher.push(block[:, start : start + step]))
+            for push, each in zip(probes, evidence, strict=True):
+                each.add(push(block[:, start : start + step]))
             if (
                 evidence[0].good >= _ALIVE_EPOCHS
                 or len(evidence[0].amplitudes_uv) >= max_epochs
@@ -217,6 +217,19 @@ def _probe(
             ):
                 return evidence
     return evidence
+
+
+def _probe_of(montage: Montage, rate_hz: float) -> Callable[[Floats], list[Epoch]]:
+    """From blocks to epochs. A pair is flat if its electrode is, however lively the reference."""
+    epocher = Epocher(rate_hz, montage, judges_wearing=False)
+    pair, *others = montage.derivations
+    if others or len(pair.rows) == 1:
+        return epocher.push
+    alone = Epocher(rate_hz, Montage((replace(pair, rows=pair.rows[:1]),)), judges_wearing=False)
+    return lambda block: [
+        replace(epoch, quality=Quality.FLAT) if own.amplitude_uv < MIN_AMPLITUDE_UV else epoch
+        for epoch, own in zip(epocher.push(block), alone.push(block), strict=True)
+    ]
 
 
 def _check_units(source: Source, evidence: _Evidence) -> None:

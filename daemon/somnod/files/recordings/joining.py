@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, groupby, pairwise, takewhile
 
 from somnod.arrays import Floats
 from somnod.files.clock import local_time
 from somnod.files.limits import DAY_S, check_duration
+from somnod.files.recordings.sites import rank
 from somnod.files.recordings.source import Source, laid
 
 MAX_PAUSE_S = 1800
@@ -57,7 +58,10 @@ def joined(night: list[Source]) -> Source:
     def read(indices: Sequence[int]) -> Iterator[Floats]:
         return end_to_end(night, first.channels[indices[0]].rate_hz, lambda p: p.read(indices))
 
-    return replace(first, read=read, duration_s=last.duration_s and last_s + last.duration_s)
+    labels = zip(*(part.labels for part in night), strict=False)
+    shared = first.channels[: len(list(takewhile(lambda each: len(set(each)) == 1, labels)))]
+    duration_s = last.duration_s and last_s + last.duration_s
+    return replace(first, channels=shared, read=read, duration_s=duration_s)
 
 
 def end_to_end(
@@ -89,8 +93,9 @@ def _day_by_day(run: list[Source]) -> list[list[Source]]:
 
 
 def _kind(s: Source) -> tuple[object, ...]:
-    """What the parts of one night share exactly."""
-    channels = tuple(each._replace(rate_hz=0) for each in s.channels)
+    """What the parts of one night share exactly. Only some may have a last column of markers."""
+    count = max((at for at, each in enumerate(s.labels, 1) if rank(each) is not None), default=None)
+    channels = tuple(each._replace(rate_hz=0) for each in s.channels[:count])
     return s.clock, s.format_name, channels, s.headset, s.wearer, s.correction
 
 
@@ -107,7 +112,7 @@ def _pause_s(source: Source, before: Source) -> float:
 def _continues(source: Source, before: Source) -> bool:
     if _kind(source) != _kind(before) or not 0 < _since_s(source, before) < _LONGEST_PART_S:
         return False
-    pairs = zip(source.channels, before.channels, strict=True)
+    pairs = zip(source.channels, before.channels, strict=False)
     if any(abs(a.rate_hz - b.rate_hz) > _SAME_RATE_SHARE * a.rate_hz for a, b in pairs):
         return False
     # Without dates, two files may be of different days, and only a near miss is no chance.
