@@ -122,6 +122,11 @@ def test_adapting_again_makes_no_head_for_a_rollback_to_stop_at(
     assert roll_back(store, model) is None
 
 
+def test_the_same_nights_give_the_same_head_whichever_is_named(store, model, keep, night_edfs):
+    nights = [keep(each) for each in night_edfs[:2]]
+    assert [adapt_after(store, model, each.id).head for each in nights] == [1, 1]
+
+
 def test_a_nap_keeps_the_stages_of_the_wearers_head(store, model, keep, night_edfs, nap_edf):
     adapt_after(store, model, keep(night_edfs[0]).id)
     recording, personal = open_recording(nap_edf), store.heads.get(1).personal

@@ -94,6 +94,8 @@ def _adapt(
 ) -> Outcome:
     faults = [_fault(*each) for each in zip(nights, scores, strict=True)]
     kept = [at for at, fault in enumerate(faults) if fault is None]
+    # k-means depends on the order, and the same nights should give the same head.
+    kept.sort(key=lambda at: nights[at].id)
     if not kept:
         fault = faults[-1] if faults else "had no good signal"
         reason = f"No night can be learnt from yet: the last {fault}."

@@ -202,3 +202,22 @@ def test_a_date_does_not_make_elapsed_time_a_time_of_day(read, start):
 def test_a_date_that_the_user_ignores_is_not_used(read):
     rows = (f"2001-01-01,{at(o)},{NAMES[s]}" for o, s in epochs(NIGHT))
     assert not read(["Date,Time,Stage", *rows], column="ignore=Date").placement.is_guessed
+
+
+def test_a_date_that_turns_while_the_time_runs_on_is_refused(read):
+    start = START.replace(hour=23, minute=50)
+    rows = [f"{at(o, '%F', start)},{since(o)},{NAMES[s]}" for o, s in epochs(NIGHT)]
+    with pytest.raises(SomnodError, match=r"changes its date at 0?0:10:00.*'elapsed=Time'"):
+        read(["Date,Time,Stage", *rows], start)
+    assert read(["Date,Time,Stage", *rows], start, column="elapsed=Time").labels.tolist() == NIGHT
+    rows = [f"{at(o, '%F,%X', start)},{NAMES[s]}" for o, s in epochs(NIGHT)]
+    assert read(["Date,Time,Stage", *rows], start).labels.tolist() == NIGHT
+
+
+def test_exact_hours_are_read_beside_a_clock_without_seconds(read):
+    start = START.replace(second=0)
+    rows = (
+        f"{o / 3600:.6f},{d / 3600:.6f},{at(o, '%H:%M', start)},{NAMES[s]}"
+        for o, d, s in runs(NIGHT)
+    )
+    assert read(["Onset (h),Duration (h),Clock,Stage", *rows], start).labels.tolist() == NIGHT

@@ -183,6 +183,15 @@ def test_a_code_that_is_usually_unscored_may_be_a_legends_stage(read):
     assert read(whole).labels.tolist() == [-1, *NIGHT[1:]]
 
 
+@pytest.mark.parametrize("title", ["Subject 9", "Date: 3/9/2024", "Time in bed 9 h"])
+def test_a_number_in_another_title_is_no_part_of_a_legend(read, title):
+    night = [-1, *(2 if s == 1 else s for s in NIGHT[1:])]
+    lines = [f"# {title}", "# 0=Wake, 2=N2, 3=N3, 4=REM", "9", *map(str, night[1:])]
+    assert read(lines).labels.tolist() == night
+    with pytest.raises(SomnodError, match="has a legend that"):
+        read(["# Drowsy: 9", *lines[1:]])
+
+
 def test_a_names_last_word_is_not_its_meaning(read):
     with pytest.raises(SomnodError, match="--coding"):
         read(["# Wake or artifact: 0, N1: 1, N2: 2, N3: 3, REM: 4", *map(str, NIGHT)])

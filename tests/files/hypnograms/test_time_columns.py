@@ -13,6 +13,7 @@ from tests.files.hypnograms.programs import (
     ends,
     epochs,
     runs,
+    since,
 )
 
 ODD_TIMES = [f"{at(o, '%Hh%Mm%S')},{NAMES[s]}" for o, s in epochs(NIGHT)]
@@ -216,8 +217,16 @@ def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
     [
         ("Sleep stage  Start  End", "{stage} {onset} {end}"),
         ("Stage Onset(min)", "{stage} {minutes}"),
-        ("Onset (min)  Stage label", "{minutes} {stage}"),
-        ("Scored as    End of epoch", "{stage} {end}"),
+        ("Onset (min)  Stage label", "{minutes:11}  {stage}"),
+        ("Scored as    End of epoch", "{stage:13} {end}"),
+        ("Stage Start  End", "{stage} {onset}  {end}"),
+        ("Epoch End       Stage  Comment", "{row} {end} {stage}"),
+        ("end stage", "{row} {end_date} {stage}"),
+        ("end stage", "{end_date} {zone} {stage}"),
+        ("end stage", "0 days {end_elapsed} {stage}"),
+        ("start end stage", "{row} {date} {end_date} {stage}"),
+        ("Row,Start,End,Stage", "{row},{onset},{end},{stage},ok"),
+        ("onset,stage", "{row},{onset},{stage}"),
         ("  Onset(min) Stage", "{row} {minutes} {stage}"),
         ("stage end", "{stage} {end_date}"),
         ("onset stage", "{date} {stage}"),
@@ -237,6 +246,8 @@ def test_names_parted_by_spaces_never_head_the_wrong_columns(read, caplog, heade
             end=o + 30,
             date=at(o, "%F %X"),
             end_date=at(o + 30, "%F %X"),
+            zone=at(o + 30, "%z"),
+            end_elapsed=since(o + 30),
         )
         for n, (o, s) in enumerate(epochs(late))
     ]
@@ -376,3 +387,21 @@ def test_an_end_after_midnight_may_bear_the_date_of_its_start(read):
 def test_a_stated_end_is_no_header(read, part):
     rows = (f"{at(o)}{part}{NAMES[s]}" for o, s in epochs(NIGHT))
     assert read([f"End time{part}00:28:00", *rows]).labels.tolist() == NIGHT
+
+
+def test_minutes_that_count_up_are_no_row_numbers(read):
+    minutes = NIGHT[::2]
+    rows = (f"{at},{NAMES[s]},0.9" for at, s in enumerate(minutes))
+    assert read(["Time (min),Stage", *rows]).labels.tolist()[::2] == minutes
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_unnamed_last_column_does_not_move_the_scorers_names(read, first):
+    rows = (f"{at},{NAMES[s]},W,0.9" for at, s in enumerate(NIGHT, first))
+    assert read(["Row,Manual,Auto", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_title_with_a_wide_gap_is_no_header(read):
+    rows = (f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))
+    with pytest.raises(SomnodError, match="does not fit its columns"):
+        read(["End of study report.  Scored by JD", *rows])

@@ -116,6 +116,9 @@ def test_a_live_reference_does_not_hide_a_dead_electrode(edf, caplog):
     path = edf({"F3": dead, "F4": SIGNAL, "M1": faint, "M2": faint})
     assert open_recording(path).montage.label == "F4-M1"
     assert "F3-M2 has no usable signal; using F4-M1" in caplog.text
+    assert "dead electrode" not in caplog.text
+    open_recording(path, ReadOptions("F3-M2"))
+    assert "F3-M2 has a dead electrode" in caplog.text
 
 
 def test_plus_combines_unless_it_is_in_a_label(edf):

@@ -40,10 +40,17 @@ def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     if not (known := _legend(titles, codes - set(UNSCORED_CODES), scoring)):
         return {}
     # A code that is usually unscored may be the stage that the legend seems to lack.
-    unread = (codes & set(UNSCORED_CODES) & set(re.findall(r"-?\b\d+\b", titles))) - set(known)
+    own_lines = "\n".join(filter(_may_be_legends, titles.splitlines()))
+    unread = (codes & set(UNSCORED_CODES) & set(re.findall(r"-?\b\d+\b", own_lines))) - set(known)
     if unread and len(set(known.values()) - {NO_LABEL}) < len(SCORED_STAGES):
         raise _unclear(scoring)
     return UNSCORED_CODES | known
+
+
+def _may_be_legends(line: str) -> bool:
+    """`Subject 9` and `Date: 9/3/2024` are no part of one."""
+    is_entry = re.search(r"=|: ?-?\d\s*([,;]|$)|(?<![\w:/.])\d ?[-:\u2013] ?[^\W\d]", line)
+    return bool(is_entry or _legends(line))
 
 
 def _unclear(scoring: Scoring) -> SomnodError:

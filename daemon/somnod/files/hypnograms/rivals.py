@@ -12,7 +12,7 @@ from somnod.files.clock import split_zone, unix_unit_s
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.scoring import BY_CLOCK, Night
 from somnod.files.hypnograms.table import Column, Table
-from somnod.files.hypnograms.time_column import epochs_spanned, unit_s_of
+from somnod.files.hypnograms.time_column import epochs_spanned, shows_no_seconds, unit_s_of
 from somnod.files.limits import DAY_S, HOUR_S
 from somnod.signal.epochs import MIN_RATE_HZ
 from somnod.stages import EPOCH_S
@@ -106,8 +106,9 @@ def _agreeing(onsets: list[Column], night: Night) -> list[Column]:
             is_shifted = np.ptp(_lags_s(surest, other, 1)) < 120 or not other.is_of_day
             is_settled = bool(is_shifted) and sureness(surest)[:3] > sureness(other)[:3]
         else:
-            # Decimal hours are too coarse to add anything to a clock.
-            kept += [] if surest.is_clock and unit_s_of(other) == HOUR_S else [other]
+            # Decimal hours add nothing to a clock that has its seconds.
+            is_exact = surest.is_clock and not shows_no_seconds(surest)
+            kept += [] if is_exact and unit_s_of(other) == HOUR_S else [other]
             continue
         choice = f"--column 'onset={surest.title}' or 'onset={other.title}'"
         if not is_settled:

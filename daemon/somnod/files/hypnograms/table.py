@@ -24,6 +24,9 @@ from somnod.stages import NO_LABEL
 _SAMPLED_CELLS = 20_000
 _MIN_FALLS = 6
 _FIRST_ROWS = 1000
+_MAX_DATE_WORDS = 3
+# What may stand before a time, as pandas writes a length, and after it.
+_DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
 # Times without colons, and how many values their last part must take not to be a number.
 _BARE_TIMES = (
     (re.compile(r"([012]?\d)\.([0-5]\d)\.([0-5]\d)"), 1),
@@ -173,12 +176,12 @@ def find_table(
     # A stage whose other cells are empty is no title, and the rest would move up without it.
     while first and len(above := rows[first - 1].cells) == 1 and stage_named(above[0]) is not None:
         first -= 1
-    names = Line(0, header.cells if header else _names(rows[:first], width, rows[first:]))
+    names = Line(0, header.cells if header else _names(rows[:first], width, rows[first:], dialect))
     # A header comes again where files were joined, or pages printed.
     titles = [*(row.cells for row in rows[:first][-5:]), names.cells]
     rows = [row for row in rows[first:] if row.cells not in titles]
-    if not dialect.delimiter and len(names.cells) == width - 1 > 0 and rows:
-        rows = [Line(number, _with_date_joined(cells)) for number, cells in rows]
+    if not dialect.delimiter and 0 < len(names.cells) < width and rows:
+        rows = [Line(number, _with_dates_joined(cells)) for number, cells in rows]
         width = median_low(len(row.cells) for row in rows[len(rows) // 2 :])
     # The last columns may be for remarks, and empty.
     roles = list(map(role_named, names.cells))
@@ -201,13 +204,25 @@ def find_table(
     return table_of(table[0].rows[::-1]) if _is_newest_first(table) else table
 
 
-def _with_date_joined(cells: list[str]) -> list[str]:
+def _with_dates_joined(cells: list[str]) -> list[str]:
     """Where spaces part the columns, one name may head a date and its time."""
-    for at, (date, time) in enumerate(pairwise(cells)):
-        both = f"{date} {time}"
-        if ":" in time and ":" not in date and clock.has_date(date) and clock.is_time(both):
-            return [*cells[:at], both, *cells[at + 2 :]]
-    return cells
+    joined: list[str] = []
+    for cell in cells:
+        words = _date_words(joined, cell) if ":" in cell else 0
+        words = words or int(bool(joined and ":" in joined[-1] and _ZONE.fullmatch(cell)))
+        first = len(joined) - words
+        joined[first:] = [" ".join([*joined[first:], cell])]
+    return joined
+
+
+def _date_words(before: list[str], time: str) -> int:
+    """How many of the cells before a time are its date."""
+    for count in range(1, min(_MAX_DATE_WORDS, len(before)) + 1):
+        if ":" in (date := " ".join(before[-count:])):
+            break
+        if _DAYS.fullmatch(date) or (clock.has_date(date) and clock.is_time(f"{date} {time}")):
+            return count
+    return 0
 
 
 def _object_to_header(words: list[str], rows: list[Line], file: InputFile) -> None:
@@ -327,20 +342,34 @@ def _first_label(rows: list[Line], first_known: int, file: InputFile) -> int:
     return first_known
 
 
-def _names(titles: list[Line], width: int, rows: list[Line]) -> list[str]:
+def _names(titles: list[Line], width: int, rows: list[Line], dialect: Dialect) -> list[str]:
     """The header, joined to a row of units below it."""
     units = Line(0, [])
     headers = [row for row in titles[-50:] if len(row.cells) >= width - 1]
+    if not dialect.delimiter and titles and 1 < len(last := titles[-1].cells) < width - 1:
+        # The spaces in a date can make the rows much longer than their header.
+        headers += titles[-1:] if all(map(role_named, last)) else []
     # `End time,06:00` is a title, and does not make ends of the times below it.
     headers = [row for row in headers if not any(map(clock.is_time, row.cells))]
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
             names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]
-            # R and pandas write no name above their row numbers.
-            first = int(rows[0].cells[0] != "0") if rows else 1
-            is_counted = all(row.cells[0] == str(at) for at, row in enumerate(rows[:5], first))
-            is_from_r = len(names) < width and is_counted and role_named(names[0]) != "epoch"
-            return [""] * is_from_r + names
+            return [""] * (len(names) < width and _skips_row_numbers(names, rows[:5])) + names
         units = header
     last = headers[-1].cells if headers else []
     return last if len(last) >= width and not any(map(is_number, last)) else []
+
+
+def _skips_row_numbers(names: list[str], rows: list[Line]) -> bool:
+    """R and pandas write no name above those. Else it is the last column that has none."""
+    numbers = [row.cells[0] for row in rows]
+    if numbers not in ([str(at + first) for at in range(len(rows))] for first in (0, 1)):
+        return False
+    if role_named(names[0]) == "epoch" or plain_name(names[0]) in ("row", "id", "line", "#"):
+        return False
+    stages_at = [at for at, name in enumerate(names) if role_named(name) == "label"]
+    in_place, shifted = (
+        sum(is_stage(row.cell(at + shift), {}) for at in stages_at for row in rows)
+        for shift in (0, 1)
+    )
+    return shifted >= in_place

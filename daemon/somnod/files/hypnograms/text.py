@@ -1,6 +1,7 @@
 """Hypnograms saved as text: one label a line, or a table."""
 
 import re
+from itertools import pairwise
 
 from somnod.errors import SomnodError
 from somnod.files import clock
@@ -28,6 +29,7 @@ _MAX_CELL_CHARACTERS = 200
 _ITEM = re.compile(r"[^\s,;\[\]\"']+")
 # Spaces part columns after a number, or before one that is too large for a stage's.
 _SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+\s*$')
+_BETWEEN_GAPS = re.compile(r"\S+( \S+)*")
 _ONE_CELL = re.compile(
     rf"^((sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?|sleep\nstage|"
     r"[\d:.]+\n[ap]\.?m\.?|"
@@ -119,12 +121,21 @@ def _split(
 
 
 def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
-    """In a header that was aligned with spaces, a single space is within a name."""
-    for number, cells in rows[:_SNIFFED_LINES]:
-        line = first_lines.get(number, "").strip()
-        names = [name[:_MAX_CELL_CHARACTERS] for name in re.split(r"\s\s+", line)]
-        if len(cells) > len(names) == len(rows[-1].cells) > 1 and not re.search(r"\d", line):
-            cells[:] = names
+    """In a header whose names stand right above their cells, a single space is within a name."""
+    first_rows = [row for row in rows[:_SNIFFED_LINES] if row.number in first_lines]
+    for (number, cells), (next_number, next_cells) in pairwise(first_rows):
+        line = first_lines[number]
+        names, below = ([*_BETWEEN_GAPS.finditer(first_lines[at])] for at in (number, next_number))
+        if (
+            len(next_cells) != len(cells) > len(names) == len(below) > 1
+            and not re.search(r"\d", line)
+            and all(map(_overlap, names, below))
+        ):
+            cells[:] = [name[0][:_MAX_CELL_CHARACTERS] for name in names]
+
+
+def _overlap(one: re.Match[str], other: re.Match[str]) -> bool:
+    return one.start() < other.end() and other.start() < one.end()
 
 
 def _read_titles(titles: str, scoring: Scoring) -> None:

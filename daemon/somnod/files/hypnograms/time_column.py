@@ -94,7 +94,7 @@ def durations_between(onset: Column, end: Column) -> Floats:
     if _end_at_last_epochs(lengths_s, gaps_s):
         end.file.warn("its stages end 30 s before the next, so each end is taken as a last epoch")
         return lengths_s + EPOCH_S
-    if _shows_no_seconds(end):
+    if shows_no_seconds(end):
         # Such ends fall short of the next stage.
         lengths_s[:-1] *= gaps_s >= 60
     return lengths_s
@@ -111,7 +111,7 @@ def _end_at_last_epochs(lengths_s: Floats, gaps_s: Floats) -> bool:
     return len(set(lengths_s)) > 2 and all(gaps_s) and bool(are_most)
 
 
-def _shows_no_seconds(column: Column) -> bool:
+def shows_no_seconds(column: Column) -> bool:
     if not column.is_clock or column.is_stopwatch:
         return False
     return all(clock.time_alone(cell).count(":") == 1 for cell in column.filled)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
@@ -22,9 +23,11 @@ from somnod.files.hypnograms.time_column import (
     read_durations,
     read_times,
 )
+from somnod.files.limits import HOUR_S
 from somnod.stages import EPOCH_S, NO_LABEL
 
 _MANY_CHANGES = 12
+_LONGEST_STAGE_S = 3 * HOUR_S
 
 
 def read_rows(table: Table, scoring: Scoring) -> None:
@@ -67,6 +70,8 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
     unused = [c for c in table if not (c.is_clock or (c.is_chosen and c.role == "ignore"))]
     date = next((each for each in unused if clock.has_date(each.cells[0])), None)
     if date and clocks and clocks[0].is_of_day and not clock.has_date(clocks[0].cells[0]):
+        if onsets:  # An end may bear the date of its start.
+            _check_date_turns(date, clocks[0])
         clocks[0].cells = list(map("{} {}".format, date.cells, clocks[0].cells))
     column = max(times, key=lambda each: each.is_clock == bool(end and end.is_clock))
     times_s, zero = read_times(column, scoring)
@@ -91,6 +96,19 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
         scoring.zero |= {how: at_s + lead_s for how, at_s in zero.items()}
     scoring.rows.onset = times_s
     return column
+
+
+def _check_date_turns(date: Column, times: Column) -> None:
+    """A date that changes while the time runs on is not that time's."""
+    turns = np.array([one != other for one, other in pairwise(date.cells)], bool)
+    steps_s = np.diff(times.values % (12 * HOUR_S))  # A clock may lack AM and PM.
+    for at in np.flatnonzero(turns & (steps_s > 0) & (steps_s < _LONGEST_STAGE_S)) + 1:
+        if clock.has_date(date.cells[at - 1]) and clock.has_date(date.cells[at]):
+            raise SomnodError(
+                f"{date.file} line {date.rows[at].number} changes its date at "
+                f"{times.cells[at][:40]}, not at midnight; give --column 'elapsed={times.title}' "
+                f"if those times count from the start, or else 'ignore={date.title}'"
+            )
 
 
 def _in_sequence(table: Table, scoring: Scoring) -> None:

@@ -183,6 +183,8 @@ def _best(source: Source, montages: list[Montage]) -> Montage:
     if best.good < _ALIVE_EPOCHS:
         for each in [best] if best.good else evidence[:_CHANNELS_AT_ONCE]:
             _check_units(source, each)
+    if not best.moving and len(best.montage.derivations[0].rows) > 1:
+        source.file.warn(f"{best.montage.name} has a dead electrode, so trust no stage from it")
     if best.montage is not first.montage and is_named_eeg(first.montage.name):
         source.file.warn(f"{first.montage.name} has no usable signal; using {best.montage.name}")
     return best.montage
