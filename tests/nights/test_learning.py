@@ -24,7 +24,7 @@ from somnod.nights.offline import final_stages, personal_for, stage_recording
 from somnod.nights.origin import origin_of
 from somnod.nights.scoring_sheet import SHEET_COLUMNS, sheet_in
 from somnod.nights.second_opinion import Opinion
-from somnod.stages import Stage
+from somnod.stages import Stage, label_of
 from somnod.staging.head import Personal
 from tests.store.filling import add_night
 from tests.support.commands import somnod
@@ -122,9 +122,13 @@ def test_adapting_again_makes_no_head_for_a_rollback_to_stop_at(
     assert roll_back(store, model) is None
 
 
-def test_the_same_nights_give_the_same_head_whichever_is_named(store, model, keep, night_edfs):
-    nights = [keep(each) for each in night_edfs[:2]]
-    assert [adapt_after(store, model, each.id).head for each in nights] == [1, 1]
+def test_scoring_an_older_night_gives_the_head_that_adapting_again_would(
+    store, model, keep, night_edfs
+):
+    older, newer = (keep(each) for each in night_edfs[:2])
+    scoring = np.array([label_of(epoch.live_stage) for epoch in store.epochs.list(older.id)])
+    assert adapt_after(store, model, older.id, labels=scoring).head == 1
+    assert adapt_after(store, model, newer.id).head == 1
 
 
 def test_a_nap_keeps_the_stages_of_the_wearers_head(store, model, keep, night_edfs, nap_edf):
