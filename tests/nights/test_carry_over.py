@@ -89,7 +89,7 @@ def test_stages_stay_features_are_rebuilt_and_the_head_is_learnt_again(store, ol
     # Nor does adapting by hand restage them, and no rollback reaches the old model's heads.
     assert adapt_after(store, model, store.nights.latest().id).labelled_epochs > 900
     assert what_must_stay(store) == before
-    assert [roll_back(store, model) for _ in range(2)] == [head.version, None]
+    assert roll_back(store, model) is None
 
 
 def test_going_back_restores_the_very_head(store, old, model):

@@ -39,6 +39,8 @@ def test_it_claims_an_opinion_and_asks_for_help_only_where_that_is_true(
 
     monkeypatch.setattr(second_opinion, "_opinion_on", lambda lesson, _: np.exp(lesson.teacher))
     assert "These stages include a second opinion from YASA." in adapted("yasa")[1]
+    page = adapted(None)[1]
+    assert "include a second opinion" not in page and "now lack YASA" in page
     assert "YASA" not in adapted(None)[1]
     monkeypatch.setattr(second_opinion, "find_spec", lambda _: None)
     summary, text = adapted("yasa")
