@@ -62,12 +62,12 @@ def test_wake_labels_train_no_other_stage_away(model, morning):
 @pytest.mark.parametrize(
     ("labelled", "recorded", "moves"),
     [
-        (slice(0), 720, [0.75]),
+        (slice(0), 720, [0.5]),
         (slice(None, None, 18), 720, [0.75]),
-        (slice(360), 720, [0.75, 0.75, 0.3]),
-        (slice(-360, None), 720, [0.75, 0.75, 0.3]),
+        (slice(360), 720, [0.75, 0.5, 0.3]),
+        (slice(-360, None), 720, [0.75, 0.5, 0.3]),
         (slice(None), 720, [0.75]),
-        (slice(0), 480, [0.75 * 0.4 * 0.3]),
+        (slice(0), 480, [0.5 * 0.4 * 0.3]),
         (slice(400), 480, [0.75 * 0.4]),
     ],
 )
@@ -119,7 +119,7 @@ def test_parts_of_different_nights_together_span_a_night(morning):
     assert not Pool.taught(halves[:1] * 2, "EEG").labels_span_a_night
 
 
-@pytest.mark.parametrize(("nights", "weight"), [(1, 5), (14, 20)])
+@pytest.mark.parametrize(("nights", "weight"), [(1, 2), (14, 8)])
 def test_a_few_labels_neither_rule_a_night_nor_drown_in_a_fortnight(morning, nights, weight):
     lessons = [morning.labelled(slice(0, None, 18)).lesson] + [morning.lesson] * (nights - 1)
     assert set(epoch_weights(Pool.taught(lessons, "EEG"))) == {1, weight}
@@ -183,7 +183,7 @@ def test_only_single_edits_that_often_confirm_the_teacher_are_a_sample(morning):
     answers = labels.copy()
     labels[500:560] = 0
     np.testing.assert_array_equal(corrected(morning, labels).fair_labels, answers)
-    labels[:300:10] = (seen[:300:10] + 1) % 5
+    labels[:320:10] = (seen[:320:10] + 1) % 5
     assert (corrected(morning, labels).fair_labels == -1).all()
 
 

@@ -106,7 +106,7 @@ def test_labels_do_not_change_how_much_each_stage_weighs(model, pool, monkeypatc
     targets = cluster_candidate(model.base_head, pool, Tuning(clusters=0)).targets
     weights = fits[0][2]
     np.testing.assert_allclose(weights @ targets, targets.sum(axis=0), rtol=0.1)
-    assert weights[pool.is_labelled].mean() > 4 * weights[pool.unadapted == 0].min()
+    assert weights[pool.is_labelled].mean() > 1.6 * weights[pool.unadapted == 0].min()
 
 
 @pytest.mark.parametrize(

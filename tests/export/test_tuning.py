@@ -78,8 +78,8 @@ def test_the_two_rules():
     assert (losses_twice(gains), mean_less_harm(gains)) == (pytest.approx([4 / 3]), [1])
 
 
-def test_a_tie_changes_nothing():
-    assert set(steps(a=[1, 1, 1], b=[2, 2, 2]).values()) == {SHIPPED.step}
+def test_a_tie_goes_to_the_middle_value():
+    assert set(steps(a=[1, 1, 1], b=[2, 2, 2]).values()) == {0.75}
 
 
 def test_harm_to_one_pair_outweighs_a_little_for_all():
@@ -118,8 +118,8 @@ def night(model):
         (mornings.HINDSIGHT, {"wake_bias": 0}),
         (mornings.HINDSIGHT, {"clusters": 10}),
         (mornings.HINDSIGHT, {"vote_weight": 0.7}),
-        (mornings.HINDSIGHT, {"tie": 0.001}),
-        (mornings.HINDSIGHT, {"step": 0.5}),
+        (mornings.HINDSIGHT, {"tie": 0.025}),
+        (mornings.HINDSIGHT, {"step": 1}),
         (mornings.ALL_LABELLED, {"labelled_tie": 0.01}),
         (mornings.OFFERED, {"labelled_step": 0.5}),
         (mornings.OFFERED, {"label_weight": 1}),
