@@ -115,6 +115,12 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "stage (W=0 N1=1 N2=2 R=3 N3=4)",
         "# {0: 'W', 1: 'N1', 2: 'N2', 3: 'REM', 4: 'N3'}",
         "# 0=Wake, 1=NREM stage 1, 2=NREM stage 2, 3=REM, 4=NREM stage 3",
+        "# W->0, N1->1, N2->2, REM->3, N3->4",
+        "# Wake => 0; Stage 1 => 1; Stage 2 => 2; REM => 3; Stage 3 => 4",
+        "# 0 --> W 1 --> N1 2 --> N2 3 --> REM 4 --> N3",
+        "# 0\u2192W\n# 1\u2192N1\n# 2\u2192N2\n# 3\u2192REM\n# 4\u2192N3",
+        "# W (0), N1 (1), N2 (2), REM (3), N3 (4)",
+        "# Stages: Wake[0] N1[1] N2[2] REM[3] N3[4]",
     ],
 )
 def test_a_legend_has_many_spellings(read, legend):
@@ -147,6 +153,8 @@ def test_other_titles_do_not_change_a_legend(read, legend, title):
         "Latencies: N1=2, N2=4, N3=9",
         "Bouts: W=3, N1=4, N2=2, N3=1, REM=2",
         "Wake=0, Non-REM=2, REM=4",
+        "Bouts: W (3), N1 (4), N2 (2), N3 (1), REM (2)",
+        "Changes: N1->W: 1, W->N1: 0, N1->N2: 2, N2->N3: 4, N2->REM: 3",
         "Wake: 1 h, N1: 0 h, N2: 4 h, N3: 2 h, REM: 3 h",
         "Latency to N1: 2, Latency to N2: 4, Unscored: 0",
     ],

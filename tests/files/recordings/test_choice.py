@@ -95,6 +95,10 @@ def test_a_muses_stored_derivations_are_combined(edf):
     [
         ("C4,F4,M2,M1", "F4-M1", "F4,M1"),
         ("EEG F3-REF,EEG A1-REF,EEG A2-REF", "F3-A2", "EEG F3-REF,EEG A2-REF"),
+        ("EEG F3-Ref1,EEG A2-Ref1", "F3-A2", "EEG F3-Ref1,EEG A2-Ref1"),
+        ("EEG F4-G2,EEG M1-G2", "F4-M1", "EEG F4-G2,EEG M1-G2"),
+        ("POL F4,POL A1", "F4-A1", "POL F4,POL A1"),
+        ("F4-Ref1,M1-Ref2", "F4-Ref1", "F4-Ref1"),
         ("O1,EEG C3,EEG M2", "C3-M2", "EEG C3,EEG M2"),
         ("Cz,Fpz,M1", "Fpz-Cz", "Fpz,Cz"),
         ("F4-M1,C4,M1", "F4-M1", "F4-M1"),

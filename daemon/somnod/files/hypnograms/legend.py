@@ -31,11 +31,16 @@ _BEFORE_NAME = re.compile(
     r"^(and |.*(\((?!.*\))|\. |\b(codes|coding|hypnogram|key|labels|legend|stages|values) (?=\D)))",
     re.IGNORECASE,
 )
+_ARROW = r" ?(?:<?[-=]{1,2}>|\u2192) ?"
+# Only beside a bare code: `W->N1: 3` counts changes of stage.
+_ARROW_AT_CODE = re.compile(rf"(?<=\b\d){_ARROW}(?=[^\W\d])|{_ARROW}(?=-?\d\b)")
+_BRACKETED_CODE = re.compile(r"(?<=\w) ?[(\[](-?\d)[)\]]")
 
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
-    """As in `0: Wake, 1: N1`, `0 - Wake` or `Wake=0`."""
+    """As in `0: Wake, 1: N1`, `0 - Wake`, `Wake=0`, `Wake -> 0` or `Wake (0)`."""
     titles = re.sub(r"['\"{}]", "", titles)
+    titles = _BRACKETED_CODE.sub(r"=\1", _ARROW_AT_CODE.sub("=", titles))
     codes = set(filter(is_code, map(plain_name, scoring.rows.token)))
     if not (known := _legend(titles, codes - set(UNSCORED_CODES), scoring)):
         return {}
