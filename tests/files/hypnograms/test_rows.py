@@ -121,6 +121,8 @@ def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
         "# 0\u2192W\n# 1\u2192N1\n# 2\u2192N2\n# 3\u2192REM\n# 4\u2192N3",
         "# W (0), N1 (1), N2 (2), REM (3), N3 (4)",
         "# Stages: Wake[0] N1[1] N2[2] REM[3] N3[4]",
+        "# (0) Wake (1) N1 (2) N2 (3) REM (4) N3",
+        "# [0] W, [1] N1, [2] N2, [3] REM, [4] N3",
     ],
 )
 def test_a_legend_has_many_spellings(read, legend):
@@ -139,6 +141,9 @@ def test_a_legend_has_many_spellings(read, legend):
         "4 cycles, 2 REM",
         "Cycles with REM=2",
         "Unscored: 0",
+        "R&K stage 3 -> N3",
+        "Stages 2 -> N2, 3 -> N3, 4 -> N3",
+        "Arousals: W (0), N1 (4), N2 (3), N3 (1), REM (2)",
     ],
 )
 def test_other_titles_do_not_change_a_legend(read, legend, title):
@@ -153,6 +158,8 @@ def test_other_titles_do_not_change_a_legend(read, legend, title):
         "Latencies: N1=2, N2=4, N3=9",
         "Bouts: W=3, N1=4, N2=2, N3=1, REM=2",
         "Wake=0, Non-REM=2, REM=4",
+        "Converted from R&K (1 -> N1, 2 -> N2, 3 -> N3, 4 -> N3)",
+        "Each line is Wake (0), N1 (1), N2 (2), N3/SWS (3), REM (4)",
         "Bouts: W (3), N1 (4), N2 (2), N3 (1), REM (2)",
         "Changes: N1->W: 1, W->N1: 0, N1->N2: 2, N2->N3: 4, N2->REM: 3",
         "Wake: 1 h, N1: 0 h, N2: 4 h, N3: 2 h, REM: 3 h",
@@ -170,6 +177,7 @@ def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
         ["W=0 N1=1 N2=2", "REM=3 N3=4", "Cycles: REM=2"],
         ["0 W", "1 N1", "2 N2", "3 REM", "4 N3", "Cycle 2 REM"],
         ["Now 0=W, 1=N1, 2=N2, 3=REM, 4=N3", "Was 0=W, 1=N1, 2=N2, 3=N3, 4=REM"],
+        ["Wake (0), Drowsy (1), N2 (2), REM (3), Delta (4)"],
         ["Wake=0, Drowsy=1, Spindly=2, REM=3, Delta=4"],
         ["0: Wake, 1: Drowsy, 2: Spindly, 3: REM, 4: Delta"],
     ],
@@ -198,6 +206,22 @@ def test_a_number_in_another_title_is_no_part_of_a_legend(read, title):
     assert read(lines).labels.tolist() == night
     with pytest.raises(SomnodError, match="has a legend that"):
         read(["# Drowsy: 9", *lines[1:]])
+
+
+@pytest.mark.parametrize("name", ["No data", "missing", "off head", "Artefact/Movement"])
+def test_a_legend_of_four_stages_may_name_its_unscored_code(read, name):
+    night = [-1, *(2 if s == 1 else s for s in NIGHT[1:])]
+    assert (
+        read([f"# 0=Wake, 2=N2, 3=Deep, 4=REM, -1={name}", *map(str, night)]).labels.tolist()
+        == night
+    )
+
+
+def test_numbers_in_brackets_may_be_totals_so_an_unusual_legend_of_them_warns(read, caplog):
+    read(["# W (0), N1 (1), N2 (2), N3 (3), REM (4)", *map(str, NIGHT)])
+    assert not caplog.text
+    read(["# Arousals: W (0), N1 (4), N2 (3), N3 (1), REM (2)", *map(str, NIGHT)])
+    assert "taking a title as its legend" in caplog.text
 
 
 def test_a_names_last_word_is_not_its_meaning(read):

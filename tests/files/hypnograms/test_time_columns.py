@@ -227,6 +227,11 @@ def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
         ("start end stage", "{row} {date} {end_date} {stage}"),
         ("Row,Start,End,Stage", "{row},{onset},{end},{stage},ok"),
         ("onset,stage", "{row},{onset},{stage}"),
+        ("end zone stage", "{end_date} {zone} {stage}"),
+        ("end,stage,heart rate", "{row},{end_date},{stage},60"),
+        ("id,onset,stage", "{row},101,{onset},{stage}"),
+        ('"ID" "onset" "end" "stage"', '"{row}" "S01" {onset} {end} "{stage}"'),
+        ("end stage", "{row} 0 days {end_elapsed} {stage}"),
         ("  Onset(min) Stage", "{row} {minutes} {stage}"),
         ("stage end", "{stage} {end_date}"),
         ("onset stage", "{date} {stage}"),
@@ -399,6 +404,11 @@ def test_minutes_that_count_up_are_no_row_numbers(read):
 def test_an_unnamed_last_column_does_not_move_the_scorers_names(read, first):
     rows = (f"{at},{NAMES[s]},W,0.9" for at, s in enumerate(NIGHT, first))
     assert read(["Row,Manual,Auto", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_subjects_id_does_not_pass_for_the_name_of_unnamed_row_numbers(read):
+    rows = (f"{at},S01,{NAMES[s]},W" for at, s in enumerate(NIGHT, 1))
+    assert read(["id,manual,auto", *rows]).labels.tolist() == NIGHT
 
 
 def test_a_title_with_a_wide_gap_is_no_header(read):

@@ -98,6 +98,7 @@ def test_a_muses_stored_derivations_are_combined(edf):
         ("EEG F3-Ref1,EEG A2-Ref1", "F3-A2", "EEG F3-Ref1,EEG A2-Ref1"),
         ("EEG F4-G2,EEG M1-G2", "F4-M1", "EEG F4-G2,EEG M1-G2"),
         ("POL F4,POL A1", "F4-A1", "POL F4,POL A1"),
+        ("EEG F3-Ref,POL $A2", "EEG F3-Ref", "EEG F3-Ref"),
         ("F4-Ref1,M1-Ref2", "F4-Ref1", "F4-Ref1"),
         ("O1,EEG C3,EEG M2", "C3-M2", "EEG C3,EEG M2"),
         ("Cz,Fpz,M1", "Fpz-Cz", "Fpz,Cz"),

@@ -9,6 +9,7 @@ from somnod.files.hypnograms.labels import (
     Coding,
     is_code,
     label_named,
+    parse_coding,
     plain_name,
     stage_named,
 )
@@ -34,15 +35,19 @@ _BEFORE_NAME = re.compile(
 _ARROW = r" ?(?:<?[-=]{1,2}>|\u2192) ?"
 # Only beside a bare code: `W->N1: 3` counts changes of stage.
 _ARROW_AT_CODE = re.compile(rf"(?<=\b\d){_ARROW}(?=[^\W\d])|{_ARROW}(?=-?\d\b)")
-_BRACKETED_CODE = re.compile(r"(?<=\w) ?[(\[](-?\d)[)\]]")
+_BRACKETED_CODE = re.compile(r"[(\[](-?\d)[)\]]")
+_NO_SIGNAL = re.compile(
+    r"\b(no|not|off|missing|bad|poor|lost|invalid|gap|nois\w+|art[ei]fact\w*|movement)\b",
+    re.IGNORECASE,
+)
 
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """As in `0: Wake, 1: N1`, `0 - Wake`, `Wake=0`, `Wake -> 0` or `Wake (0)`."""
     titles = re.sub(r"['\"{}]", "", titles)
-    titles = _BRACKETED_CODE.sub(r"=\1", _ARROW_AT_CODE.sub("=", titles))
     codes = set(filter(is_code, map(plain_name, scoring.rows.token)))
-    if not (known := _legend(titles, codes - set(UNSCORED_CODES), scoring)):
+    used = codes - set(UNSCORED_CODES)
+    if not (known := _legend(titles, used, scoring) or _in_rarer_style(titles, used, scoring)):
         return {}
     # A code that is usually unscored may be the stage that the legend seems to lack.
     own_lines = "\n".join(filter(_may_be_legends, titles.splitlines()))
@@ -85,6 +90,31 @@ def _legend(titles: str, used: set[str], scoring: Scoring) -> Coding:
     return {}
 
 
+def _in_rarer_style(titles: str, used: set[str], scoring: Scoring) -> Coding:
+    """Arrows and brackets also serve in remarks, so such a legend must have every code used."""
+    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
+        return {}
+    respelled = "\n".join(map(_with_equals_signs, titles.splitlines()))
+    usual = parse_coding(scoring.form.coding or "aasm")
+    if whole := [each for each in _legends(respelled) if len(used) > 1 and used <= set(each)]:
+        if any(usual.get(code) != whole[0][code] for code in used):
+            scoring.file.warn("taking a title as its legend, which --coding can change")
+        return whole[0]
+    for entries in _other_styles(respelled):
+        known = _labelled(entries)
+        if _lists(used, entries) and any(usual.get(c) != known[c] for c in used & set(known)):
+            raise _unclear(scoring)
+    return {}
+
+
+def _with_equals_signs(line: str) -> str:
+    """Empty for a line with no arrow or bracket at a code."""
+    codes_come_last = re.search(r"\d[)\]]\W*$", line)
+    spelled = _BRACKETED_CODE.sub(r"=\1" if codes_come_last else r" \1=", line)
+    spelled = _ARROW_AT_CODE.sub("=", spelled)
+    return spelled if spelled != line else ""
+
+
 def _lists(used: set[str], entries: list[tuple[str, str]]) -> bool:
     """Whether these entries have every code that is used, and name stages."""
     codes = {plain_name(code) for code, _ in entries}
@@ -110,8 +140,15 @@ def _other_styles(text: str) -> list[list[tuple[str, str]]]:
     return [_LOOSE_ENTRY.findall(text), named]
 
 
+def _label(code: str, name: str) -> int | None:
+    label = label_named(re.sub(r"(?<=\w) \(.*", "", name))
+    if label is None and code in UNSCORED_CODES and _NO_SIGNAL.search(name):
+        return NO_LABEL
+    return label
+
+
 def _labelled(entries: list[tuple[str, str]]) -> Coding:
-    labels = ((code, label_named(re.sub(r"(?<=\w) \(.*", "", name))) for code, name in entries)
+    labels = ((code, _label(code, name)) for code, name in entries)
     known = [(plain_name(code), label) for code, label in labels if label is not None]
     # Beside `Wake=0`, `Unscored: 0` is a count.
     return dict(sorted(known, key=lambda each: each[1] != NO_LABEL))

@@ -24,9 +24,11 @@ from somnod.stages import NO_LABEL
 _SAMPLED_CELLS = 20_000
 _MIN_FALLS = 6
 _FIRST_ROWS = 1000
+_NUMBERED_ROWS = 20
 _MAX_DATE_WORDS = 3
 # What may stand before a time, as pandas writes a length, and after it.
 _DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
+_ZONE_NAME = re.compile(r"(time_?)?zone|tz", re.IGNORECASE)
 # Times without colons, and how many values their last part must take not to be a number.
 _BARE_TIMES = (
     (re.compile(r"([012]?\d)\.([0-5]\d)\.([0-5]\d)"), 1),
@@ -183,6 +185,11 @@ def find_table(
     if not dialect.delimiter and 0 < len(names.cells) < width and rows:
         rows = [Line(number, _with_dates_joined(cells)) for number, cells in rows]
         width = median_low(len(row.cells) for row in rows[len(rows) // 2 :])
+        if len(names.cells) > width:
+            # A zone has become part of its time.
+            names = Line(0, [name for name in names.cells if not _ZONE_NAME.fullmatch(name)])
+        if len(names.cells) == width - 1 and _skips_row_numbers(names.cells, rows[:_NUMBERED_ROWS]):
+            names = Line(0, ["", *names.cells])
     # The last columns may be for remarks, and empty.
     roles = list(map(role_named, names.cells))
     is_longer = set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
@@ -354,7 +361,9 @@ def _names(titles: list[Line], width: int, rows: list[Line], dialect: Dialect) -
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
             names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]
-            return [""] * (len(names) < width and _skips_row_numbers(names, rows[:5])) + names
+            return [""] * (
+                len(names) < width and _skips_row_numbers(names, rows[:_NUMBERED_ROWS])
+            ) + names
         units = header
     last = headers[-1].cells if headers else []
     return last if len(last) >= width and not any(map(is_number, last)) else []
@@ -365,11 +374,15 @@ def _skips_row_numbers(names: list[str], rows: list[Line]) -> bool:
     numbers = [row.cells[0] for row in rows]
     if numbers not in ([str(at + first) for at in range(len(rows))] for first in (0, 1)):
         return False
-    if role_named(names[0]) == "epoch" or plain_name(names[0]) in ("row", "id", "line", "#"):
-        return False
     stages_at = [at for at, name in enumerate(names) if role_named(name) == "label"]
     in_place, shifted = (
-        sum(is_stage(row.cell(at + shift), {}) for at in stages_at for row in rows)
+        sum(_may_be_stage(row.cell(at + shift)) for at in stages_at for row in rows)
         for shift in (0, 1)
     )
-    return shifted >= in_place
+    is_named = role_named(names[0]) == "epoch" or plain_name(names[0]) in ("row", "id", "line", "#")
+    is_subjects_id = plain_name(names[0]) == "id" and len({row.cell(1) for row in rows}) == 1
+    return shifted > in_place or (shifted == in_place and (is_subjects_id or not is_named))
+
+
+def _may_be_stage(cell: str) -> bool:
+    return label_named(cell) is not None or len(cell.removeprefix("-")) == 1

@@ -18,8 +18,9 @@ _NOT_EEG = re.compile(
 _EYE = re.compile(r"eog|eye|(?<![a-z])([lr]oc|e[12](?=[^a-z0-9]*[ma][12]))(?![a-z0-9])")
 _SITE_NAME = r"(fp|af|fc|ft|cp|tp|po|f|c|t|p|o|a|m)(z|10|\d)(?!\d)"
 _SITE = re.compile(rf"(?<![a-z]){_SITE_NAME}")
+# Nihon Kohden's `POL A1` is an electrode, but its `POL $A1` is not.
 _ELECTRODE = re.compile(
-    rf"(?:(?:eeg|exg|pol|raw|muse\w?|ch(?:annel)?\W?\d*)[\W_]*){{0,2}}{_SITE_NAME}"
+    rf"(?:pol )?(?:(?:eeg|exg|raw|muse\w?|ch(?:annel)?\W?\d*)[\W_]*){{0,2}}{_SITE_NAME}"
     r"(?:[\W_]+(?:eeg|raw|ref1?|g2|le|avg?|ar|gnd|cle|uv))?"
 )
 _FRONTAL, _FRONTAL_POLE, _CENTRAL, _OTHER_EEG, _EOG, _UNKNOWN, _REFERENCE = range(7)
