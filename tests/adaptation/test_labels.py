@@ -14,6 +14,7 @@ from somnod.adaptation.offers import worth_labelling
 from somnod.adaptation.pool import Pool
 from somnod.adaptation.procedure import learn
 from somnod.adaptation.pseudo_labels import spread
+from somnod.adaptation.rehearsal import rehearsed
 from somnod.adaptation.tuning import Tuning
 from somnod.staging.head import Head, softmax
 from somnod_export.evaluation.mornings import Morning
@@ -85,6 +86,14 @@ def moved(model, outcome):
 def test_a_stretch_of_labels_takes_nothing_from_what_the_night_teaches(model, morning):
     plain, taught = (moved(model, learnt(morning.labelled(slice(n)))) for n in (0, 100))
     assert 0 < np.linalg.norm(taught - plain) < 0.5 * np.linalg.norm(plain)
+
+
+def test_many_short_nights_never_show_that_deep_sleep_is_absent(model):
+    short = Morning.after(model, only(simulated_track(0), 0, 1, 2, 4).part(slice(440)))
+    pool = Pool.taught(8 * [short.lesson], "EEG")
+    wanted, _ = rehearsed(np.log(pool.unaided), pool.posteriors, pool)
+    assert pool.has_enough_sleep
+    assert pool.posteriors[:, 3].mean() < 0.04 < 0.055 < wanted[:, 3].mean()
 
 
 def test_a_wearer_whose_nights_are_all_short_is_learnt_in_the_end(model):
@@ -185,6 +194,15 @@ def test_only_single_edits_that_often_confirm_the_teacher_are_a_sample(morning):
     np.testing.assert_array_equal(corrected(morning, labels).fair_labels, answers)
     labels[:320:10] = (seen[:320:10] + 1) % 5
     assert (corrected(morning, labels).fair_labels == -1).all()
+
+
+def test_corrections_of_the_live_stages_are_no_sample_though_hindsight_agrees(morning):
+    labels = np.full(720, -1)
+    labels[:400:10] = morning.lesson.teacher.argmax(axis=1)[:400:10]
+    lesson = corrected(morning, labels)
+    np.testing.assert_array_equal(lesson.fair_labels, labels)
+    night = replace(lesson.night, overruled=lesson.night.corrected)
+    assert (replace(lesson, night=night).fair_labels == -1).all()
 
 
 @pytest.mark.parametrize(("plain_nights", "weights"), [(0, {1}), (1, {1, 2}), (13, {1, 3})])

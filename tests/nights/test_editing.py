@@ -112,6 +112,17 @@ def test_adaptation_gets_corrections_as_labels_and_nothing_that_was_trimmed(stor
     assert [labels()[index] for index in (0, 20, 29, 30)] == [NO_LABEL, NO_LABEL, 1, 1]
 
 
+def test_adaptation_learns_which_edits_differ_from_the_live_stages(store, model, nap_edf):
+    recording = open_recording(nap_edf, ReadOptions())
+    night_id = import_recording(store, recording, origin_of(recording), model)[0].id
+    live = [each.live_stage for each in store.epochs.list(night_id)]
+    other = Stage.REM if live[40] is not Stage.REM else Stage.W
+    corrections = [Correction(20, 21, live[20]), Correction(40, 41, other)]
+    edit_night(store, night_id, Edit(corrections=corrections), None)
+    data = load_night(store, store.nights.get(night_id), model)
+    assert (data.corrected, data.overruled) == ((20, 40), (40,))
+
+
 def test_notes_and_tags_are_plain_text_wherever_they_are_shown(store, run):
     night(store)
     run("edit", "last", "--note", "late <b>tea</b>\x1b[2J\n[red]ü", "--tag", "Coffee, travel")

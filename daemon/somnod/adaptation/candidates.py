@@ -100,7 +100,7 @@ def _step(pool: Pool, tuning: Tuning) -> float:
     """
     has_labels = labels_compare_stages(pool.labels)
     step = tuning.labelled_step if has_labels else tuning.step
-    if pool.has_whole_night:
+    if pool.has_enough_sleep:
         return _bolder_if_strange(step, pool)
     step *= 1 if has_labels else tuning.narrow_factor
     return _bolder_if_strange(step, pool) * tuning.part_night_factor

@@ -18,15 +18,17 @@ _MAX_EXCESS = np.array([0.25, 0.5, 0.5, 0.5, 0.5])
 
 
 def is_answer(night: NightData, teacher: Floats, agreement: float) -> Bools:
-    """Edits of one epoch each, if they often confirm the teacher, as no correction would.
+    """Edits of one epoch each, if they often confirm both the teacher and the live stages.
 
-    Offered epochs are doubtful, yet the teacher is right on most of them.
+    Corrections never confirm the one of those that the wearer saw, but may well confirm the other.
+    Offered epochs are doubtful, yet each is right on many of them.
     """
     rows = np.flatnonzero(night.is_corrected)
     continues = (np.diff(night.indices[rows]) == 1) & (np.diff(night.labels[rows]) == 0)
     is_single = night.is_corrected.copy()
     is_single[rows[1:][continues]] = is_single[rows[:-1][continues]] = False
-    confirmed = np.count_nonzero(is_single & (night.labels == teacher.argmax(axis=1)))
+    confirmations = night.labels == teacher.argmax(axis=1), ~np.isin(night.indices, night.overruled)
+    confirmed = min(np.count_nonzero(is_single & each) for each in confirmations)
     return is_single & bool(confirmed >= agreement * is_single.sum())
 
 

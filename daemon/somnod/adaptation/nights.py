@@ -19,6 +19,7 @@ class NightData:
     `signal` loads what `Stager.run` takes, or gives None once retention has dropped it. `levels`
     are as `Stager.run` gives them. `corrected` are the indices whose labels are the wearer's edits.
     The rest are a scoring, which is `checked` once it has been found to belong to this night.
+    `overruled` are the edits that differ from the live stage.
     """
 
     id: str
@@ -31,6 +32,7 @@ class NightData:
     derivations: tuple[str, ...] = ("EEG",)
     is_scoring_checked: bool = False
     corrected: tuple[int, ...] = ()
+    overruled: tuple[int, ...] = ()
 
     @property
     def is_corrected(self) -> Bools:

@@ -91,11 +91,19 @@ class Pool:
         return np.where(self.is_labelled, self.labels, self.corrections)
 
     @property
+    def sleep_epochs(self) -> Floats:
+        """For each night."""
+        return np.bincount(self.night, self.posteriors.argmax(axis=1) > 0).astype(np.float32)
+
+    @property
     def has_whole_night(self) -> bool:
-        """What a night cut short lacks, the wearer may well have, unless all their nights are."""
-        asleep = np.bincount(self.night, self.posteriors.argmax(axis=1) > 0)
-        is_habit = asleep.sum() >= _HABITUAL_SLEEP_EPOCHS
-        return bool(asleep.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS or is_habit)
+        """What a night cut short lacks, the wearer may well have."""
+        return bool(self.sleep_epochs.max() >= _WHOLE_NIGHT_SLEEP_EPOCHS)
+
+    @property
+    def has_enough_sleep(self) -> bool:
+        """A wearer whose nights are all short is learnt from many of them."""
+        return self.has_whole_night or bool(self.sleep_epochs.sum() >= _HABITUAL_SLEEP_EPOCHS)
 
     @property
     def labels_span_a_night(self) -> bool:

@@ -20,7 +20,7 @@ def restrained(head: Head, pool: Pool, evidence: Floats | None = None) -> Head:
     if evidence is not None:
         before = np.maximum(before, shares_of(evidence.argmax(axis=1)))
     growth = np.where(
-        before < RARE_SHARE, RARE_GROWTH, 1 if pool.has_whole_night else _PART_NIGHT_GROWTH
+        before < RARE_SHARE, RARE_GROWTH, 1 if pool.has_enough_sleep else _PART_NIGHT_GROWTH
     )
     growth[label_of(Stage.N3)] = _DEEP_GROWTH
     shift = shift_within(head.scores(pool.features.head_input), before + growth)

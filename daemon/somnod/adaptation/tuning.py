@@ -12,7 +12,7 @@ class Tuning:
     # How steeply a derivation's weight follows its mean log confidence.
     confidence_slope: float = 9.0
     opinion_share: float = 0.4
-    # Edits of single epochs count as a scoring if this share of them confirm the teacher.
+    # Edits of single epochs count as a scoring if this share of them confirm the model.
     answer_agreement: float = 0.25
 
     clusters: int = 20

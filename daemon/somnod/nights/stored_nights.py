@@ -54,6 +54,7 @@ def load_night(store: Store, night: Night, model: Model) -> NightData | None:
         store.epochs.lead_names(night.id) or (night.montage,),
         is_scoring_checked=True,
         corrected=tuple(store.epochs.corrections(night.id)),
+        overruled=store.epochs.overruled(night.id),
     )
 
 

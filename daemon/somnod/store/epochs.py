@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from somnod.arrays import Floats, Ints
-from somnod.stages import EPOCH_SAMPLES, NO_LABEL, SCORED_STAGES, Quality, Stage
+from somnod.stages import EPOCH_SAMPLES, NO_LABEL, SCORED_STAGES, Quality, Stage, label_of
 from somnod.staging.model import Features
 from somnod.staging.stager import StagedEpoch
 from somnod.store.database import from_blob, to_blob
@@ -163,6 +163,13 @@ class Epochs:
         """The label that the user put in an edit, by epoch."""
         query = f"SELECT epoch, corrected FROM epochs WHERE night = {_NIGHT} AND corrected NOTNULL"
         return {row[0]: row[1] for row in self._connection.execute(query, [night_id])}
+
+    def overruled(self, night_id: str) -> tuple[int, ...]:
+        """The epochs whose edit differs from their live stage."""
+        if not (edits := self.corrections(night_id)):
+            return ()
+        live = {each.index: label_of(each.live_stage) for each in self.list(night_id)}
+        return tuple(index for index, label in edits.items() if label != live[index])
 
     def features(self, night_id: str, model: str | None = None) -> StoredFeatures | None:
         """None if the night has none, or if `model` is an identity and they are another's."""

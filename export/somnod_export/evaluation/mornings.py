@@ -69,7 +69,12 @@ class Morning:
     def corrected(self, rows: Any) -> "Morning":
         """With those labels given as the wearer's edits, not as a scoring."""
         night = self.labelled(rows).lesson.night
-        night = replace(night, corrected=tuple(night.indices[night.labels != NO_LABEL].tolist()))
+        is_edited = night.labels != NO_LABEL
+        night = replace(
+            night,
+            corrected=tuple(night.indices[is_edited].tolist()),
+            overruled=tuple(night.indices[is_edited & _is_wrong_live(self)].tolist()),
+        )
         return replace(self, lesson=replace(self.lesson, night=night))
 
     def learnt(self) -> Personal | None:
@@ -123,6 +128,10 @@ def _is_wrong(morning: Morning) -> Bools:
     return np.asarray(morning.expert != morning.lesson.teacher.argmax(axis=1))
 
 
+def _is_wrong_live(morning: Morning) -> Bools:
+    return np.asarray(morning.expert != morning.lesson.night.stages(morning.usual.head))
+
+
 def _all_labelled(morning: Morning) -> Morning:
     return morning.labelled(slice(None))
 
@@ -156,6 +165,7 @@ EDITS = (
         f"{OFFERED_EPOCHS} offered, answered by edits", lambda each: each.corrected(_offered(each))
     ),
     Scenario("every mistake corrected", lambda each: each.corrected(_is_wrong(each))),
+    Scenario("every live mistake corrected", lambda each: each.corrected(_is_wrong_live(each))),
 )
 WAKE_CORRECTED = Scenario(
     "missed wake corrected", lambda each: each.corrected(_is_wake(each) & _is_wrong(each))
