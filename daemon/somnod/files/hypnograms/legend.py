@@ -80,7 +80,7 @@ def _legend(titles: str, used: set[str], scoring: Scoring) -> Coding:
         return _labelled(name_first + loose) | known
     # `Subject 3 M` and `Latency to N1=2` look like entries too, so a looser legend has one style,
     # and its codes are those of rows that name no stage.
-    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
+    if _rows_name_stages(scoring):
         return {}
     for known in _legends(titles) + whole:
         if len(used & set(known)) >= min(3, len(used)):
@@ -92,7 +92,7 @@ def _legend(titles: str, used: set[str], scoring: Scoring) -> Coding:
 
 def _in_rarer_style(titles: str, used: set[str], scoring: Scoring) -> Coding:
     """Arrows and brackets also serve in remarks, so such a legend must have every code used."""
-    if any(stage_named(token) is not None for token in set(scoring.rows.token)):
+    if _rows_name_stages(scoring):
         return {}
     respelled = "\n".join(map(_with_equals_signs, titles.splitlines()))
     usual = parse_coding(scoring.form.coding or "aasm")
@@ -105,6 +105,10 @@ def _in_rarer_style(titles: str, used: set[str], scoring: Scoring) -> Coding:
         if _lists(used, entries) and any(usual.get(c) != known[c] for c in used & set(known)):
             raise _unclear(scoring)
     return {}
+
+
+def _rows_name_stages(scoring: Scoring) -> bool:
+    return any(stage_named(token) is not None for token in set(scoring.rows.token))
 
 
 def _with_equals_signs(line: str) -> str:

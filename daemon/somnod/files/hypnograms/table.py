@@ -188,7 +188,7 @@ def find_table(
         if len(names.cells) > width:
             # A zone has become part of its time.
             names = Line(0, [name for name in names.cells if not _ZONE_NAME.fullmatch(name)])
-        if len(names.cells) == width - 1 and _skips_row_numbers(names.cells, rows[:_NUMBERED_ROWS]):
+        if len(names.cells) == width - 1 and _skips_row_numbers(names.cells, rows):
             names = Line(0, ["", *names.cells])
     # The last columns may be for remarks, and empty.
     roles = list(map(role_named, names.cells))
@@ -361,9 +361,7 @@ def _names(titles: list[Line], width: int, rows: list[Line], dialect: Dialect) -
     for header in reversed(headers):
         if sum(role_named(cell) is not None for cell in header.cells) > (len(header.cells) < width):
             names = [f"{name} {units.cell(at)}".strip() for at, name in enumerate(header.cells)]
-            return [""] * (
-                len(names) < width and _skips_row_numbers(names, rows[:_NUMBERED_ROWS])
-            ) + names
+            return [""] * (len(names) < width and _skips_row_numbers(names, rows)) + names
         units = header
     last = headers[-1].cells if headers else []
     return last if len(last) >= width and not any(map(is_number, last)) else []
@@ -371,6 +369,7 @@ def _names(titles: list[Line], width: int, rows: list[Line], dialect: Dialect) -
 
 def _skips_row_numbers(names: list[str], rows: list[Line]) -> bool:
     """R and pandas write no name above those. Else it is the last column that has none."""
+    rows = rows[:_NUMBERED_ROWS]
     numbers = [row.cells[0] for row in rows]
     if numbers not in ([str(at + first) for at in range(len(rows))] for first in (0, 1)):
         return False
