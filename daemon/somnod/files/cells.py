@@ -65,6 +65,11 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBERS.values())
 
 
+def items_in(text: str) -> list[str]:
+    """Its words and numbers, without the quotes, brackets and delimiters of a list."""
+    return re.findall(r"[^\s,;\[\]\"']+", text)
+
+
 def is_filled(line: str) -> bool:
     """Whether a line has more than the delimiters and quotes of an empty row."""
     return bool(line.strip(' \t,;|"'))

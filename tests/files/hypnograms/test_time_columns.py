@@ -13,7 +13,6 @@ from tests.files.hypnograms.programs import (
     ends,
     epochs,
     runs,
-    since,
 )
 
 ODD_TIMES = [f"{at(o, '%Hh%Mm%S')},{NAMES[s]}" for o, s in epochs(NIGHT)]
@@ -212,54 +211,6 @@ def test_lengths_keep_a_hole_open_whatever_their_name(read, header, row):
     assert read([header, *(row(o, d) + NAMES[s] for o, d, s in spans)]).labels.tolist() == HOLED
 
 
-@pytest.mark.parametrize(
-    ("header", "row"),
-    [
-        ("Sleep stage  Start  End", "{stage} {onset} {end}"),
-        ("Stage Onset(min)", "{stage} {minutes}"),
-        ("Onset (min)  Stage label", "{minutes:11}  {stage}"),
-        ("Scored as    End of epoch", "{stage:13} {end}"),
-        ("Stage Start  End", "{stage} {onset}  {end}"),
-        ("Epoch End       Stage  Comment", "{row} {end} {stage}"),
-        ("end stage", "{row} {end_date} {stage}"),
-        ("end stage", "{end_date} {zone} {stage}"),
-        ("end stage", "0 days {end_elapsed} {stage}"),
-        ("start end stage", "{row} {date} {end_date} {stage}"),
-        ("Row,Start,End,Stage", "{row},{onset},{end},{stage},ok"),
-        ("onset,stage", "{row},{onset},{stage}"),
-        ("end zone stage", "{end_date} {zone} {stage}"),
-        ("end,stage,heart rate", "{row},{end_date},{stage},60"),
-        ("id,onset,stage", "{row},101,{onset},{stage}"),
-        ('"ID" "onset" "end" "stage"', '"{row}" "S01" {onset} {end} "{stage}"'),
-        ("end stage", "{row} 0 days {end_elapsed} {stage}"),
-        ("  Onset(min) Stage", "{row} {minutes} {stage}"),
-        ("stage end", "{stage} {end_date}"),
-        ("onset stage", "{date} {stage}"),
-        ("Stage Start End", "Stage {stage} {onset} {end}"),
-        ('"onset" "stage"', '"{row}" {onset} "{stage}"'),
-        ("   onset  end  stage", "{row} {onset} {end} {stage}"),
-    ],
-)
-def test_names_parted_by_spaces_never_head_the_wrong_columns(read, caplog, header, row):
-    late = [-1] * 10 + NIGHT[10:]
-    lines = [
-        row.format(
-            row=n,
-            stage=NAMES[s],
-            onset=o,
-            minutes=o / 60,
-            end=o + 30,
-            date=at(o, "%F %X"),
-            end_date=at(o + 30, "%F %X"),
-            zone=at(o + 30, "%z"),
-            end_elapsed=since(o + 30),
-        )
-        for n, (o, s) in enumerate(epochs(late))
-    ]
-    assert read([header, *lines]).labels.tolist() == late
-    assert "does not fit" not in caplog.text
-
-
 @pytest.mark.parametrize("row", [0, -1])
 def test_unnamed_times_are_not_dropped_for_one_that_is_missing(read, row):
     lines = [f"{NAMES[s]},{o},ok" for o, s in epochs(HOLED)]
@@ -288,11 +239,6 @@ def test_a_latency_beside_other_times_may_be_a_delay(read):
     assert read(lines).labels.tolist() == HOLED
 
 
-def test_an_empty_column_of_notes_does_not_cost_the_header(read):
-    lines = ["End Stage Notes", *(f"{o + 30} {NAMES[s]}" for o, s in epochs(NIGHT))]
-    assert read(lines, count=200).labels.tolist() == NIGHT
-
-
 def test_hours_to_two_decimals_are_too_coarse(read):
     def lines(decimals):
         return ["hours,stage", *(f"{o / 3600:.{decimals}f},{NAMES[s]}" for o, s in epochs(NIGHT))]
@@ -302,68 +248,6 @@ def test_hours_to_two_decimals_are_too_coarse(read):
     assert read(lines(2), column="ignore=hours").labels.tolist() == NIGHT
     assert read(lines(3)).labels.tolist() == NIGHT
     assert read(["hours,stage", "0,W", "0.25,N2", "0.5,W"]).labels.tolist()[29:31] == [0, 2]
-
-
-@pytest.mark.parametrize("header", ["Epoch start Phase", "Time elapsed Result"])
-def test_a_name_of_two_words_does_not_make_the_last_one_of_notes(read, header):
-    assert read([header, *(f"{o} {s}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
-
-
-@pytest.mark.parametrize("stage", ["Phase", "Value", "Stage"])
-def test_ends_stay_ends_above_an_empty_column_of_notes(read, stage):
-    lines = [f"End {stage} Notes", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
-    assert read(lines).labels.tolist() == NIGHT
-
-
-def test_a_header_of_ends_is_not_dropped(read):
-    lines = ["End of period Phase Type", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
-    with pytest.raises(
-        SomnodError, match=r"'End of period Phase Type' does not fit.*--column end=1"
-    ):
-        read(lines)
-    assert read(lines, column="end=1").labels.tolist() == NIGHT
-
-
-@pytest.mark.parametrize(
-    "header", ["Time of day Stage", "Onset in minutes Score", "Start of epoch Scored as"]
-)
-def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
-    lines = [header, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
-    with pytest.raises(SomnodError, match=rf"'{header}' does not fit.*--column onset=1"):
-        read(lines)
-    assert read(lines, column="onset=1").labels.tolist() == NIGHT
-
-
-@pytest.mark.parametrize(
-    ("header", "row", "column"),
-    [
-        ("Scored as Start End", "{stage} {onset} {end}", "onset=2"),
-        ("Epoch and its stage", "{onset} {stage}", "onset=1"),
-        ("Epoch and its stage", "{number} {stage}", "epoch=1"),
-    ],
-)
-def test_the_option_that_a_refused_header_names_fits_its_table(read, header, row, column):
-    rows = [
-        row.format(stage=NAMES[s], onset=o, end=o + 30, number=o // 30) for o, s in epochs(NIGHT)
-    ]
-    with pytest.raises(SomnodError, match=f"--column {column}"):
-        read([header, *rows])
-    assert read([header, *rows], column=column).labels.tolist() == NIGHT
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "Scored according to AASM",
-        "End of scoring v2",
-        "Hypnogram of the weekend",
-        "Sleep stages by epoch",
-        "Hypnogram: time and stage",
-    ],
-)
-def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
-    assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
-    assert f"{line!r} does not fit its columns" in caplog.text
 
 
 @pytest.mark.parametrize("spelled", [at, str], ids=["clock", "seconds"])
@@ -386,32 +270,3 @@ def test_ends_without_seconds_reach_the_next_stage(read):
 def test_an_end_after_midnight_may_bear_the_date_of_its_start(read):
     rows = [f"{at(o, '%F')},{at(o + d)},{d},{NAMES[s]}" for o, d, s in runs(NIGHT)]
     assert read(["Date,end_time,duration,stage", *rows]).labels.tolist() == NIGHT
-
-
-@pytest.mark.parametrize("part", [",", " "])
-def test_a_stated_end_is_no_header(read, part):
-    rows = (f"{at(o)}{part}{NAMES[s]}" for o, s in epochs(NIGHT))
-    assert read([f"End time{part}00:28:00", *rows]).labels.tolist() == NIGHT
-
-
-def test_minutes_that_count_up_are_no_row_numbers(read):
-    minutes = NIGHT[::2]
-    rows = (f"{at},{NAMES[s]},0.9" for at, s in enumerate(minutes))
-    assert read(["Time (min),Stage", *rows]).labels.tolist()[::2] == minutes
-
-
-@pytest.mark.parametrize("first", [0, 1])
-def test_an_unnamed_last_column_does_not_move_the_scorers_names(read, first):
-    rows = (f"{at},{NAMES[s]},W,0.9" for at, s in enumerate(NIGHT, first))
-    assert read(["Row,Manual,Auto", *rows]).labels.tolist() == NIGHT
-
-
-def test_a_subjects_id_does_not_pass_for_the_name_of_unnamed_row_numbers(read):
-    rows = (f"{at},S01,{NAMES[s]},W" for at, s in enumerate(NIGHT, 1))
-    assert read(["id,manual,auto", *rows]).labels.tolist() == NIGHT
-
-
-def test_a_title_with_a_wide_gap_is_no_header(read):
-    rows = (f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))
-    with pytest.raises(SomnodError, match="does not fit its columns"):
-        read(["End of study report.  Scored by JD", *rows])

@@ -9,9 +9,9 @@ from somnod.arrays import Floats
 from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files.clock import split_zone, unix_unit_s
+from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.scoring import BY_CLOCK, Night
-from somnod.files.hypnograms.table import Column, Table
 from somnod.files.hypnograms.time_column import epochs_spanned, shows_no_seconds, unit_s_of
 from somnod.files.limits import DAY_S, HOUR_S
 from somnod.signal.epochs import MIN_RATE_HZ

@@ -8,12 +8,12 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
+from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.rivals import ignore_rivals
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.hypnograms.stage_column import stage_column
-from somnod.files.hypnograms.table import Column, Table
 from somnod.stages import EPOCH_S
 
 # `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.

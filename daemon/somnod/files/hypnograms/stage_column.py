@@ -1,6 +1,7 @@
 """Which column of a table holds the stages, where several may."""
 
 from somnod.errors import SomnodError
+from somnod.files.hypnograms.columns import Column
 from somnod.files.hypnograms.headings import ANYONE, MACHINE, PERSON, says_stage
 from somnod.files.hypnograms.labels import (
     Coding,
@@ -10,7 +11,6 @@ from somnod.files.hypnograms.labels import (
     plain_name,
     stage_named,
 )
-from somnod.files.hypnograms.table import Column
 from somnod.files.stream import InputFile
 
 _MAX_CODES = 10

@@ -4,17 +4,23 @@ import re
 from itertools import pairwise
 
 from somnod.errors import SomnodError
-from somnod.files import clock
-from somnod.files.cells import Dialect, common_delimiter, is_comment, is_filled, sniff_dialect
+from somnod.files.cells import (
+    Dialect,
+    common_delimiter,
+    is_comment,
+    is_filled,
+    items_in,
+    sniff_dialect,
+)
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
+from somnod.files.hypnograms.columns import Line
 from somnod.files.hypnograms.headings import MACHINE, is_list_header
 from somnod.files.hypnograms.labels import LABELS, Coding, is_stage, label_named
-from somnod.files.hypnograms.legend import coding_in_legend
 from somnod.files.hypnograms.roles import give_roles
-from somnod.files.hypnograms.scoring import BY_CLOCK, BY_DATE, ELAPSED, Scoring, Zero
-from somnod.files.hypnograms.table import Column, Line, find_table
-from somnod.files.hypnograms.time_column import read_times
+from somnod.files.hypnograms.scoring import Scoring
+from somnod.files.hypnograms.table import find_table
 from somnod.files.hypnograms.times import read_rows
+from somnod.files.hypnograms.titles import read_titles
 from somnod.files.limits import (
     MAX_CHANNELS,
     MAX_LINE_CHARACTERS,
@@ -26,9 +32,8 @@ from somnod.stages import EPOCH_S
 
 _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
-_ITEM = re.compile(r"[^\s,;\[\]\"']+")
 # Spaces part columns after a number, or before one that is too large for a stage's.
-_SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+\s*$')
+_SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+(\s|$)')
 _BETWEEN_GAPS = re.compile(r"\S+( \S+)*")
 _ONE_CELL = re.compile(
     rf"^((sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?|sleep\nstage|"
@@ -37,18 +42,6 @@ _ONE_CELL = re.compile(
     r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
 )
-_STATED_STEP = re.compile(
-    r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
-    r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
-    re.IGNORECASE | re.MULTILINE,
-)
-# The start is the next cell, or else all up to the end of the first time on the line.
-_STATED_START = re.compile(
-    r"^\W{0,3}((?:(?:recording|scoring)[ _]?)?start(?:[ _/]?(?:date|time))*|orig_time)[\s:=,;\"]+"
-    rf"(?=([^\n,;\"\t]+))(.{{0,30}}?\d:\d\d[\d:.]*(?: ?[ap]\.?m\b\.?)?(?:{clock.ZONE})?)?",
-    re.IGNORECASE | re.MULTILINE,
-)
-_STOPWATCH_START = re.compile(r"1970|^(2000-01-01.)?[0:.]+$")
 
 
 def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
@@ -76,7 +69,7 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     is_numbered = rows[0].cells == list(map(str, range(len(table)))) and first == rows[0].number
     if is_numbered and len(rows) - 1 == scoring.night.length_s / EPOCH_S > 0:
         scoring.file.warn("it has one label too many; if its first line is a header, delete that")
-    _read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
+    read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
 
 
 def _lines(text: str, scoring: Scoring) -> list[str]:
@@ -103,7 +96,7 @@ def _split(
     lines: list[tuple[int, str]], header_at: int, scoring: Scoring
 ) -> tuple[Dialect, list[Line]]:
     """Each line's cells. Labels that are side by side on one line get a row each."""
-    labels = _ITEM.findall(lines[-1][1]) if 0 < len(lines) <= 2 else []
+    labels = items_in(lines[-1][1]) if 0 < len(lines) <= 2 else []
     if len(labels) > 4 and all(is_stage(each, scoring.coding) for each in set(labels)):
         if len(lines) == 2:
             _check_row_above(lines[0][1], len(labels), scoring.coding, scoring.file)
@@ -136,57 +129,6 @@ def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
 
 def _overlap(one: re.Match[str], other: re.Match[str]) -> bool:
     return one.start() < other.end() and other.start() < one.end()
-
-
-def _read_titles(titles: str, scoring: Scoring) -> None:
-    """Titles and comments may state the coding, the step, the length and the start."""
-    scoring.coding = scoring.coding or coding_in_legend(titles, scoring)
-    if step := _STATED_STEP.search(titles):
-        scoring.step_s = scoring.step_s or float(step[1].replace(",", "."))
-    claimed = re.search(r"epoch_nb\s+(\d{1,9})", titles)
-    if claimed and int(claimed[1]) != len(scoring.rows):
-        scoring.file.warn(f"it has {len(scoring.rows)} labels, though its header says {claimed[1]}")
-    if scoring.zero == {ELAPSED: 0}:
-        zero = _stated_start(titles, scoring)
-        first_s = scoring.rows.onset.min() * (EPOCH_S if scoring.counts_steps else 1)
-        if first_s and first_s == zero.get(BY_CLOCK):
-            scoring.guess("taking its stated start as its first stage's; --offset can change that")
-        else:
-            scoring.zero |= zero
-
-
-def _stated_start(titles: str, scoring: Scoring) -> Zero:
-    """A title such as `Start time: 22:35:00` says when a list, or its seconds, begin."""
-
-    def distance_s(zero: Zero) -> float:
-        return abs(zero.get(BY_DATE, zero.get(BY_CLOCK, 0)))
-
-    # The scoring's own start says more than its recording's.
-    found = sorted(_STATED_START.findall(titles), key=lambda each: each[0][0] in "rR")
-    stated = [(title, " ".join(_ITEM.findall(cell))) for title, *cells in found for cell in cells]
-    for title, cell in stated:
-        # MNE writes UTC, but has taken an EDF's local time for that.
-        cells = [cell, f"{cell}Z"] if title == "orig_time" else [cell]
-        if zeros := [zero for each in cells if (zero := _start_in(each, scoring)) is not None]:
-            clock.warn_of_named_zone(titles, scoring.file)
-            zero = min(zeros, key=distance_s)
-            # Without seconds, the minute in which the recording starts stands for its start.
-            return {} if cell.count(":") == 1 and distance_s(zero) < 60 else zero
-    if unread := [time for *_, time in found if time]:
-        scoring.guess(f"passing over the start {unread[0]!r}; --offset can give it")
-    return {}
-
-
-def _start_in(cell: str, scoring: Scoring) -> Zero | None:
-    (shown, ahead_s), night = clock.split_zone(cell), scoring.night
-    # Without a date, 22:00-06:00 is a span and has no zone.
-    is_zoned = ahead_s is not None and not clock.has_date(cell) and not re.search(r"\d-", cell)
-    if night.start and is_zoned and clock.is_time(shown):
-        unix_s = clock.Clock().seconds(f"{night.start:%F} {cell}")
-        return night.by_clock(clock.time_of_day_s(clock.local_time(unix_s))) if unix_s > 0 else None
-    name = "time" if _STOPWATCH_START.search(cell) else "clock"
-    column = Column(0, name, [Line(0, [cell])], Dialect(None), scoring.file)
-    return read_times(column, scoring)[1] if clock.is_time(column.cells[0]) else None
 
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:
@@ -225,7 +167,7 @@ def _rejoined(cells: list[str]) -> list[str]:
 
 def _check_row_above(line: str, count: int, coding: Coding, file: InputFile) -> None:
     """Above a row of labels, a title or numbers from 0 or 1 add nothing. Stages or times would."""
-    items = _ITEM.findall(line)
+    items = items_in(line)
     is_numbering = items[:1] in (["0"], ["1"]) and len(set(items)) == len(items)
     are_data = all(is_stage(each, coding) or each[0].isdecimal() for each in set(items))
     if are_data and 2 * len(items) > count and not is_numbering:

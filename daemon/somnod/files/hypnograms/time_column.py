@@ -7,8 +7,8 @@ import numpy as np
 from somnod.arrays import Floats
 from somnod.errors import SomnodError
 from somnod.files import clock
+from somnod.files.hypnograms.columns import Column
 from somnod.files.hypnograms.scoring import BY_CLOCK, ELAPSED, Scoring, Zero
-from somnod.files.hypnograms.table import Column
 from somnod.files.limits import DAY_S, HOUR_S
 from somnod.stages import EPOCH_S
 

@@ -11,12 +11,12 @@ from somnod.arrays import Floats
 from somnod.durations import length_text
 from somnod.errors import SomnodError
 from somnod.files import clock
+from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.grid import listed_step_s
 from somnod.files.hypnograms.headings import ONSETS
 from somnod.files.hypnograms.labels import is_stage, label_named
 from somnod.files.hypnograms.placing import best_reading
 from somnod.files.hypnograms.scoring import ELAPSED, TOGETHER, Doubt, Rows, Scoring, rows_of
-from somnod.files.hypnograms.table import Column, Table
 from somnod.files.hypnograms.time_column import (
     durations_between,
     epochs_spanned,

@@ -1,0 +1,194 @@
+"""Which name heads which column, where they are not equally many."""
+
+import random
+
+import pytest
+
+from somnod.errors import SomnodError
+from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, since
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Sleep stage  Start  End", "{stage} {onset} {end}"),
+        ("Stage Onset(min)", "{stage} {minutes}"),
+        ("Onset (min)  Stage label", "{minutes:11}  {stage}"),
+        ("Scored as    End of epoch", "{stage:13} {end}"),
+        ("Stage Start  End", "{stage} {onset}  {end}"),
+        ("Epoch End       Stage  Comment", "{row} {end} {stage}"),
+        ("end stage", "{row} {end_date} {stage}"),
+        ("end stage", "{end_date} {zone} {stage}"),
+        ("end stage", "0 days {end_elapsed} {stage}"),
+        ("start end stage", "{row} {date} {end_date} {stage}"),
+        ("Row,Start,End,Stage", "{row},{onset},{end},{stage},ok"),
+        ("onset,stage", "{row},{onset},{stage}"),
+        ("end zone stage", "{end_date} {zone} {stage}"),
+        ("end,stage,heart rate", "{row},{end_date},{stage},60"),
+        ("id,onset,stage", "{row},101,{onset},{stage}"),
+        ('"ID" "onset" "end" "stage"', '"{row}" "S01" {onset} {end} "{stage}"'),
+        ("end stage", "{row} 0 days {end_elapsed} {stage}"),
+        ("  Onset(min) Stage", "{row} {minutes} {stage}"),
+        ("stage end", "{stage} {end_date}"),
+        ("onset stage", "{date} {stage}"),
+        ("Stage Start End", "Stage {stage} {onset} {end}"),
+        ('"onset" "stage"', '"{row}" {onset} "{stage}"'),
+        ("   onset  end  stage", "{row} {onset} {end} {stage}"),
+    ],
+)
+def test_names_parted_by_spaces_never_head_the_wrong_columns(read, caplog, header, row):
+    late = [-1] * 10 + NIGHT[10:]
+    lines = [
+        row.format(
+            row=n,
+            stage=NAMES[s],
+            onset=o,
+            minutes=o / 60,
+            end=o + 30,
+            date=at(o, "%F %X"),
+            end_date=at(o + 30, "%F %X"),
+            zone=at(o + 30, "%z"),
+            end_elapsed=since(o + 30),
+        )
+        for n, (o, s) in enumerate(epochs(late))
+    ]
+    assert read([header, *lines]).labels.tolist() == late
+    assert "does not fit" not in caplog.text
+
+
+def test_an_empty_column_of_notes_does_not_cost_the_header(read):
+    lines = ["End Stage Notes", *(f"{o + 30} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    assert read(lines, count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("header", ["Epoch start Phase", "Time elapsed Result"])
+def test_a_name_of_two_words_does_not_make_the_last_one_of_notes(read, header):
+    assert read([header, *(f"{o} {s}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("stage", ["Phase", "Value", "Stage"])
+def test_ends_stay_ends_above_an_empty_column_of_notes(read, stage):
+    lines = [f"End {stage} Notes", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
+    assert read(lines).labels.tolist() == NIGHT
+
+
+def test_a_header_of_ends_is_not_dropped(read):
+    lines = ["End of period Phase Type", *(f"{at(o + d)} {NAMES[s]}" for o, d, s in runs(NIGHT))]
+    with pytest.raises(
+        SomnodError, match=r"'End of period Phase Type' does not fit.*--column end=1"
+    ):
+        read(lines)
+    assert read(lines, column="end=1").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "header", ["Time of day Stage", "Onset in minutes Score", "Start of epoch Scored as"]
+)
+def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
+    lines = [header, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match=rf"'{header}' does not fit.*--column onset=1"):
+        read(lines)
+    assert read(lines, column="onset=1").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("Scored as Start End", "{stage} {onset} {end}", "onset=2"),
+        ("Epoch and its stage", "{onset} {stage}", "onset=1"),
+        ("Epoch and its stage", "{number} {stage}", "epoch=1"),
+    ],
+)
+def test_the_option_that_a_refused_header_names_fits_its_table(read, header, row, column):
+    rows = [
+        row.format(stage=NAMES[s], onset=o, end=o + 30, number=o // 30) for o, s in epochs(NIGHT)
+    ]
+    with pytest.raises(SomnodError, match=f"--column {column}"):
+        read([header, *rows])
+    assert read([header, *rows], column=column).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Scored according to AASM",
+        "End of scoring v2",
+        "Hypnogram of the weekend",
+        "Sleep stages by epoch",
+        "Hypnogram: time and stage",
+    ],
+)
+def test_any_other_line_that_does_not_fit_is_a_title_with_a_warning(read, caplog, line):
+    assert read([line, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
+    assert f"{line!r} does not fit its columns" in caplog.text
+
+
+@pytest.mark.parametrize("part", [",", " "])
+def test_a_stated_end_is_no_header(read, part):
+    rows = (f"{at(o)}{part}{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert read([f"End time{part}00:28:00", *rows]).labels.tolist() == NIGHT
+
+
+def test_minutes_that_count_up_are_no_row_numbers(read):
+    minutes = NIGHT[::2]
+    rows = (f"{at},{NAMES[s]},0.9" for at, s in enumerate(minutes))
+    assert read(["Time (min),Stage", *rows]).labels.tolist()[::2] == minutes
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_unnamed_last_column_does_not_move_the_scorers_names(read, first):
+    rows = (f"{at},{NAMES[s]},W,0.9" for at, s in enumerate(NIGHT, first))
+    assert read(["Row,Manual,Auto", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_subjects_id_does_not_pass_for_the_name_of_unnamed_row_numbers(read):
+    rows = (f"{at},S01,{NAMES[s]},W" for at, s in enumerate(NIGHT, 1))
+    assert read(["id,manual,auto", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_title_with_a_wide_gap_is_no_header(read):
+    rows = (f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))
+    with pytest.raises(SomnodError, match="does not fit its columns"):
+        read(["End of study report.  Scored by JD", *rows])
+
+
+TIMES = [str, at, *(lambda s, p=p: at(s, p) for p in ("%F %X", "%F %X %z", "%d %b %Y %X"))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unnamed_row_numbers_dates_and_empty_notes_may_come_together(read, seed):
+    rng, late = random.Random(seed), [-1] * 10 + NIGHT[10:]
+    for _ in range(25):
+        time, part, first = rng.choice(TIMES), rng.choice([" ", "  ", ",", "\t"]), rng.randrange(2)
+        names = [*rng.choice([["start"], ["end"], ["start", "end"], ["end", "duration"]]), "stage"]
+        rng.shuffle(names)
+        names = ["subject"] * rng.randrange(2) + names + ["notes"] * rng.randrange(2)
+        is_numbered, lines = rng.randrange(2), [part.join(names)]
+        for row, (s, label) in enumerate(epochs(late), first):
+            cells = {"start": time(s), "end": time(s + 30), "duration": "30", "notes": ""}
+            cells |= {"stage": NAMES[label], "subject": "S07"}
+            lines.append(part.join([str(row)] * is_numbered + [cells[name] for name in names]))
+        assert read(lines).labels.tolist() == late, lines[:2]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("Stage End", "{end} {stage}"), ("Stop Phase", "{end} {stage} ok")],
+    ids=["in the wrong order", "short of a name"],
+)
+def test_a_header_of_ends_that_does_not_fit_is_refused_with_an_option_that_works(read, header, row):
+    rows = [row.format(end=at(o + d, "%F %X"), stage=NAMES[s]) for o, d, s in runs(NIGHT)]
+    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column end=1"):
+        read([header, *rows])
+    assert read([header, *rows], column="end=1").labels.tolist() == NIGHT
+
+
+def test_a_header_may_be_several_names_short_between_commas(read):
+    rows = (f"{o + 30},{NAMES[s]},0.9,ok" for o, s in epochs(NIGHT))
+    assert read(["end,stage", *rows], count=200).labels.tolist() == NIGHT
+
+
+def test_a_title_whose_words_happen_to_be_names_heads_nothing(read, caplog):
+    rows = (f"{at(o)} {NAMES[s]} 0.9 ok" for o, s in epochs(NIGHT))
+    assert read(["Scored according to AASM", *rows]).labels.tolist() == NIGHT
+    assert "is taken as a title" in caplog.text
