@@ -166,10 +166,12 @@ class Epochs:
 
     def overruled(self, night_id: str) -> tuple[int, ...]:
         """The epochs whose edit differs from their live stage."""
-        if not (edits := self.corrections(night_id)):
-            return ()
-        live = {each.index: label_of(each.live_stage) for each in self.list(night_id)}
-        return tuple(index for index, label in edits.items() if label != live[index])
+        query = (
+            f"SELECT epoch, corrected, stage FROM epochs WHERE night = {_NIGHT}"
+            " AND corrected NOTNULL"
+        )
+        rows = self._connection.execute(query, [night_id])
+        return tuple(index for index, label, live in rows if label != label_of(Stage(live)))
 
     def features(self, night_id: str, model: str | None = None) -> StoredFeatures | None:
         """None if the night has none, or if `model` is an identity and they are another's."""
