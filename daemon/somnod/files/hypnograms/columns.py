@@ -88,6 +88,10 @@ class Column:
         return np.array([n if n is not None and math.isfinite(n) else math.nan for n in numbers])
 
     @property
+    def holds_words(self) -> bool:
+        return not self.is_timing and self.role not in ("stage", "ignore")
+
+    @property
     def is_of_day(self) -> bool:
         """Whether it may be a clock's. A stopwatch's times can look the same."""
         return self.is_clock and not self.is_stopwatch and self.role != "elapsed"

@@ -58,9 +58,13 @@ def decode(scoring: Scoring) -> str:
             )
     if set(labels.values()) == {NO_LABEL}:
         raise SomnodError(f"{file} holds no sleep stages; is it the hypnogram?")
+    return _in_words({names[token]: label for token, label in labels.items() if token in names})
+
+
+def _in_words(coding: Coding) -> str:
     words = [*(stage.value for stage in SCORED_STAGES), "unscored"]
-    codes = {int(n): labels[t] for t, n in names.items() if t in labels and is_code(n)}
-    spelled = ",".join(f"{code}={words[codes[code]]}" for code in sorted(codes))
+    codes = sorted(filter(is_code, coding), key=int)
+    spelled = ",".join(f"{code}={words[coding[code]]}" for code in codes)
     return f"coding {spelled}" if spelled else "stages by name"
 
 

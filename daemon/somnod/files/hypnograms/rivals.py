@@ -31,8 +31,13 @@ def ignore_rivals(table: Table, night: Night) -> None:
     kept = _agreeing([each for each in kept if each.rises] or kept[:1], night)
     for column in onsets:
         column.role = column.role if column in kept else "ignore"
+    _settle_epochs(table, epochs, has_lengths=any(each.role in LENGTHS for each in timed))
+
+
+def _settle_epochs(table: Table, epochs: Column | None, has_lengths: bool) -> None:
+    """Beside times, a stage's first and last epoch say only how long it lasts."""
     end = table.first("end")
-    if end and not (table.having("count", "duration") or any(c.role in LENGTHS for c in timed)):
+    if end and not (has_lengths or table.having("count", "duration")):
         if not end.is_in_epochs:
             return
         if not epochs:
@@ -41,7 +46,6 @@ def ignore_rivals(table: Table, night: Night) -> None:
                 f"'ignore={end.title}' if each stage lasts until the next"
             )
         end.values, end.role = epochs_spanned(epochs, end), "count"
-    # A stage's first and last epoch say nothing more.
     for column in table.having(*ONSETS, "end"):
         column.role = "ignore" if column.is_in_epochs else column.role
 

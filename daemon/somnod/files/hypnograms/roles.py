@@ -1,24 +1,22 @@
 """What each column of a scoring is for: by its name, its form, `--column` or its values."""
 
 import re
-from statistics import median_low
 
 import numpy as np
 
-from somnod.arrays import Floats
 from somnod.errors import SomnodError
-from somnod.files import clock
 from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
 from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.rivals import ignore_rivals
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.hypnograms.stage_column import stage_column
+from somnod.files.hypnograms.unnamed import find_run_lengths, give_by_values
 from somnod.stages import EPOCH_S
 
 # `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.
 ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "count", "epoch", "ignore")
-_FEW_ROWS, _MANY_ROWS = 8, 24
+_FEW_ROWS = 8
 
 
 def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
@@ -27,14 +25,14 @@ def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
     for each in filter(None, (scoring.form.columns, chosen)):
         _give(each, table)
     if not table.having("stage"):
-        free = [c for c in table if c.role in (None, "label") or _holds_words(c)]
+        free = [c for c in table if c.role in (None, "label") or c.holds_words]
         stage_column(free, scoring.coding, scoring.file).role = "stage"
     _ignore_steps(table)
     ignore_rivals(table, scoring.night)
-    _give_by_values(table)
+    give_by_values(table)
     _find_spans_of_epochs(table, scoring.night.length_s / EPOCH_S)
     _find_epochs_as_times(table)
-    _find_run_lengths(table, scoring.night.length_s / EPOCH_S)
+    find_run_lengths(table, scoring.night.length_s / EPOCH_S)
 
 
 def _correct_names(table: Table) -> None:
@@ -107,74 +105,6 @@ def _give(chosen: str, table: Table) -> None:
         found[0].role, found[0].is_chosen = role, True
 
 
-def _give_by_values(table: Table) -> None:
-    """Numbers without a name get the role that they show. A time that is not read is refused."""
-    worded = [(column, column.role) for column in table if _holds_words(column)]
-    for column, _ in worded:
-        column.role = "ignore"
-    for column in table.having(None):
-        column.role = _role_shown(column, table)
-    for column, role in worded:
-        is_needed = not table.having(*ONSETS) or (role in LENGTHS and not table.having(*LENGTHS))
-        if is_needed and _is_unread_time(column.filled, role):
-            raise SomnodError(
-                f"{table[0].file} has {column.filled[0][:40]!r} in column {column.title}, which is "
-                "no time that somnod reads; write seconds or 22:35:00, or leave it out with "
-                f"--column 'ignore={column.title}'"
-            )
-
-
-def _holds_words(column: Column) -> bool:
-    return not column.is_timing and column.role not in ("stage", "ignore")
-
-
-def _is_unread_time(cells: list[str], role: str | None) -> bool:
-    if role == "label" or not cells:
-        return False
-    if clock.has_date(cells[0]) and len(set(cells)) < min(4, len(cells)):
-        return False
-    looks_timed = all(re.match(r"\W*\d+\D+\d", cell) or clock.has_date(cell) for cell in cells)
-    return role is not None or (looks_timed and len(set(cells)) > max(1, 0.9 * len(cells)))
-
-
-def _role_shown(column: Column, table: Table) -> str | None:
-    """Without a name: a rising column is a time, and the next its duration or its end."""
-    values, onset = column.values, table.first(*ONSETS)
-    steps, rises = np.diff(values), column.rises
-    if onset and not table.having(*LENGTHS):
-        for role, ends in (
-            ("end", values),
-            ("duration", onset.values + values),
-            ("end", values + 1),
-        ):
-            if onset.follows(ends):
-                return role
-    if any(each.name for each in table.having(*ONSETS, "epoch", "end")):
-        # Epoch numbers may count from the scoring's start, so times beside them say more.
-        is_fine = column.is_clock or min(steps[:99], default=0) <= 60
-        keeps_step = any(steps[:8]) and not any(steps[:8] % 10)
-        return "onset" if rises and is_fine and keeps_step and not onset else None
-    # In a table that was sorted by stage, times do not rise, but unlike lengths never come again.
-    gaps = np.diff(np.sort(values))
-    is_sorted = not column.name and len(gaps) > _MANY_ROWS and all(gaps)
-    if is_sorted and (median_low(gaps) == 1 or not any(gaps % 10)):
-        steps, rises = gaps, True
-    if not onset and (column.is_clock or rises or len(values) == 1):
-        # In a list of changes epoch numbers skip, but keep pace with the times beside them.
-        paces = (_are_steps(EPOCH_S * steps, each) for each in table.having(None)[1:4])
-        return "epoch" if rises and (median_low(steps) == 1 or any(paces)) else "time"
-    if table.having(*LENGTHS) or any(values < 0) or not any(values > 1):
-        return None
-    if not onset:
-        # Seconds are multiples of a step. Other numbers may count epochs, or be minutes.
-        are_seconds = min(values) >= 5 and not any(0.5 < each < 4.5 for each in values[:-1] % 5)
-        return "duration" if are_seconds and not table.having("epoch") else None
-    follows = (column.is_clock and column.cells[0] in onset.cells) or not any(
-        values <= onset.values
-    )
-    return "end" if rises and follows and not _are_steps(values[:-1], onset) else "duration"
-
-
 def _find_spans_of_epochs(table: Table, night_epochs: float) -> None:
     """From 1 to 13 and from 14 to 20 are epochs, if they end where the recording does."""
     onset, end = table.first(*ONSETS), table.first("end")
@@ -201,36 +131,3 @@ def _find_epochs_as_times(table: Table) -> None:
                     "another column counts each stage's epochs"
                 )
             column.role = "epoch"
-
-
-def _find_run_lengths(table: Table, night_epochs: float) -> None:
-    """In a list of changes that has no times, the numbers beside the stages must be explained."""
-    is_list = table.stage.repeats or abs(len(table.stage.cells) - night_epochs) <= 1
-    if is_list or table.having(*ONSETS, "end"):
-        return
-    numbers = [c for c in table.having(None) if any(c.values > 1) and not any(c.values <= 0)]
-    lengths = table.having("duration", "count")
-    if any(len(set(each.cells[:-1])) > 1 for each in lengths or numbers):
-        # Beside lengths that vary, what counts up is a row's number and not its epoch's.
-        for column in table.having("epoch"):
-            column.role = "ignore" if column.counts_up else "epoch"
-    if lengths:
-        return
-    epoch = table.first("epoch")
-    for column in numbers:
-        is_named = re.fullmatch("counts?|repeats?|runs?", bare_name(column.name))
-        adds_up = abs(column.values.sum() - night_epochs) <= 1
-        if _are_steps(column.values[:-1], epoch) if epoch else is_named or adds_up:
-            column.role = "count"
-            return
-    if numbers and not epoch:
-        title = numbers[0].title
-        raise SomnodError(
-            f"{table[0].file} does not say what the numbers in column {title} are; give --column "
-            f"'count={title}' if they count epochs, 'duration={title}' if they are seconds, "
-            f"or 'ignore={title}' if each row is one epoch"
-        )
-
-
-def _are_steps(lengths: Floats, column: Column) -> bool:
-    return np.array_equal(lengths, np.diff(column.values))

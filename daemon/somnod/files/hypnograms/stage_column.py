@@ -1,5 +1,7 @@
 """Which column of a table holds the stages, where several may."""
 
+from itertools import filterfalse
+
 from somnod.errors import SomnodError
 from somnod.files.hypnograms.columns import Column
 from somnod.files.hypnograms.headings import ANYONE, MACHINE, PERSON, says_stage
@@ -53,24 +55,37 @@ def _scorings(columns: list[Column], coding: Coding) -> list[Column]:
     """The columns for which there is the best kind of evidence."""
     named = [each for each in columns if each.stages]
     coded = [each for each in columns if not each.stages and _is_coded(each, coding)]
-    # A lone R or S1 may be a position or a subject.
-    plain = [c for c in named if c.role == "label" or len(set(c.stages)) > 1]
-    plain += [c for c in coded if says_stage(c.name) or c.scorer != ANYONE]
-    # A column that only counts up, or holds a step of 20 or 30, is no stage.
-    small = [c for c in coded if any(c.values < 10) and (c.at or len(set(c.cells)) < len(c.cells))]
+    plain = list(filter(_is_plain, named + coded))
     labelled = [each for each in coded if each.role == "label"]
+    small = list(filter(_has_small_codes, coded))
     evidence = (
-        [each for each in plain if not _is_mark(each)],
-        [each for each in labelled if len(set(each.sample)) > 1 and not _is_mark(each)],
+        list(filterfalse(_is_mark, plain)),
+        list(filter(_varies, filterfalse(_is_mark, labelled))),
         plain,
         sorted(named, key=lambda each: -len(each.stages))[:1],
         labelled,
-        [each for each in small if len(set(each.sample)) > 1],
+        list(filter(_varies, small)),
         small[-1:],
     )
     found = next(filter(None, evidence), [])
     # Numbers under any name are a scoring too, if they mostly follow one.
     return found + [c for c in coded if found and c not in found and _follows(c, found[0])]
+
+
+def _is_plain(column: Column) -> bool:
+    if column.stages:
+        # A lone R or S1 may be a position or a subject.
+        return column.role == "label" or len(set(column.stages)) > 1
+    return says_stage(column.name) or column.scorer != ANYONE
+
+
+def _has_small_codes(column: Column) -> bool:
+    """A first column that only counts up, or one that holds a step of 20 or 30, is no stage."""
+    return any(column.values < 10) and (column.at > 0 or len(set(column.cells)) < len(column.cells))
+
+
+def _varies(column: Column) -> bool:
+    return len(set(column.sample)) > 1
 
 
 def _is_mark(column: Column) -> bool:

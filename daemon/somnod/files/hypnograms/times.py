@@ -67,35 +67,47 @@ def _read_timing(table: Table, scoring: Scoring) -> Column | None:
         return None
     clocks = [each for each in times if each.is_of_day]
     clocks += [each for each in times if each.is_clock and each.role == "elapsed"]
-    unused = [c for c in table if not (c.is_clock or (c.is_chosen and c.role == "ignore"))]
-    date = next((each for each in unused if clock.has_date(each.cells[0])), None)
-    if date and clocks and clocks[0].is_of_day and not clock.has_date(clocks[0].cells[0]):
-        if onsets:  # An end may bear the date of its start.
-            _check_date_turns(date, clocks[0])
-        clocks[0].cells = list(map("{} {}".format, date.cells, clocks[0].cells))
+    if clocks:
+        _add_dates(clocks[0], table)
     column = max(times, key=lambda each: each.is_clock == bool(end and end.is_clock))
     times_s, zero = read_times(column, scoring)
-    # Ends that rise no faster than the epoch numbers are epoch numbers too.
-    epoch = table.first("epoch")
-    if epoch and not onsets:
-        numbers = epoch.checked()
-        if _span(times_s) <= 2 * _span(numbers) or all(times_s[:-1] <= numbers[1:]):
-            return None
-    scoring.zero = zero
-    # A clock that shows the very seconds beside it is a stopwatch, and adds nothing.
-    clocks = [
-        each for each in clocks if each is not column and not 0 < times_s[0] == each.values[0]
-    ]
-    if clocks and not column.is_of_day and set(zero) == {ELAPSED}:
-        # With both a clock and seconds, the seconds give the onsets and the clock their zero.
-        is_shown = np.array(clocks[0].cells) != ""
-        clock_s, zero = read_times(clocks[0].where(is_shown), scoring)
-        # A clock without seconds is nearest the truth where it has just turned.
-        scoring.lost_seconds = _in_minutes(clock_s) and not _in_minutes(times_s[is_shown])
-        lead_s = max((clock_s - times_s[is_shown])[: 12 if scoring.lost_seconds else 1])
-        scoring.zero |= {how: at_s + lead_s for how, at_s in zero.items()}
-    scoring.rows.onset = times_s
+    if not onsets and _are_epoch_numbers(times_s, table):
+        return None
+    scoring.zero, scoring.rows.onset = zero, times_s
+    if not column.is_of_day and set(zero) == {ELAPSED}:
+        _start_by_clock([each for each in clocks if each is not column], times_s, scoring)
     return column
+
+
+def _are_epoch_numbers(ends: Floats, table: Table) -> bool:
+    """Ends that rise no faster than the epoch numbers are epoch numbers too."""
+    if not (epoch := table.first("epoch")):
+        return False
+    numbers = epoch.checked()
+    return _span(ends) <= 2 * _span(numbers) or all(ends[:-1] <= numbers[1:])
+
+
+def _start_by_clock(clocks: list[Column], times_s: Floats, scoring: Scoring) -> None:
+    """With both a clock and seconds, the seconds give the onsets and the clock their zero."""
+    # A clock that shows the very seconds beside it is a stopwatch, and adds nothing.
+    if not (clocks := [each for each in clocks if not 0 < times_s[0] == each.values[0]]):
+        return
+    is_shown = np.array(clocks[0].cells) != ""
+    clock_s, zero = read_times(clocks[0].where(is_shown), scoring)
+    # A clock without seconds is nearest the truth where it has just turned.
+    scoring.lost_seconds = _in_minutes(clock_s) and not _in_minutes(times_s[is_shown])
+    lead_s = max((clock_s - times_s[is_shown])[: 12 if scoring.lost_seconds else 1])
+    scoring.zero |= {how: at_s + lead_s for how, at_s in zero.items()}
+
+
+def _add_dates(times: Column, table: Table) -> None:
+    """A time of day takes its date from a column of those."""
+    unused = [c for c in table if not (c.is_clock or (c.is_chosen and c.role == "ignore"))]
+    date = next((each for each in unused if clock.has_date(each.cells[0])), None)
+    if date and times.is_of_day and not clock.has_date(times.cells[0]):
+        if table.having(*ONSETS):  # An end may bear the date of its start.
+            _check_date_turns(date, times)
+        times.cells = list(map("{} {}".format, date.cells, times.cells))
 
 
 def _check_date_turns(date: Column, times: Column) -> None:

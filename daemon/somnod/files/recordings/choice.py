@@ -135,15 +135,7 @@ def _asked_for(channel: str, labels: list[str], sites: list[str]) -> Montage:
 
 def _candidates(source: Source, sites: list[str]) -> list[Montage]:
     """What may be staged, best first."""
-    channels = ranked_channels(source.labels)
-    # A board's electrodes are already measured against its own reference.
-    pairs = [pair for each in channels if not source.headset and (pair := paired(each, sites))]
-    pairs = [p for p in pairs if len({source.channels[row].rate_hz for row in p.rows}) == 1]
-    # An electrode that has a reference is staged alone only as a last resort.
-    by_row = {pair.rows[0]: pair for pair in pairs}
-    ranked = [by_row.get(each.rows[0], each) for each in channels]
-    ranked += [each for each in channels if each.rows[0] in by_row]
-    wanted = [Montage((derivation,)) for derivation in ranked]
+    wanted = [Montage((derivation,)) for derivation in _derivations(source, sites)]
     if are_a_muses(sites):
         wanted.insert(0, _asked_for("+".join(MUSE_DERIVATIONS), source.labels, sites))
     if not wanted:
@@ -164,6 +156,17 @@ def _candidates(source: Source, sites: list[str]) -> list[Montage]:
                 raise
     # With nothing usable, reading the first gives its refusal.
     return usable or wanted
+
+
+def _derivations(source: Source, sites: list[str]) -> list[Derivation]:
+    channels = ranked_channels(source.labels)
+    # A board's electrodes are already measured against its own reference.
+    pairs = [pair for each in channels if not source.headset and (pair := paired(each, sites))]
+    pairs = [p for p in pairs if len({source.channels[row].rate_hz for row in p.rows}) == 1]
+    # An electrode that has a reference is staged alone only as a last resort.
+    by_row = {pair.rows[0]: pair for pair in pairs}
+    ranked = [by_row.get(each.rows[0], each) for each in channels]
+    return ranked + [each for each in channels if each.rows[0] in by_row]
 
 
 def _best(source: Source, montages: list[Montage]) -> Montage:

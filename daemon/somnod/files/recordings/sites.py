@@ -48,20 +48,30 @@ def is_named_eeg(label: str) -> bool:
 
 def electrodes(labels: Sequence[str], rate_hz: float) -> list[str]:
     """For each label the one electrode that it stands for, as `AF7` for `EEG_AF7`, or else ""."""
+    if muses := (rate_hz in MUSE_RATES_HZ and _muses_by_number(labels)) or _muses_by_name(labels):
+        return muses
+    sites = (_ELECTRODE.fullmatch(label.casefold()) for label in labels)
+    return [(site[1].upper() + site[2]).replace("FP", "Fp") if site else "" for site in sites]
+
+
+def _muses_by_number(labels: Sequence[str]) -> list[str] | None:
     numbers = [int(found[1]) if (found := _NUMBERED.fullmatch(each)) else 0 for each in labels]
     # After its four, a Muse has up to two auxiliary inputs; an Athena, with its optics, has four.
     most = 8 if any("optic" in label.casefold() for label in labels) else 6
     used = sorted(filter(None, numbers))
-    if rate_hz in MUSE_RATES_HZ and used[:4] == [1, 2, 3, 4] and used[-1] <= most:
-        return [MUSE_SITES[number - 1] if 1 <= number <= 4 else "" for number in numbers]
-    # Whatever stands around a Muse's four names, it is the same for each. Band powers are no EEG.
+    if used[:4] != [1, 2, 3, 4] or used[-1] > most:
+        return None
+    return [MUSE_SITES[number - 1] if 1 <= number <= 4 else "" for number in numbers]
+
+
+def _muses_by_name(labels: Sequence[str]) -> list[str] | None:
+    """Whatever stands around the four names, it is the same for each. Band powers are no EEG."""
     names = ["" if rank(label) is None else label.upper() for label in labels]
     for name in (each for each in names if "AF7" in each):
         four = {name.replace("AF7", site): site for site in MUSE_SITES}
         if four.keys() <= set(names) and not any(map(is_named_eeg, set(names) - four.keys())):
             return [four.get(each, "") for each in names]
-    sites = (_ELECTRODE.fullmatch(label.casefold()) for label in labels)
-    return [(site[1].upper() + site[2]).replace("FP", "Fp") if site else "" for site in sites]
+    return None
 
 
 def are_a_muses(sites: Sequence[str]) -> bool:

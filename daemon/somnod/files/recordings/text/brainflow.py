@@ -83,6 +83,11 @@ def fitting_boards(table: Table, options: ReadOptions) -> list[Board]:
         return []
     if lacks_markers and name is None:
         table.file.warn(f"taking it for BrainFlow's, with empty markers; if it is not, {BY_NUMBER}")
+    return _narrowed(fitting, name, width, table)
+
+
+def _narrowed(fitting: list[Board], name: str | None, width: int, table: Table) -> list[Board]:
+    """To the board that `--board` names, if any. Refuses a width that is no such board's."""
     board = None if name is None else _find_board(name)
     if fitting and (board is None or board in fitting):
         return [board] if board else fitting

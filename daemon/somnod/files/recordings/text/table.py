@@ -26,8 +26,8 @@ from somnod.files.forms import (
 )
 from somnod.files.limits import MAX_CHANNELS, ONE_ROW_A_SAMPLE
 from somnod.files.recordings.lines import TextFile
-from somnod.files.recordings.sites import is_named_eeg
-from somnod.files.recordings.source import Channel, microvolts_per
+from somnod.files.recordings.source import Channel
+from somnod.files.recordings.text.header import find_names, is_numbered_header, shape_of
 from somnod.files.stream import InputFile
 from somnod.host.printable import printable
 
@@ -101,17 +101,7 @@ class Table(TextFile):
         self.stream = None if form.has_events else _eeg_stream(body, file)
         own = {at: line for at, line in below.items() if self.is_eeg(line)}
         self.dialect, numeric = _look_of_rows(list(filter(self.is_eeg, body)), file)
-        if header_at is None:
-            starts = (at for at, line in own.items() if _is_row(self.dialect, line, numeric))
-        else:
-            starts = (at for at, line in own.items() if _shape(self.dialect.cells(line)))
-        if (first := next(starts, None)) is None or not numeric:
-            raise SomnodError(
-                f"{file} has no rows of samples; a recording is text with a number for each "
-                f"channel on each line, or one of {names_of(RECORDING_FORMS)}"
-            )
-        if form is MUSE_PLAYER and self.stream is None:
-            raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
+        first = self._first_row(own, numeric, has_header=header_at is not None)
 
         kept = [line for at, line in own.items() if at >= first][:_KEPT_ROWS]
         self.rows = list(filter(None, map(self.dialect.cells, kept)))
@@ -120,7 +110,22 @@ class Table(TextFile):
         above = [line for at, line in lines.items() if at < first and not is_separator_hint(line)]
         self.preamble = "\n".join(above)
         titles = [self.dialect.cells(line.lstrip("#% ")) for line in above]
-        self.name_columns([] if form is MUSE_PLAYER else _names(titles, self.rows, numeric))
+        self.name_columns([] if form is MUSE_PLAYER else find_names(titles, self.rows, numeric))
+
+    def _first_row(self, lines: dict[int, str], numeric: set[int], has_header: bool) -> int:
+        file, form, dialect = self.file, self.form, self.dialect
+        if has_header:
+            starts = (at for at, line in lines.items() if shape_of(dialect.cells(line)))
+        else:
+            starts = (at for at, line in lines.items() if _is_row(dialect, line, numeric))
+        if (first := next(starts, None)) is None or not numeric:
+            raise SomnodError(
+                f"{file} has no rows of samples; a recording is text with a number for each "
+                f"channel on each line, or one of {names_of(RECORDING_FORMS)}"
+            )
+        if form is MUSE_PLAYER and self.stream is None:
+            raise SomnodError(f"{file} is {form.name}, but has no /muse/eeg rows at its start")
+        return first
 
     def name_columns(self, names: list[str]) -> None:
         _check_width(max(len(names), self.width), self.file)
@@ -157,7 +162,7 @@ def _look_of_rows(body: list[str], file: InputFile) -> tuple[Dialect, set[int]]:
     for line in sample:
         _check_width(len(re.findall(r"[,;\t|]|\S +", line)) // 3, file)
     dialect = sniff_dialect(sample, _delimiter(sample, body))
-    counts = Counter(at for line in sample for at in _shape(dialect.cells(line)))
+    counts = Counter(at for line in sample for at in shape_of(dialect.cells(line)))
     return dialect, {at for at, count in counts.items() if 2 * count > len(sample)}
 
 
@@ -204,18 +209,13 @@ def _delimiter(sample: list[str], body: list[str]) -> str | None:
     # The commas may be decimal commas, between spaces or in a lone column under one name.
     if all(len(line.split()) > 1 for line in sample):
         return None
+    return ";" if _is_lone_column(sample, body) else ","
+
+
+def _is_lone_column(sample: list[str], body: list[str]) -> bool:
     titles = [line for line in body[:20] if not is_number(line.strip())]
     is_lone = all(is_number(line.strip()) for line in sample)
-    return ";" if is_lone and titles and "," not in titles[-1] else ","
-
-
-def _shape(cells: list[str]) -> set[int]:
-    """The columns that hold a number or a time."""
-    return {
-        at
-        for at, cell in enumerate(cells)
-        if is_number(cell) or cell.casefold() == "nan" or is_time(cell)
-    }
+    return is_lone and bool(titles) and "," not in titles[-1]
 
 
 def _is_row(dialect: Dialect, line: str, columns: set[int]) -> bool:
@@ -223,72 +223,11 @@ def _is_row(dialect: Dialect, line: str, columns: set[int]) -> bool:
     if not cells or is_comment(line):
         return False
     # pandas numbers the columns that have no name, and one OpenBCI converter names them all 0.
-    if _is_numbered_header(cells) or (len(cells) > 16 and set(cells) == {"0.0"}):
+    if is_numbered_header(cells) or (len(cells) > 16 and set(cells) == {"0.0"}):
         return False
-    shape = _shape(cells) & columns
+    shape = shape_of(cells) & columns
     others = [cells[at] for at in columns - shape if at < len(cells)]
     if any(dialect.number(cell) is None for cell in others):
         return len(shape) > len(others) and len(cells) > max(columns)
     # A lone number under padding is a stray; a first row may still lack a value or two.
     return bool(shape) and (2 * len(shape) >= len(columns))
-
-
-def _is_numbered_header(cells: list[str]) -> bool:
-    numbered = cells if is_number(cells[0]) else cells[1:]
-    firsts = (0,) if numbered is cells else (0, 1)
-    counts = ([str(first + at) for at in range(len(numbered))] for first in firsts)
-    return len(numbered) > 1 and numbered in counts
-
-
-def _names(titles: list[list[str]], rows: list[list[str]], columns: set[int]) -> list[str]:
-    """The header, with the units from a row of them below it. It may be short of names."""
-    units: list[str] = []
-    timed = next((cells for cells in titles if _names_time(cells) and _has_eeg(cells)), None)
-    for cells in reversed(titles):
-        is_row = (shape := _shape(cells)) >= columns or (shape & columns and not _has_eeg(cells))
-        if is_row and not _is_numbered_header(cells):
-            # An event, or another stream's row, before the first sample.
-            continue
-        words = [cell for cell in cells if cell and not is_number(cell)]
-        if words and not units and _are_units(words) and cells is not titles[0]:
-            units = [cell.strip("[]()-") for cell in cells]
-        elif timed and len(timed) > max(columns) and not (_names_time(cells) or _has_eeg(cells)):
-            # A row of words alone, between the header and the first sample.
-            continue
-        elif (len(cells) > max(columns) and _could_be_names(cells, words)) or (
-            1 < len(words) == len(cells) and _has_eeg(words)
-        ):
-            units += [""] * len(cells)
-            names = [
-                f"{name} [{unit}]" if unit and not name.endswith((")", "]")) else name
-                for name, unit in zip(cells, units, strict=False)
-            ]
-            counted = [row[0] for row in rows[:5]]
-            is_count = all(a.isdecimal() and b == str(int(a) + 1) for a, b in pairwise(counted))
-            # R writes no name above its row numbers.
-            is_from_r = len(names) == max(columns) and is_count and counted[0] == "1"
-            return ["index", *names] if is_from_r else names
-    return units
-
-
-def _names_time(cells: list[str]) -> bool:
-    return any(re.match(r"time|(t|secs?|seconds)\b", cell, re.I) for cell in cells)
-
-
-def _has_eeg(cells: list[str]) -> bool:
-    return any(len(cell) < 20 and cell[:1] != "/" and is_named_eeg(cell) for cell in cells)
-
-
-def _could_be_names(cells: list[str], words: list[str]) -> bool:
-    filled = sum(map(bool, cells))
-    return 2 * len(words) > filled or (
-        bool(words) and (_is_numbered_header(cells) or _has_eeg(words))
-    )
-
-
-def _are_units(cells: list[str]) -> bool:
-    bare = [cell.strip("[]()") for cell in cells]
-    if any(microvolts_per(each) for each in bare) and not _has_eeg(cells):
-        return True
-    usual = ("s", "sec", "ms", "g", "-")
-    return all(unit != cell or unit in usual for unit, cell in zip(bare, cells, strict=True))

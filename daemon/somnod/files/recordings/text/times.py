@@ -1,6 +1,7 @@
 """A table's time column, and the start and length that its first and last rows give."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -31,35 +32,44 @@ def time_column(table: Table, options: ReadOptions) -> Column | None:
     """The column that says most about time: dated, if one is. One not understood is refused."""
     if table.width == 1:
         return None
-    first, *_ = columns = table.columns
+    columns = table.columns
     titled = list(filter(is_titled_time, columns))
     clocks = [each for each in columns if each.is_clock]
     named = [each for each in titled if each.numbers]
     found = [each for each in named or columns if each.is_unix_time]
     found += [each for each in clocks if clock.has_date(each.cells[0])] + clocks + named
-    unread = [each for each in titled or filter(_looks_timed, columns) if each.cells]
-    if not found and unread and not options.ignore_times:
-        fault = f"has times such as {unread[0].cells[0][:40]!r} in {unread[0].title}"
-        if not options.rate_hz:
-            raise SomnodError(
-                f"{table.file} {fault}, which somnod cannot read; write them as seconds or "
-                "as 22:35:00.000, or count the rows with --rate HZ --ignore-times"
-            )
-        table.file.warn(f"it {fault}, which somnod cannot read, so gaps cannot be found")
-    found += [each for each in columns if each.ticks]
-    # A package counter rises too, but falls back to its start.
-    if (
-        first.only_rises
-        and not is_named_eeg(first.name)
-        and -2 * min(first.steps) <= max(first.numbers) - min(first.numbers)
-    ):
-        found.append(first)
+    if not (found or options.ignore_times):
+        _complain_of_unread(titled or filter(_looks_timed, columns), table, options)
+    found += _rising(columns)
     # With nothing better, a sample counter shows the holes.
-    found = found or [
-        c for c in columns if c.counts_rows and min(c.steps) > 0 and not is_named_eeg(c.name)
-    ]
+    found = found or list(filter(_counts_samples, columns))
     # A date column, or a start time repeated on every row, must not hide a real clock.
     return max(found, key=lambda each: len(set(each.cells)) > 1, default=None)
+
+
+def _complain_of_unread(columns: Iterable[Column], table: Table, options: ReadOptions) -> None:
+    if not (unread := next((each for each in columns if each.cells), None)):
+        return
+    fault = f"has times such as {unread.cells[0][:40]!r} in {unread.title}"
+    if not options.rate_hz:
+        raise SomnodError(
+            f"{table.file} {fault}, which somnod cannot read; write them as seconds or "
+            "as 22:35:00.000, or count the rows with --rate HZ --ignore-times"
+        )
+    table.file.warn(f"it {fault}, which somnod cannot read, so gaps cannot be found")
+
+
+def _rising(columns: list[Column]) -> list[Column]:
+    """Those that tick, and the first if it rises. A package counter falls back to its start."""
+    ticking, first = [each for each in columns if each.ticks], columns[0]
+    if not first.only_rises or is_named_eeg(first.name):
+        return ticking
+    starts_again = -2 * min(first.steps) > max(first.numbers) - min(first.numbers)
+    return ticking if starts_again else [*ticking, first]
+
+
+def _counts_samples(column: Column) -> bool:
+    return column.counts_rows and min(column.steps) > 0 and not is_named_eeg(column.name)
 
 
 def _looks_timed(column: Column) -> bool:

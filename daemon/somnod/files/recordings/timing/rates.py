@@ -108,26 +108,13 @@ def settle_timing(
     first_stamp = float(sample[STAMP][:100].min())
     unit_s = unix_unit_s(first_stamp) or unit_s
     readings = measure((sample[STAMP] - first_stamp) * (unit_s or 1))
-    steps = np.diff(sample[STAMP])
-    falls, rises = np.sum(steps < 0), np.sum(steps > 0)
-    is_sortable = readings and sample.shape[1] < _SORTABLE_ROWS
-    if falls > 10 * (1 + rises) and not (is_sortable or options.ignore_times):
-        raise SomnodError(f"{file} has its latest rows first; sort them by time")
-    if not readings and not stated_hz:
-        fault = f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
-        raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
-    if not readings and time_name and not options.ignore_times:
-        file.warn(f"the times in {time_name} are too coarse to use, so gaps cannot be found")
+    if not options.ignore_times and not (readings and sample.shape[1] < _SORTABLE_ROWS):
+        _check_order(sample[STAMP], file)
+    if not readings:
+        _complain_of_times(file, time_name, bool(stated_hz), options)
     if not readings or (options.ignore_times and options.rate_hz):
         return Timing(stated_hz[0], counter, first_stamp if unit_s else None, None, unit_s or 1)
-    agreeing = [r for r in readings for hz in stated_hz if abs(r.rate / hz - 1) <= SNAP_SHARE]
-    shown, is_even, _ = (agreeing or readings)[0]
-    if not stated_hz and sum(each.is_likely for each in readings) > 1:
-        even_hz, overall_hz = (usual_rate_hz(each.rate) for each in readings)
-        raise SomnodError(
-            f"{file} has evenly spaced times between many pauses; give --rate {overall_hz:g} if "
-            f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
-        )
+    shown, is_even, _ = _chosen(readings, stated_hz, file)
     if unit_s is None:
         unit_s = _infer_unit_s(file, shown, first_stamp, stated_hz)
         shown /= unit_s
@@ -136,6 +123,33 @@ def settle_timing(
     return Timing(
         rate_hz, counter, first_stamp, clock_hz, unit_s, len(readings) > 1 and not is_even
     )
+
+
+def _check_order(stamps: Floats, file: InputFile) -> None:
+    steps = np.diff(stamps)
+    if np.sum(steps < 0) > 10 * (1 + np.sum(steps > 0)):
+        raise SomnodError(f"{file} has its latest rows first; sort them by time")
+
+
+def _complain_of_times(
+    file: InputFile, time_name: str | None, has_rate: bool, options: ReadOptions
+) -> None:
+    if not has_rate:
+        fault = f"times too coarse to give a rate in {time_name}" if time_name else "no time column"
+        raise SomnodError(f"{file} has {fault}; give its samples a second with --rate")
+    if time_name and not options.ignore_times:
+        file.warn(f"the times in {time_name} are too coarse to use, so gaps cannot be found")
+
+
+def _chosen(readings: list[Reading], stated_hz: tuple[float, ...], file: InputFile) -> Reading:
+    if not stated_hz and sum(each.is_likely for each in readings) > 1:
+        even_hz, overall_hz = (usual_rate_hz(each.rate) for each in readings)
+        raise SomnodError(
+            f"{file} has evenly spaced times between many pauses; give --rate {overall_hz:g} if "
+            f"its rows came in bursts, or --rate {even_hz:g} if the pauses are lost samples"
+        )
+    agreeing = [r for r in readings for hz in stated_hz if abs(r.rate / hz - 1) <= SNAP_SHARE]
+    return (agreeing or readings)[0]
 
 
 def measure(stamps: Floats) -> list[Reading]:
