@@ -29,6 +29,8 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ('"ID" "onset" "end" "stage"', '"{row}" "S01" {onset} {end} "{stage}"'),
         ("end stage", "{row} 0 days {end_elapsed} {stage}"),
         ("  Onset(min) Stage", "{row} {minutes} {stage}"),
+        ("      Date      End stage  Heart Rate", "{end_date}  {stage:>4}          66"),
+        ("subject,end,phase", "{row},101,{end_date},{stage}"),
         ("stage end", "{stage} {end_date}"),
         ("onset stage", "{date} {stage}"),
         ("Stage Start End", "Stage {stage} {onset} {end}"),
@@ -192,3 +194,63 @@ def test_a_title_whose_words_happen_to_be_names_heads_nothing(read, caplog):
     rows = (f"{at(o)} {NAMES[s]} 0.9 ok" for o, s in epochs(NIGHT))
     assert read(["Scored according to AASM", *rows]).labels.tolist() == NIGHT
     assert "is taken as a title" in caplog.text
+
+
+@pytest.mark.parametrize("part", [",", " "])
+@pytest.mark.parametrize("stage", ["{}.0", "{}.000000e+00", "1{}"])
+@pytest.mark.parametrize("first", ["", "epoch", "k"])
+def test_a_header_that_fits_stays_in_place_however_stages_are_spelled(read, first, stage, part):
+    rows = ([str(n), stage.format(s), str(n % 2)] for n, s in enumerate(NIGHT))
+    lines = list(map(part.join, [[first, "stage", "arousal"], *rows]))
+    coding = "10=W,11=N1,12=N2,13=N3,14=REM" if stage == "1{}" else "aasm"
+    assert read(lines, coding=coding).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("part", [",", "\t"])
+@pytest.mark.parametrize(
+    "title", ["Epoch length: 30 s", "Time in bed 48 min", "Start of recording"]
+)
+def test_a_title_above_numbered_rows_is_no_header(read, title, part):
+    rows = (f"{n}{part}{NAMES[s]}" for n, s in enumerate(NIGHT, 1))
+    assert read([title, *rows]).labels.tolist() == NIGHT
+
+
+def test_a_short_row_of_units_above_numbered_rows_is_no_header(read):
+    rows = (f"{o // 30 + 1},{o + 30},{NAMES[s]}" for o, s in epochs(NIGHT))
+    assert read(["Epoch,End,Stage", ",seconds", *rows], count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("name", ["stage_prob", "score", "model1_conf"])
+def test_a_second_name_like_a_stages_may_head_any_numbers(read, name):
+    rows = (f"{o + 30} {NAMES[s]} 0.{500 + o}" for o, s in epochs(NIGHT))
+    assert read([f"end stage {name}", *rows], count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("# end stage", "{end} {stage}"),
+        ("# Scored twice\n% end,stage", "{end},{stage}"),
+        ("# Date Time Score HR", "{row} {date} {stage} 73"),
+        ("# Stages up to the end", "{date} {stage}"),
+        ("# stage end", "{date} {stage}"),
+    ],
+)
+def test_a_comment_is_the_header_if_it_names_every_column(read, header, row):
+    late = [-1] * 10 + NIGHT[10:]
+    rows = (
+        row.format(row=n, end=o + 30, date=at(o, "%F %X"), stage=NAMES[s])
+        for n, (o, s) in enumerate(epochs(late))
+    )
+    assert read([header, *rows]).labels.tolist() == late
+
+
+@pytest.mark.parametrize("top", ["onset stage", "# onset stage", "# Night one"])
+def test_a_commented_header_further_down_costs_no_rows(read, top):
+    rows = [f"{o} {NAMES[s]}" for o, s in epochs(NIGHT)]
+    assert read([top, *rows[:9], "# onset stage", *rows[9:]]).labels.tolist() == NIGHT
+
+
+def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
+    rows = (f"{o // 30 + 1},{at(o)},30,{s},0.{500 + o}" for o, s in epochs(NIGHT))
+    assert read(["Time,duration,description,stage_prob", *rows]).labels.tolist() == NIGHT

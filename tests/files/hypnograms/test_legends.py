@@ -87,6 +87,7 @@ def test_what_only_looks_like_a_legend_is_passed_over(read, caplog, title):
         ["W=0 N1=1 N2=2", "REM=3 N3=4", "Cycles: REM=2"],
         ["0 W", "1 N1", "2 N2", "3 REM", "4 N3", "Cycle 2 REM"],
         ["0: W", "1: N1", "2: N2", "3: REM", "4: N3", "Cycle 2: REM"],
+        ["R&K: 0=W, 1=S1, 2=S2, 3=S3, 4=S4, 5=REM", "0=W", "1=N1", "2=N2", "3=REM", "4=N3"],
         ["Now 0=W, 1=N1, 2=N2, 3=REM, 4=N3", "Was 0=W, 1=N1, 2=N2, 3=N3, 4=REM"],
         ["Wake (0), Drowsy (1), N2 (2), REM (3), Delta (4)"],
         ["Wake=0, Drowsy=1, Spindly=2, REM=3, Delta=4"],
@@ -132,6 +133,15 @@ def test_numbers_in_brackets_may_be_totals_so_an_unusual_legend_of_them_warns(re
     read(["# W (0), N1 (1), N2 (2), N3 (3), REM (4)", *map(str, NIGHT)])
     assert not caplog.text
     read(["# Arousals: W (0), N1 (4), N2 (3), N3 (1), REM (2)", *map(str, NIGHT)])
+    assert "taking a title as its legend" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "other", ["W -> 0, N1 -> 1, N2 -> 2, REM -> 3, N3 -> 4", "0 W, 1 a, 2 b, 3 REM, 4 c"]
+)
+def test_a_second_legend_that_is_passed_over_is_a_warning(read, caplog, other):
+    lines = ["# 0=W, 1=N1, 2=N2, 3=N3, 4=REM", f"# {other}", *map(str, NIGHT)]
+    assert read(lines).labels.tolist() == NIGHT
     assert "taking a title as its legend" in caplog.text
 
 

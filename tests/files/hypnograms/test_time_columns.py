@@ -270,3 +270,12 @@ def test_ends_without_seconds_reach_the_next_stage(read):
 def test_an_end_after_midnight_may_bear_the_date_of_its_start(read):
     rows = [f"{at(o, '%F')},{at(o + d)},{d},{NAMES[s]}" for o, d, s in runs(NIGHT)]
     assert read(["Date,end_time,duration,stage", *rows]).labels.tolist() == NIGHT
+
+
+def test_unnamed_durations_that_miss_the_next_onsets_are_a_warning(read, caplog):
+    rows = [f"{o},{NAMES[s]},{61 + o % 7}" for o, s in epochs(NIGHT)]
+    assert read(rows, column="ignore=3").labels.tolist() == NIGHT
+    assert read([f"{o},{NAMES[s]},30" for o, s in epochs(NIGHT)][::2]).labels[2] == NIGHT[2]
+    assert "as durations" not in caplog.text
+    read(rows)
+    assert "taking column 3 as durations, though they miss" in caplog.text

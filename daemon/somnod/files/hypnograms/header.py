@@ -6,14 +6,13 @@ the one in which most names suit their cells wins.
 
 import re
 from collections.abc import Callable, Iterator
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import pairwise
 
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.hypnograms.columns import Line, is_timing, usual_width
-from somnod.files.hypnograms.headings import ONSETS, role_named
+from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
 from somnod.files.hypnograms.labels import label_named, plain_name, stage_named
 from somnod.files.stream import InputFile
 
@@ -21,89 +20,111 @@ _JUDGED_ROWS = 20
 _FIRST_ROWS = 1000
 _MAX_DATE_WORDS = 3
 _CLASHES, _NEUTRAL, _SUITS = -1, 0, 1
+_MAX_STAGES = 7
 _ROW_NAMES = ("row", "id", "line")
 # What may stand before a time, as pandas writes a length, and after it.
 _DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
 _ZONE_NAME = re.compile(r"(time_?)?zone|tz", re.IGNORECASE)
 
 
-class Layout(NamedTuple):
-    names: list[str]
-    rows: list[Line]
+class _Layout:
+    """One way to lay names on the first rows."""
 
-    @property
-    def is_exact(self) -> bool:
-        return any(len(row.cells) == len(self.names) for row in self.rows)
-
-    @property
-    def ends_in_remarks(self) -> bool:
-        """Whether the names that are too many may be those of empty last columns."""
-        roles, width = list(map(role_named, self.names)), usual_width(self.rows)
-        return set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
-
-    def marks(self) -> list[int]:
-        rows = self.rows[:_JUDGED_ROWS]
-        return [_mark(name, [row.cell(at) for row in rows]) for at, name in enumerate(self.names)]
+    def __init__(self, names: list[str], rows: list[Line], joins_dates: bool) -> None:
+        self.names, self.joins_dates = names, joins_dates
+        roles, width = list(map(role_named, names)), usual_width(rows)
+        columns = [[row.cell(at) for row in rows[:_JUDGED_ROWS]] for at in range(len(names))]
+        marked = list(zip(roles, map(_mark, names, columns), strict=True))
+        heads_stages = ("label", _SUITS) in marked
+        # Beside the stages, `stage_prob` or `scored_at` may hold anything.
+        marks = [each[1] for each in marked if not (heads_stages and each == ("label", _CLASHES))]
+        is_exact = any(len(row.cells) == len(names) for row in rows)
+        self.fits = (is_exact or _end_in_remarks(roles, width)) and _CLASHES not in marks
+        self.misses_stages = not heads_stages and any(map(_name_stages, columns))
+        self.score = sum(marks), is_exact
 
 
-def find_layout(
+def name_columns(
     titles: list[Line],
     header: Line | None,
     rows: list[Line],
     dialect: Dialect,
     file: InputFile,
     has_roles: bool,
-) -> Layout:
-    """The header is among the `titles`, unless the form has its own."""
+) -> tuple[list[str], list[Line]]:
+    """The names, from a form's own `header` or else the `titles`, and the rows parted to match."""
     is_spaced = not dialect.delimiter
-    names = header.cells if header else _names(titles, rows, is_spaced)
+    names = header.cells if header else _names(titles, rows[:_FIRST_ROWS], is_spaced)
     # A header comes again where files were joined, or pages printed.
     repeated = [*(row.cells for row in titles[-5:]), names]
     if not (rows := [row for row in rows if row.cells not in repeated]):
         raise SomnodError(f"{file} holds no sleep stages below its header")
     if not names:
-        return Layout([], rows)
-    if layouts := list(_layouts(names, rows, is_spaced)):
-        return max(layouts, key=lambda each: (sum(each.marks()), each.is_exact))
+        return [], rows
+    # Between delimiters, the last columns may lack names, and a name may be wrong.
+    layouts = _layouts(names, rows[:_FIRST_ROWS], is_spaced)
+    if possible := [each for each in layouts if each.fits or not is_spaced]:
+        best = max(possible, key=lambda each: each.score)
+        return best.names, _with_dates_joined(rows) if best.joins_dates else rows
     rows = _with_dates_joined(rows)
     if any(map(role_named, names)) and not has_roles:
         _object_to_header(names, rows, file)
-    return Layout([], rows)
+    return [], rows
+
+
+def commented_header(comments: dict[int, list[str]], rows: list[Line]) -> Line | None:
+    """NumPy writes its header as a comment. A `#` may also be the first column's name."""
+    words = comments.get(number := rows[0].number - 1, [])
+    roles = set(filter(None, map(role_named, words)))
+    if "label" not in roles or len(roles) < 2 or re.search(r"\d|:", "".join(words)):
+        return None
+    for names in (words, ["", *words]):
+        layout = _Layout(names, rows[:_JUDGED_ROWS], joins_dates=False)
+        if len(names) == len(rows[0].cells) and layout.fits and layout.score[0] >= 2:
+            return Line(number, names)
+    return None
 
 
 def _names(titles: list[Line], rows: list[Line], is_spaced: bool) -> list[str]:
     """The header, joined to a row of units below it."""
-    width = usual_width(_with_dates_joined(rows[:_FIRST_ROWS]) if is_spaced else rows)
-    below = Line(0, [])
+    width, below = usual_width(_with_dates_joined(rows) if is_spaced else rows), Line(0, [])
     for line in reversed(titles[-50:]):
         # `End time,06:00` is a title, and does not make ends of the times below it.
         if any(map(clock.is_time, line.cells)):
             continue
-        roles, missing = list(filter(None, map(role_named, line.cells))), width - len(line.cells)
-        is_telling = len(set(roles)) > 1 and len(roles) == len(line.cells)
-        is_telling |= is_spaced and "end" in roles
-        has_enough = missing <= 1 and len(roles) > (missing > _has_row_numbers(rows))
-        if has_enough or (is_telling and line is titles[-1]):
+        roles, missing = sum(role_named(c) is not None for c in line.cells), width - len(line.cells)
+        has_enough = missing <= 1 and roles >= (2 if missing == 1 else 1)
+        if has_enough or (line is titles[-1] and _is_telling(line.cells, is_spaced)):
             return [f"{name} {below.cell(at)}".strip() for at, name in enumerate(line.cells)]
         below = line if missing <= 1 else below
     is_header = len(below.cells) >= width and not any(map(is_number, below.cells))
     return below.cells if is_header else []
 
 
-def _layouts(names: list[str], rows: list[Line], is_spaced: bool) -> Iterator[Layout]:
-    """The plainest first, as that wins a tie. Between delimiters, the last may lack names."""
-    partings = [Layout(names, rows)]
+def _is_telling(cells: list[str], is_spaced: bool) -> bool:
+    """Whether a line that is short of names is too like a header to be passed over."""
+    roles = list(map(role_named, cells))
+    if all(roles) and len(set(roles)) > 1:
+        return True
+    if not is_spaced:
+        # Two cells may be a setting and its value.
+        return len(cells) > 2 and "end" in roles
+    return "end" in roles or (len(cells) > 1 and any(map(is_list_header, cells)))
+
+
+def _layouts(names: list[str], rows: list[Line], is_spaced: bool) -> Iterator[_Layout]:
+    """The plainest first, as that wins a tie."""
+    partings = [(names, rows, False)]
     if is_spaced:
         # One name may head a date, its time and its zone.
         unzoned = [name for name in names if not _ZONE_NAME.fullmatch(name)]
-        partings.append(Layout(unzoned, _with_dates_joined(rows)))
-    # R and pandas write no name above their row numbers.
-    leads = [[], [""]] if _has_row_numbers(rows) else [[]]
-    for parting, lead in product(partings, leads):
-        layout = Layout(lead + parting.names, parting.rows)
-        is_whole = layout.is_exact or layout.ends_in_remarks
-        if not is_spaced or (is_whole and _CLASHES not in layout.marks()):
-            yield layout
+        partings.append((unzoned, _with_dates_joined(rows), True))
+    may_skip = bool(names[0]) and _count_rows([row.cells[0] for row in rows[:_JUDGED_ROWS]])
+    for own_names, own_rows, joins_dates in partings:
+        yield (layout := _Layout(own_names, own_rows, joins_dates))
+        if may_skip and (layout.misses_stages or not layout.fits):
+            # R and pandas write no name above their row numbers.
+            yield _Layout(["", *own_names], own_rows, joins_dates)
 
 
 def _mark(name: str, cells: list[str]) -> int:
@@ -115,17 +136,25 @@ def _mark(name: str, cells: list[str]) -> int:
         suits = (plain in _ROW_NAMES and _count_rows(cells)) or (plain == "id" and not varies)
         clashes = False
     elif role == "label":
-        suits, clashes = are(_may_be_stage) and not _count_rows(cells), are(is_timing) and varies
+        # Unlike times, stages come again.
+        never_repeat = len(set(cells)) == len(cells) > _MAX_STAGES
+        suits = are(_may_be_stage) and not never_repeat
+        clashes = are(clock.is_time) or (are(is_timing) and never_repeat)
     else:
         # The day of a date, parted from the rest, is a number too, but does not vary.
         is_time = are(is_timing) and (varies or role == "duration")
         suits = are(clock.has_date) if plain == "date" else is_time
-        clashes = are(lambda cell: stage_named(cell) is not None)
+        clashes = _name_stages(cells)
     return _SUITS if suits else _CLASHES if clashes else _NEUTRAL
 
 
-def _has_row_numbers(rows: list[Line]) -> bool:
-    return _count_rows([row.cells[0] for row in rows[:_JUDGED_ROWS]])
+def _end_in_remarks(roles: list[str | None], width: int) -> bool:
+    """Whether the names that are too many may be those of empty last columns."""
+    return set(roles[width:]) == {None} and ("label" in roles[:width] or not roles[width - 1])
+
+
+def _name_stages(cells: list[str]) -> bool:
+    return 2 * sum(stage_named(cell) is not None for cell in cells) > len(cells)
 
 
 def _count_rows(cells: list[str]) -> bool:
@@ -133,7 +162,7 @@ def _count_rows(cells: list[str]) -> bool:
 
 
 def _may_be_stage(cell: str) -> bool:
-    return label_named(cell) is not None or len(cell.removeprefix("-")) == 1
+    return label_named(cell) is not None or len(plain_name(cell).removeprefix("-")) == 1
 
 
 def _with_dates_joined(rows: list[Line]) -> list[Line]:

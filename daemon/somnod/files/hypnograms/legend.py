@@ -1,10 +1,10 @@
 """The coding that a scoring's titles spell out.
 
-The titles are read in every style, together and one by one. The clearest reading is the legend.
+The titles are read in every style. The reading in the surest style is the legend.
 """
 
 import re
-from collections.abc import Iterator
+from itertools import chain
 
 from somnod.errors import SomnodError
 from somnod.files.hypnograms.labels import (
@@ -74,48 +74,60 @@ class _Reading:
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """As in `0: Wake, 1: N1`, `0 - Wake`, `Wake=0`, `Wake -> 0` or `Wake (0)`."""
-    titles, tokens = re.sub(r"['\"{}]", "", titles), set(scoring.rows.token)
-    codes = set(filter(is_code, map(plain_name, tokens)))
+    titles = re.sub(r"['\"{}]", "", titles)
+    codes = set(filter(is_code, map(plain_name, set(scoring.rows.token))))
     used, usual = codes - set(UNSCORED_CODES), parse_coding(scoring.form.coding or "aasm")
-    loosest = _PLAIN if any(stage_named(token) is not None for token in tokens) else _RARE
+    if not (found := _legends(titles, used, usual, scoring)):
+        return {}
+    best = min(found, key=lambda each: (each.style, not each.is_clear))
+    rivals = [r for r in found if r.style != _RARE and r.is_clear and used <= set(r.coding)]
+    is_disputed = any(best.differs(each.coding) for each in rivals)
+    if not best.is_clear or is_disputed or _may_lack_stage(best, codes - used, titles):
+        raise SomnodError(
+            f"{scoring.file} has a legend that contradicts itself, or has names that somnod does "
+            f"not know; give its meaning with --coding, as in {CODINGS['aasm']}"
+        )
+    is_doubted = any(each.is_whole and each.differs(best.coding) for each in found)
+    if is_doubted or (best.style == _RARE and best.differs(usual)):
+        scoring.file.warn("taking a title as its legend, which --coding can change")
+    return UNSCORED_CODES | best.coding
+
+
+def _legends(titles: str, used: set[str], usual: Coding, scoring: Scoring) -> list[_Reading]:
+    """The readings that are no mere remarks."""
+    loosest = _PLAIN if any(stage_named(t) is not None for t in set(scoring.rows.token)) else _RARE
 
     def counts(each: _Reading) -> bool:
         """One that is not understood may pass for a remark, if it would change nothing."""
         is_remark = (each.style == _RARE or scoring.form.coding) and not each.differs(usual)
         return each.is_clear or (each.is_whole and not is_remark)
 
-    readings = list(_readings(titles, used))
-    for line in titles.splitlines():
-        readings += [r for r in _readings(line, used) if r.style != _RARE and used <= set(r.coding)]
-    found = [r for r in readings if r.style <= loosest and r.stage_count > 1 and counts(r)]
-    if not found:
-        return {}
-    best = min(found, key=lambda each: (each.style == _RARE, not each.is_clear, each.style))
-    rivals = [r for r in found if r.style != _RARE and r.is_clear and used <= set(r.coding)]
-    # A code that is usually unscored may be the stage that the legend seems to lack.
+    lines = titles.splitlines()
+    readings = [_plain(titles, used), *_loose(_LOOSE, titles, used)]
+    readings += [r for line in lines for r in _loose(_LOOSE, line, used) if used <= set(r.coding)]
+    readings += _loose(_RARE, "\n".join(map(_with_equals_signs, lines)), used)
+    return [r for r in readings if r.style <= loosest and r.stage_count > 1 and counts(r)]
+
+
+def _may_lack_stage(legend: _Reading, unscored: set[str], titles: str) -> bool:
+    """A code that is usually unscored may be the stage that the legend seems to lack."""
     marked = re.findall(r"-?\b\d+\b", " ".join(filter(_ENTRY_MARK.search, titles.splitlines())))
-    unread = (codes - used - set(best.coding)) & {*best.codes, *marked}
-    lacks_stage = unread and best.stage_count < len(SCORED_STAGES)
-    if not best.is_clear or lacks_stage or any(best.differs(each.coding) for each in rivals):
-        raise SomnodError(
-            f"{scoring.file} has a legend that contradicts itself, or has names that somnod does "
-            f"not know; give its meaning with --coding, as in {CODINGS['aasm']}"
-        )
-    if best.style == _RARE and best.differs(usual):
-        scoring.file.warn("taking a title as its legend, which --coding can change")
-    return UNSCORED_CODES | best.coding
+    unread = (unscored - set(legend.coding)) & {*legend.codes, *marked}
+    return bool(unread) and legend.stage_count < len(SCORED_STAGES)
 
 
-def _readings(text: str, used: set[str]) -> Iterator[_Reading]:
-    lines = text.splitlines()
-    plain = _Reading(_PLAIN, _PLAIN_ENTRY.findall(text), used)
-    if plain.is_clear:
-        # Its lines may have an entry or two in another style.
-        for entries in _loose_entries("\n".join(filter(_PLAIN_ENTRY.search, lines))):
-            plain.coding = _Reading(_LOOSE, entries, used).coding | plain.coding
-    yield plain
-    for style, spelled in ((_LOOSE, text), (_RARE, "\n".join(map(_with_equals_signs, lines)))):
-        yield from (_Reading(style, entries, used) for entries in _loose_entries(spelled))
+def _plain(titles: str, used: set[str]) -> _Reading:
+    entries = _PLAIN_ENTRY.findall(titles)
+    if not (reading := _Reading(_PLAIN, entries, used)).is_clear:
+        return reading
+    # Its lines may have an entry or two in another style.
+    own_lines = "\n".join(filter(_PLAIN_ENTRY.search, titles.splitlines()))
+    others = [e for e in chain(*_loose_entries(own_lines)) if e[0] not in reading.coding]
+    return _Reading(_PLAIN, entries + others, used)
+
+
+def _loose(style: int, text: str, used: set[str]) -> list[_Reading]:
+    return [_Reading(style, entries, used) for entries in _loose_entries(text)]
 
 
 def _loose_entries(text: str) -> list[list[tuple[str, str]]]:

@@ -9,7 +9,7 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
 from somnod.files.hypnograms.columns import Column, Line, Table, usual_width
-from somnod.files.hypnograms.header import find_layout
+from somnod.files.hypnograms.header import commented_header, name_columns
 from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
 from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
 from somnod.files.hypnograms.scoring import Scoring
@@ -23,7 +23,12 @@ _FIRST_ROWS = 1000
 
 
 def find_table(
-    rows: list[Line], header: Line | None, dialect: Dialect, scoring: Scoring, has_roles: bool
+    rows: list[Line],
+    header: Line | None,
+    comments: dict[int, list[str]],
+    dialect: Dialect,
+    scoring: Scoring,
+    has_roles: bool,
 ) -> Table:
     """The columns below the titles. `header` is the form's own, if it has one.
 
@@ -43,15 +48,17 @@ def find_table(
     # A stage whose other cells are empty is no title, and the rest would move up without it.
     while first and len(above := rows[first - 1].cells) == 1 and stage_named(above[0]) is not None:
         first -= 1
-    layout = find_layout(rows[:first], header, rows[first:], dialect, file, has_roles)
-    names, width = Line(0, layout.names), max(usual_width(layout.rows), len(layout.names))
-    scoring.check_size(width * len(layout.rows), 2 * MAX_SCORING_CELLS, "cells")
+    if not (header or any(len(row.cells) >= width for row in rows[:first])):
+        header = commented_header(comments, rows[first:])
+    names, rows = name_columns(rows[:first], header, rows[first:], dialect, file, has_roles)
+    names += [""] * (usual_width(rows) - len(names))
+    scoring.check_size(len(names) * len(rows), 2 * MAX_SCORING_CELLS, "cells")
 
     def table_of(rows: list[Line]) -> Table:
-        every = max(1, len(rows) * width // _SAMPLED_CELLS)
-        return Table(Column(at, names.cell(at), rows, dialect, file, every) for at in range(width))
+        every = max(1, len(rows) * len(names) // _SAMPLED_CELLS)
+        return Table(Column(at, name, rows, dialect, file, every) for at, name in enumerate(names))
 
-    table = table_of(_without_other_kinds(layout.rows))
+    table = table_of(_without_other_kinds(rows))
     return table_of(table[0].rows[::-1]) if _is_newest_first(table) else table
 
 

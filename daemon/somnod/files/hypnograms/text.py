@@ -1,7 +1,7 @@
 """Hypnograms saved as text: one label a line, or a table."""
 
 import re
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from somnod.errors import SomnodError
 from somnod.files.cells import (
@@ -14,7 +14,7 @@ from somnod.files.cells import (
 )
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
 from somnod.files.hypnograms.columns import Line
-from somnod.files.hypnograms.headings import MACHINE, is_list_header
+from somnod.files.hypnograms.headings import MACHINE, ONSETS, is_list_header, role_named
 from somnod.files.hypnograms.labels import LABELS, Coding, is_stage, label_named
 from somnod.files.hypnograms.roles import give_roles
 from somnod.files.hypnograms.scoring import Scoring
@@ -54,11 +54,13 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     every_line = _lines(text, scoring)
     header_at = header_line(scoring.form, every_line)
     lines = [(at, line) for at, line in enumerate(every_line, 1) if is_filled(line)]
-    comments = [line for _, line in lines if _is_comment(line)]
-    lines = [(at, line) for at, line in lines if not _is_comment(line)]
+    comments = {at: line for at, line in lines if _is_comment(line)}
+    lines = [(at, line) for at, line in lines if at not in comments]
     dialect, rows = _split(lines, header_at or 0, scoring)
     header = next((row for row in rows if row.number - 1 == header_at), None)
-    table = find_table(rows, header, dialect, scoring, "=" in (chosen or ""))
+    table = find_table(
+        rows, header, _as_cells(comments, dialect), dialect, scoring, "=" in (chosen or "")
+    )
     give_roles(table, chosen, scoring)
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None
@@ -66,10 +68,23 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     first, last = scoring.rows.line.min(), scoring.rows.line.max()
     if scoring.counts_steps and not table.having("epoch"):
         _warn_of_blank_lines(every_line[first:last], first, scoring.file)
-    is_numbered = rows[0].cells == list(map(str, range(len(table)))) and first == rows[0].number
-    if is_numbered and len(rows) - 1 == scoring.night.length_s / EPOCH_S > 0:
+    _warn_of_numbering(rows, len(table), scoring)
+    titles = [*comments.values(), *(line for at, line in lines if at < first)]
+    read_titles("\n".join(titles)[:4096], scoring)
+
+
+def _warn_of_numbering(rows: list[Line], width: int, scoring: Scoring) -> None:
+    is_numbered = rows[0].cells == list(map(str, range(width)))
+    is_one_more = len(rows) - 1 == scoring.night.length_s / EPOCH_S > 0
+    if is_numbered and is_one_more and scoring.rows.line.min() == rows[0].number:
         scoring.file.warn("it has one label too many; if its first line is a header, delete that")
-    read_titles("\n".join(comments + [line for at, line in lines if at < first])[:4096], scoring)
+
+
+def _as_cells(comments: dict[int, str], dialect: Dialect) -> dict[int, list[str]]:
+    """Those that are early enough to be a header, without their mark."""
+    early = islice(comments.items(), _SNIFFED_LINES)
+    cells = {at: dialect.cells(line.lstrip("#% ")[:_MAX_CELL_CHARACTERS]) for at, line in early}
+    return cells if dialect.delimiter else {at: _rejoined(each) for at, each in cells.items()}
 
 
 def _lines(text: str, scoring: Scoring) -> list[str]:
@@ -123,8 +138,14 @@ def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
             len(next_cells) != len(cells) > len(names) == len(below) > 1
             and not re.search(r"\d", line)
             and all(map(_overlap, names, below))
+            and not any(_is_two_names(name[0].split()) for name in names)
         ):
             cells[:] = [name[0][:_MAX_CELL_CHARACTERS] for name in names]
+
+
+def _is_two_names(words: list[str]) -> bool:
+    """`Time stage` is, though `Stage start` is not."""
+    return role_named(words[0]) in (*ONSETS, "end") and role_named(words[-1]) == "label"
 
 
 def _overlap(one: re.Match[str], other: re.Match[str]) -> bool:

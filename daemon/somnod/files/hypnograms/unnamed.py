@@ -93,7 +93,15 @@ def _length_shown(column: Column, table: Table, rises: bool) -> str | None:
         return "duration" if are_seconds and not table.having("epoch") else None
     is_next_onset = column.is_clock and column.cells[0] in onset.cells
     is_later = is_next_onset or not any(values <= onset.values)
-    return "end" if rises and is_later and not _are_steps(values[:-1], onset) else "duration"
+    if rises and is_later and not _are_steps(values[:-1], onset):
+        return "end"
+    # Stages last whole steps. A pulse or a count of events does not.
+    if any(values % 5) and not (column.is_clock or onset.follows(onset.values + values, slack=1)):
+        column.file.warn(
+            f"taking column {column.title} as durations, though they miss the next onsets; "
+            f"if they are not, give --column 'ignore={column.title}'"
+        )
+    return "duration"
 
 
 def find_run_lengths(table: Table, night_epochs: float) -> None:
