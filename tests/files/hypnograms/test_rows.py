@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs
+from somnod.errors import SomnodError
+from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, since
 
 LATE = [-1] * 10 + NIGHT[10:]
 TIMES = {
@@ -94,3 +95,39 @@ def test_a_first_row_that_may_be_numbers_for_names_is_data(read, caplog):
 def test_the_word_stage_before_a_name_is_no_kind_of_row(read, words):
     lines = [f"{words.split(',')[s]} {o} {d}" for o, d, s in runs(NIGHT)]
     assert read(lines).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("names", [NAMES, range(5)], ids=["names", "numbers"])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Duration,Stage", "{length},{stage}"),
+        ("Duration,Stage", "{length_as_time},{stage}"),
+        ("Stage\tDuration", "{stage}\t{length}"),
+        ("# duration stage", "{length} {stage}"),
+        ("End,Stage", "{end},{stage}"),
+        ("Time,Stage", "{clock},{stage}"),
+    ],
+)
+def test_an_unknown_first_stage_keeps_its_place(read, caplog, header, row, names):
+    spans = [(0, 300, "Biocal"), *((o, d, names[s]) for o, d, s in runs(LATE))]
+    lines = [
+        row.format(length=d, length_as_time=since(d), end=o + d, clock=at(o), stage=s)
+        for o, d, s in spans
+    ]
+    labels = read([header, *lines], coding="aasm").labels.tolist()
+    assert labels[:80] == LATE[:80]
+    assert "no known stage: 'Biocal'" in caplog.text
+
+
+@pytest.mark.parametrize("beside", ["Supine", "0.93"])
+def test_an_unknown_first_stage_without_a_time_is_refused(read, beside):
+    lines = [f"{name},{beside}" for name in ["Biocal", *(NAMES[s] for s in NIGHT[1:])]]
+    with pytest.raises(SomnodError, match="line 2 has 'Biocal', which is no stage"):
+        read(["Stage,Other", *lines])
+    assert read(["Stage,Other", *lines], coding="Biocal=?").labels.tolist() == [-1, *NIGHT[1:]]
+
+
+def test_with_no_header_a_line_like_the_rows_is_named_as_a_title(read, caplog):
+    assert read(["Weight,102", *(f"{NAMES[s]},0.93" for s in NIGHT)]).labels.tolist() == NIGHT
+    assert "taking 'Weight 102' as a title" in caplog.text

@@ -8,7 +8,7 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
-from somnod.files.hypnograms.columns import Column, Line, Table, usual_width
+from somnod.files.hypnograms.columns import Column, Line, Table, is_timing, usual_width
 from somnod.files.hypnograms.header import commented_header, name_columns
 from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
 from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
@@ -42,14 +42,17 @@ def find_table(
             f"{file} holds no sleep stages; a scoring has W, N1, N2, N3 or REM on each line, or "
             f"columns of onset, duration and stage, or is one of {names_of(SCORING_FORMS)}"
         )
-    first += _is_numbering(rows[first:], file)
+    is_numbered = _is_numbering(rows[first:], file)
+    first += is_numbered
     if width == 1 and not header:
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
-    # A stage whose other cells are empty is no title, and the rest would move up without it.
-    while first and len(above := rows[first - 1].cells) == 1 and stage_named(above[0]) is not None:
-        first -= 1
-    if not (header or any(len(row.cells) >= width for row in rows[:first])):
-        header = commented_header(comments, rows[first:])
+    top = first if is_numbered else _first_row(rows, first, scoring.coding)
+    if not (header or any(len(row.cells) >= width for row in rows[:top])):
+        header = commented_header(comments, rows[top:])
+    if header or (top and _may_be_header(rows[top - 1].cells)):
+        first = top
+    else:
+        first = _below_titles(rows, top, first, file)
     names, rows = name_columns(rows[:first], header, rows[first:], dialect, file, has_roles)
     names += [""] * (usual_width(rows) - len(names))
     scoring.check_size(len(names) * len(rows), 2 * MAX_SCORING_CELLS, "cells")
@@ -104,6 +107,47 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
         # A stage is data even beside a time that cannot be read, unless the row is a header.
         return not any(role_named(cell) for cell in row.cells if cell not in named)
     return values + bool(stages) > 1 or stages == len(row.cells)
+
+
+def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
+    """Where the rows may begin, if the first have no known stage or nothing else.
+
+    Taken for titles, they would move the rest up.
+    """
+    known = rows[first_known].cells
+    usual = {cell for row in rows[first_known:][:_FIRST_ROWS] for cell in row.cells if cell}
+
+    def is_like_known(cells: list[str]) -> bool:
+        if len(cells) != len(known) or cells[0].endswith(":") or _may_be_header(cells):
+            return False
+        return any(is_timing(cell) or cell in usual for cell in cells) and all(
+            is_timing(cell) == is_timing(other) or (is_stage(other, coding) and not is_timing(cell))
+            for cell, other in zip(cells, known, strict=True)
+        )
+
+    top = first_known
+    while top and (_is_lone_stage(rows[top - 1]) or is_like_known(rows[top - 1].cells)):
+        top -= 1
+    return top
+
+
+def _is_lone_stage(row: Line) -> bool:
+    return len(row.cells) == 1 and stage_named(row.cells[0]) is not None
+
+
+def _may_be_header(cells: list[str]) -> bool:
+    return any(map(role_named, cells)) and not any(map(is_timing, cells))
+
+
+def _below_titles(rows: list[Line], top: int, first_known: int, file: InputFile) -> int:
+    """With no header above it, `Age,34` looks just like a row with an unknown stage."""
+    first = first_known
+    while first > top and _is_lone_stage(rows[first - 1]):
+        first -= 1
+    if first > top:
+        title = " ".join(rows[first - 1].cells)
+        file.warn(f"taking {title[:40]!r} as a title, not a stage")
+    return first
 
 
 def _is_numbering(rows: list[Line], file: InputFile) -> bool:
