@@ -254,3 +254,90 @@ def test_a_commented_header_further_down_costs_no_rows(read, top):
 def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
     rows = (f"{o // 30 + 1},{at(o)},30,{s},0.{500 + o}" for o, s in epochs(NIGHT))
     assert read(["Time,duration,description,stage_prob", *rows]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("row", ["{onset} {end} {stage}", "{onset} {stage}", "{clock} {stage}"])
+@pytest.mark.parametrize(
+    "remark",
+    [
+        "Per-epoch sleep stages",
+        "Epochs and stages",
+        "Begin hypnogram",
+        "Epoch labels",
+        "End of hypnogram",
+        "Full-length hypnogram",
+        "time stage",
+    ],
+)
+def test_a_remark_in_a_comment_heads_nothing(read, remark, row):
+    rows = (row.format(onset=o, end=o + 30, clock=at(o), stage=NAMES[s]) for o, s in epochs(NIGHT))
+    assert read([f"# {remark}", *rows], count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("part", [" ", ",", "\t"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# end stage\n",
+        "# end stage\n# -----",
+        "# Columns: end stage",
+        "# end(hh:mm:ss) stage",
+        "# end-time scorer1",
+        "# end, stage",
+    ],
+)
+@pytest.mark.parametrize("pattern", ["%X", "%F %X"])
+def test_a_commented_header_need_not_be_written_as_the_rows_are(read, header, part, pattern):
+    rows = (f"{at(o + d, pattern)}{part}{NAMES[s]}" for o, d, s in runs(NIGHT))
+    assert read([*header.split("\n"), *rows]).labels.tolist() == NIGHT
+
+
+def test_a_comment_that_names_ends_and_does_not_fit_is_a_warning(read, caplog):
+    read(["# end stage", *(f"{at(o + d)} {NAMES[s]} ok" for o, d, s in runs(NIGHT))])
+    assert "the comment on line 1 names ends but does not fit" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["Start of stage", "Time of event", "End of stage"])
+def test_a_name_above_its_cells_may_end_in_a_stages_word(read, name):
+    rows = (f"{at(o + d * ('End' in name)):18}{d:<12}{NAMES[s]}" for o, d, s in runs(NIGHT))
+    assert read([f"{name:18}Duration    Stage", *rows]).labels.tolist() == NIGHT
+
+
+def test_names_that_pandas_prints_end_where_their_cells_do(read):
+    rows = (f"{o // 30:<3} {at(o + 30, '%F %X')} {NAMES[s]:>5} {66:11}" for o, s in epochs(NIGHT))
+    header = f"{'end':>23} stage  Heart rate"
+    assert read([header, *rows], count=200).labels.tolist() == NIGHT
+
+
+def test_a_column_of_artefacts_is_no_part_of_the_stages_name(read):
+    rows = (f"{o + 30} {s} {o % 7 // 6}" for o, s in epochs(NIGHT))
+    assert read(["end stage artifact", *rows], count=200).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("header", ["Stop,Phase", "end,value"])
+def test_two_names_of_which_one_is_an_end_may_head_numbered_rows(read, header):
+    rows = (f"{n},{at(o + d)},{NAMES[s]}" for n, (o, d, s) in enumerate(runs(NIGHT), 1))
+    assert read([header, *rows]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    ("title", "part"),
+    [("Sleep stages", " "), ("Sleep lab, Room A, End of night export", ",")],
+)
+def test_a_plain_title_needs_no_warning(read, caplog, title, part):
+    rows = (
+        part.join([str(n), at(o), str(o), "30", NAMES[s]])
+        for n, (o, s) in enumerate(epochs(NIGHT), 1)
+    )
+    assert read([title, *rows]).labels.tolist() == NIGHT
+    assert "WARNING" not in caplog.text
+
+
+def test_a_title_with_as_many_words_as_there_are_columns_is_no_header(read):
+    rows = (f"{n} {o} 30 {NAMES[s]}" for n, (o, s) in enumerate(epochs(NIGHT), 1))
+    assert read(["Sleep stages for John Smith", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_header_that_is_several_names_short_is_a_warning(read, caplog):
+    read(["end,stage", *(f"{o + 30},{NAMES[s]},0.9,ok" for o, s in epochs(NIGHT))])
+    assert "though it is short of names" in caplog.text

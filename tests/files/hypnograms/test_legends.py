@@ -142,7 +142,7 @@ def test_numbers_in_brackets_may_be_totals_so_an_unusual_legend_of_them_warns(re
 def test_a_second_legend_that_is_passed_over_is_a_warning(read, caplog, other):
     lines = ["# 0=W, 1=N1, 2=N2, 3=N3, 4=REM", f"# {other}", *map(str, NIGHT)]
     assert read(lines).labels.tolist() == NIGHT
-    assert "taking a title as its legend" in caplog.text
+    assert "it has two legends that differ" in caplog.text
 
 
 def test_a_names_last_word_is_not_its_meaning(read):

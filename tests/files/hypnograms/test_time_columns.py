@@ -279,3 +279,18 @@ def test_unnamed_durations_that_miss_the_next_onsets_are_a_warning(read, caplog)
     assert "as durations" not in caplog.text
     read(rows)
     assert "taking column 3 as durations, though they miss" in caplog.text
+
+
+@pytest.mark.parametrize("unit_s", [1, 30, 60])
+def test_unnamed_durations_that_reach_the_next_stage_need_no_warning(read, caplog, unit_s):
+    lines = [f"{o},{d / unit_s:g},{NAMES[s]}" for o, d, s in runs(NIGHT)]
+    if unit_s == 1:
+        events = (f"{o + 11.5},12.3,Arousal" for o, _, _ in runs(NIGHT))
+        lines = [line for pair in zip(lines, events, strict=True) for line in pair]
+    assert read(lines).labels.tolist() == NIGHT
+    assert "WARNING" not in caplog.text
+
+
+@pytest.mark.parametrize("header", ["stage,time", "# stage,time"])
+def test_a_lone_time_that_comes_again_and_does_not_rise_is_a_length(read, header):
+    assert read([header, *(f"{NAMES[s]},{d}" for _, d, s in runs(NIGHT))]).labels.tolist() == NIGHT

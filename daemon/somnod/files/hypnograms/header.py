@@ -12,7 +12,7 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.hypnograms.columns import Line, is_timing, usual_width
-from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
+from somnod.files.hypnograms.headings import ONSETS, is_list_header, is_phrase, role_named
 from somnod.files.hypnograms.labels import label_named, plain_name, stage_named
 from somnod.files.stream import InputFile
 
@@ -24,6 +24,8 @@ _MAX_STAGES = 7
 _ROW_NAMES = ("row", "id", "line")
 # What may stand before a time, as pandas writes a length, and after it.
 _DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
+# A number, a setting's name or a word such as `full-length`. A unit such as `(hh:mm)` is none.
+_REMARK = re.compile(r"^\W*\d|^(?!(start|end|stop)-time)[^(\[]*([:=]|\w[-/]\w)", re.IGNORECASE)
 _ZONE_NAME = re.compile(r"(time_?)?zone|tz", re.IGNORECASE)
 
 
@@ -39,7 +41,8 @@ class _Layout:
         # Beside the stages, `stage_prob` or `scored_at` may hold anything.
         marks = [each[1] for each in marked if not (heads_stages and each == ("label", _CLASHES))]
         is_exact = any(len(row.cells) == len(names) for row in rows)
-        self.fits = (is_exact or _end_in_remarks(roles, width)) and _CLASHES not in marks
+        is_whole = is_exact or _end_in_remarks(roles, width)
+        self.fits = is_whole and _CLASHES not in marks and not is_phrase(names)
         self.misses_stages = not heads_stages and any(map(_name_stages, columns))
         self.score = sum(marks), is_exact
 
@@ -65,6 +68,8 @@ def name_columns(
     layouts = _layouts(names, rows[:_FIRST_ROWS], is_spaced)
     if possible := [each for each in layouts if each.fits or not is_spaced]:
         best = max(possible, key=lambda each: each.score)
+        if not (is_spaced or header) and len(best.names) + 1 < usual_width(rows):
+            file.warn(f"taking {' '.join(names)[:60]!r} as a header, though it is short of names")
         return best.names, _with_dates_joined(rows) if best.joins_dates else rows
     rows = _with_dates_joined(rows)
     if any(map(role_named, names)) and not has_roles:
@@ -72,16 +77,24 @@ def name_columns(
     return [], rows
 
 
-def commented_header(comments: dict[int, list[str]], rows: list[Line]) -> Line | None:
+def commented_header(
+    comments: dict[int, list[str]], rows: list[Line], dialect: Dialect, file: InputFile
+) -> Line | None:
     """NumPy writes its header as a comment. A `#` may also be the first column's name."""
-    words = comments.get(number := rows[0].number - 1, [])
-    roles = set(filter(None, map(role_named, words)))
-    if "label" not in roles or len(roles) < 2 or re.search(r"\d|:", "".join(words)):
-        return None
-    for names in (words, ["", *words]):
-        layout = _Layout(names, rows[:_JUDGED_ROWS], joins_dates=False)
-        if len(names) == len(rows[0].cells) and layout.fits and layout.score[0] >= 2:
-            return Line(number, names)
+    for number, words in reversed(comments.items()):
+        roles = set(filter(None, map(role_named, words)))
+        is_remark = is_phrase(words) or any(map(_REMARK.search, words))
+        if number > rows[0].number or "label" not in roles or len(roles) < 2 or is_remark:
+            continue
+        for layout in _layouts(words, rows[:_JUDGED_ROWS], is_spaced=not dialect.delimiter):
+            suiting, is_exact = layout.score
+            if layout.fits and is_exact and suiting >= 2:
+                return Line(number, words)
+        if "end" in roles:
+            file.warn(
+                f"the comment on line {number} names ends but does not fit its columns; "
+                "if its times are ends, give their column's number, as in --column end=1"
+            )
     return None
 
 
@@ -108,8 +121,10 @@ def _is_telling(cells: list[str], is_spaced: bool) -> bool:
         return True
     if not is_spaced:
         # Two cells may be a setting and its value.
-        return len(cells) > 2 and "end" in roles
-    return "end" in roles or (len(cells) > 1 and any(map(is_list_header, cells)))
+        has_names = len(cells) > 2 or (len(cells) == 2 and cells[1].isalpha())
+        return has_names and "end" in (role_named(c) for c in cells if c.count(" ") < 3)
+    is_title = len(cells) == 1 or is_list_header("".join(cells[:2]))
+    return "end" in roles or (not is_title and any(map(is_list_header, cells)))
 
 
 def _layouts(names: list[str], rows: list[Line], is_spaced: bool) -> Iterator[_Layout]:
@@ -145,7 +160,13 @@ def _mark(name: str, cells: list[str]) -> int:
         is_time = are(is_timing) and (varies or role == "duration")
         suits = are(clock.has_date) if plain == "date" else is_time
         clashes = _name_stages(cells)
+        if role == "epoch" and varies and are(_is_time_of_an_epoch):
+            return _CLASHES
     return _SUITS if suits else _CLASHES if clashes else _NEUTRAL
+
+
+def _is_time_of_an_epoch(cell: str) -> bool:
+    return clock.is_time(cell) or re.fullmatch(r"\d{0,4}0(\.0*)?", cell) is not None
 
 
 def _end_in_remarks(roles: list[str | None], width: int) -> bool:

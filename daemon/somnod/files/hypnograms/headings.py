@@ -28,6 +28,7 @@ _ROLES = {
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
+_LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "the", "with"}
 
 
 def bare_name(name: str) -> str:
@@ -50,6 +51,11 @@ def scorer_named(name: str) -> int:
 
 def says_stage(name: str) -> bool:
     return re.search("stag|stad|hypno", plain_name(name)) is not None
+
+
+def is_phrase(words: list[str]) -> bool:
+    """`End of stage` is one name or a title, and never three names."""
+    return not _LINKING_WORDS.isdisjoint(words)
 
 
 def is_list_header(line: str) -> bool:

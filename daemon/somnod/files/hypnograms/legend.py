@@ -87,8 +87,11 @@ def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
             f"{scoring.file} has a legend that contradicts itself, or has names that somnod does "
             f"not know; give its meaning with --coding, as in {CODINGS['aasm']}"
         )
-    is_doubted = any(each.is_whole and each.differs(best.coding) for each in found)
-    if is_doubted or (best.style == _RARE and best.differs(usual)):
+    if any(each.is_whole and each.differs(best.coding) for each in found):
+        scoring.file.warn(
+            "it has two legends that differ; check the coding taken, or give --coding"
+        )
+    elif best.style == _RARE and best.differs(usual):
         scoring.file.warn("taking a title as its legend, which --coding can change")
     return UNSCORED_CODES | best.coding
 

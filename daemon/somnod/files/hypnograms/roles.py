@@ -49,7 +49,10 @@ def _correct_names(table: Table) -> None:
         # Under a bare unit, values that come again and do not rise are lengths.
         is_unit = re.fullmatch("sec(onds)?|min(utes)?|hours|n|epochs|epochs?count", name)
         is_count = re.fullmatch("(n|no|num|number)(of)?epochs", name)
-        if (is_unit and _are_lengths(column)) or (is_count and _are_counts(column)):
+        is_lone_time = name == "time" and not column.is_clock and len(table) == 2
+        if ((is_unit or is_lone_time) and _are_lengths(column)) or (
+            is_count and _are_counts(column)
+        ):
             column.role = "count" if column.role == "epoch" else "duration"
 
 

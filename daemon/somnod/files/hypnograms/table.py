@@ -48,7 +48,7 @@ def find_table(
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     top = first if is_numbered else _first_row(rows, first, scoring.coding)
     if not (header or any(len(row.cells) >= width for row in rows[:top])):
-        header = commented_header(comments, rows[top:])
+        header = commented_header(comments, rows[top:], dialect, file)
     if header or (top and _may_be_header(rows[top - 1].cells)):
         first = top
     else:

@@ -14,7 +14,7 @@ from somnod.files.cells import (
 )
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
 from somnod.files.hypnograms.columns import Line
-from somnod.files.hypnograms.headings import MACHINE, ONSETS, is_list_header, role_named
+from somnod.files.hypnograms.headings import MACHINE, ONSETS, is_list_header, is_phrase, role_named
 from somnod.files.hypnograms.labels import LABELS, Coding, is_stage, label_named
 from somnod.files.hypnograms.roles import give_roles
 from somnod.files.hypnograms.scoring import Scoring
@@ -35,9 +35,13 @@ _MAX_CELL_CHARACTERS = 200
 # Spaces part columns after a number, or before one that is too large for a stage's.
 _SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+(\s|$)')
 _BETWEEN_GAPS = re.compile(r"\S+( \S+)*")
+_BEFORE_NAMES = re.compile(r"^[#%*/ ]*((columns|fields|format) ?: *)?", re.IGNORECASE)
+_ONE_STAGE = re.compile(
+    rf"^(sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?$",
+    re.IGNORECASE | re.MULTILINE,
+)
 _ONE_CELL = re.compile(
-    rf"^((sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?|sleep\nstage|"
-    r"[\d:.]+\n[ap]\.?m\.?|"
+    r"^(sleep\nstage|[\d:.]+\n[ap]\.?m\.?|"
     r"epoch\n(number|no\.?|#)|(start|end|stop|clock|elapsed)\ntime)$|"
     r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
@@ -58,9 +62,7 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     lines = [(at, line) for at, line in lines if at not in comments]
     dialect, rows = _split(lines, header_at or 0, scoring)
     header = next((row for row in rows if row.number - 1 == header_at), None)
-    table = find_table(
-        rows, header, _as_cells(comments, dialect), dialect, scoring, "=" in (chosen or "")
-    )
+    table = find_table(rows, header, _as_names(comments), dialect, scoring, "=" in (chosen or ""))
     give_roles(table, chosen, scoring)
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None
@@ -80,11 +82,14 @@ def _warn_of_numbering(rows: list[Line], width: int, scoring: Scoring) -> None:
         scoring.file.warn("it has one label too many; if its first line is a header, delete that")
 
 
-def _as_cells(comments: dict[int, str], dialect: Dialect) -> dict[int, list[str]]:
-    """Those that are early enough to be a header, without their mark."""
-    early = islice(comments.items(), _SNIFFED_LINES)
-    cells = {at: dialect.cells(line.lstrip("#% ")[:_MAX_CELL_CHARACTERS]) for at, line in early}
-    return cells if dialect.delimiter else {at: _rejoined(each) for at, each in cells.items()}
+def _as_names(comments: dict[int, str]) -> dict[int, list[str]]:
+    """Those that are early enough to be a header. They need not be parted as the rows are."""
+    names = {}
+    for at, line in islice(comments.items(), _SNIFFED_LINES):
+        words = _BEFORE_NAMES.sub("", line[:_MAX_CELL_CHARACTERS])
+        dialect = Dialect(next((each for each in "\t;,|" if each in words), None))
+        names[at] = dialect.cells(words) if dialect.delimiter else _rejoined(dialect.cells(words))
+    return names
 
 
 def _lines(text: str, scoring: Scoring) -> list[str]:
@@ -141,11 +146,23 @@ def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
             and not any(_is_two_names(name[0].split()) for name in names)
         ):
             cells[:] = [name[0][:_MAX_CELL_CHARACTERS] for name in names]
+        elif re.match(r" {2}(?!.*\s-?\d)", line):
+            cells[:] = _right_aligned_names(line, first_lines[next_number]) or cells
+
+
+def _right_aligned_names(line: str, below: str) -> list[str]:
+    """As pandas prints a table: each name ends where its cell does, and may lack a gap."""
+    ends = {cell.end() for cell in re.finditer(r"\S+", below)}
+    if len(line) != len(below) or any(n.end() not in ends for n in _BETWEEN_GAPS.finditer(line)):
+        return []
+    parted = "".join("\t" if at in ends else each for at, each in enumerate(line))
+    return [name[0][:_MAX_CELL_CHARACTERS] for name in _BETWEEN_GAPS.finditer(parted)]
 
 
 def _is_two_names(words: list[str]) -> bool:
-    """`Time stage` is, though `Stage start` is not."""
-    return role_named(words[0]) in (*ONSETS, "end") and role_named(words[-1]) == "label"
+    """`Time stage` is, though `Stage start` and `End of stage` are not."""
+    is_time_first = role_named(words[0]) in (*ONSETS, "end")
+    return is_time_first and role_named(words[-1]) == "label" and not is_phrase(words)
 
 
 def _overlap(one: re.Match[str], other: re.Match[str]) -> bool:
@@ -179,11 +196,18 @@ def _dialect(lines: list[str]) -> Dialect:
 
 def _rejoined(cells: list[str]) -> list[str]:
     """Undo the splitting of `Sleep stage 2` or `Start time` where spaces part the columns."""
-    cells = _ONE_CELL.sub(lambda found: found[0].replace("\n", " "), "\n".join(cells)).split("\n")
+    # A row has a time or a number. In a header, `stage artifact` is two names.
+    if not any(re.match(r"\W?\d", cell) for cell in cells):
+        return _joined(_ONE_CELL, cells)
+    cells = _joined(_ONE_CELL, _joined(_ONE_STAGE, cells))
     for at in range(max(1, len(cells) - 4), len(cells) - 1):
         if cells[at][:1].isalpha() and label_named(name := " ".join(cells[at:])) is not None:
             return [*cells[:at], name]
     return cells
+
+
+def _joined(words: re.Pattern[str], cells: list[str]) -> list[str]:
+    return words.sub(lambda found: found[0].replace("\n", " "), "\n".join(cells)).split("\n")
 
 
 def _check_row_above(line: str, count: int, coding: Coding, file: InputFile) -> None:

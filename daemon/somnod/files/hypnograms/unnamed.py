@@ -10,6 +10,7 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
+from somnod.files.hypnograms.labels import is_stage
 from somnod.stages import EPOCH_S
 
 _MANY_ROWS = 24
@@ -95,13 +96,24 @@ def _length_shown(column: Column, table: Table, rises: bool) -> str | None:
     is_later = is_next_onset or not any(values <= onset.values)
     if rises and is_later and not _are_steps(values[:-1], onset):
         return "end"
-    # Stages last whole steps. A pulse or a count of events does not.
-    if any(values % 5) and not (column.is_clock or onset.follows(onset.values + values, slack=1)):
+    if rises and len(values) > 2 and _are_steps(np.diff(values), onset):
+        # The same onsets, counted from elsewhere.
+        return None
+    if not column.is_clock:
+        _warn_of_odd_lengths(column, onset, table.stage)
+    return "duration"
+
+
+def _warn_of_odd_lengths(column: Column, onset: Column, stage: Column) -> None:
+    """Stages last whole steps, or until the next. A pulse or a count of events does not."""
+    of_stages = np.array([is_stage(cell, {}) for cell in stage.cells])
+    lengths, steps = column.values[of_stages], np.diff(onset.values[of_stages])
+    meetings = max(np.sum(abs(unit_s * lengths[:-1] - steps) <= 1) for unit_s in (1, EPOCH_S, 60))
+    if any(lengths % 5) and 2 * meetings <= len(steps):
         column.file.warn(
             f"taking column {column.title} as durations, though they miss the next onsets; "
             f"if they are not, give --column 'ignore={column.title}'"
         )
-    return "duration"
 
 
 def find_run_lengths(table: Table, night_epochs: float) -> None:
