@@ -3,7 +3,7 @@
 import pytest
 
 from somnod.errors import SomnodError
-from tests.files.hypnograms.programs import NIGHT
+from tests.files.hypnograms.programs import NAMES, NIGHT
 
 
 @pytest.mark.parametrize(
@@ -171,3 +171,9 @@ def test_a_name_before_its_code_may_end_in_sleep(read):
 )
 def test_one_entry_of_a_legend_may_be_in_another_style(read, legend, code, label):
     assert read([f"# {legend}", code, *map(str, NIGHT[1:])]).labels.tolist() == [label, *NIGHT[1:]]
+
+
+@pytest.mark.parametrize("between", ["\n# ", ", "])
+def test_a_tab_may_part_a_code_from_its_name(read, between):
+    legend = between.join(f"{4 - s}\t{name}" for s, name in enumerate(NAMES))
+    assert read([f"# {legend}", *(str(4 - s) for s in NIGHT)]).labels.tolist() == NIGHT

@@ -42,6 +42,7 @@ _BEFORE_NAME = re.compile(
 _ARROW = r" ?(?:<?[-=]{1,2}>|<-{1,2}(?!\d)|[\u2190\u2192]) ?"
 # Only beside a bare code: `W->N1: 3` counts changes of stage.
 _ARROW_AT_CODE = re.compile(rf"(?<=\b\d){_ARROW}(?=[^\W\d])|{_ARROW}(?=-?\d\b)")
+_TAB_IN_ENTRY = re.compile(r"((?:^|[#%,;:]) ?-?\d)\t(?=[^\W\d])", re.MULTILINE)
 _BRACKETED_CODE = re.compile(r"[(\[](-?\d)[)\]]")
 # `Subject 9` and `Date: 9/3/2024` are no part of a legend.
 _ENTRY_MARK = re.compile(r"=|: ?-?\d\s*([,;]|$)|(?<![\w:/.])\d ?[-:\u2013] ?[^\W\d]")
@@ -74,7 +75,7 @@ class _Reading:
 
 def coding_in_legend(titles: str, scoring: Scoring) -> Coding:
     """As in `0: Wake, 1: N1`, `0 - Wake`, `Wake=0`, `Wake -> 0` or `Wake (0)`."""
-    titles = re.sub(r"['\"{}]", "", titles)
+    titles = _TAB_IN_ENTRY.sub(r"\1 ", re.sub(r"['\"{}]", "", titles))
     codes = set(filter(is_code, map(plain_name, set(scoring.rows.token))))
     used, usual = codes - set(UNSCORED_CODES), parse_coding(scoring.form.coding or "aasm")
     if not (found := _legends(titles, used, usual, scoring)):
