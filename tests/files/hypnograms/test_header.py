@@ -256,7 +256,9 @@ def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
     assert read(["Time,duration,description,stage_prob", *rows]).labels.tolist() == NIGHT
 
 
-@pytest.mark.parametrize("row", ["{onset} {end} {stage}", "{onset} {stage}", "{clock} {stage}"])
+@pytest.mark.parametrize(
+    "row", ["{onset} {end} {stage}", "{onset} {stage}", "{clock} {stage}", "{stage},{onset}"]
+)
 @pytest.mark.parametrize(
     "remark",
     [
@@ -267,11 +269,17 @@ def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
         "End of hypnogram",
         "Full-length hypnogram",
         "time stage",
+        "Epoch times stage",
+        "Stage legend\n# W = wake",
+        "Finished, scored by AB",
+        "Sleep stages, time in seconds",
+        "Scored until lights on",
     ],
 )
-def test_a_remark_in_a_comment_heads_nothing(read, remark, row):
+def test_a_remark_in_a_comment_heads_nothing(read, caplog, remark, row):
     rows = (row.format(onset=o, end=o + 30, clock=at(o), stage=NAMES[s]) for o, s in epochs(NIGHT))
     assert read([f"# {remark}", *rows], count=200).labels.tolist() == NIGHT
+    assert "names ends" not in caplog.text
 
 
 @pytest.mark.parametrize("part", [" ", ",", "\t"])
@@ -284,6 +292,8 @@ def test_a_remark_in_a_comment_heads_nothing(read, remark, row):
         "# end(hh:mm:ss) stage",
         "# end-time scorer1",
         "# end, stage",
+        "# epoch-end,sleep-stage",
+        "# EndTime stage",
     ],
 )
 @pytest.mark.parametrize("pattern", ["%X", "%F %X"])
@@ -293,7 +303,10 @@ def test_a_commented_header_need_not_be_written_as_the_rows_are(read, header, pa
 
 
 def test_a_comment_that_names_ends_and_does_not_fit_is_a_warning(read, caplog):
-    read(["# end stage", *(f"{at(o + d)} {NAMES[s]} ok" for o, d, s in runs(NIGHT))])
+    lines = ["# end stage", *(f"{at(o + d)} {NAMES[s]} ok" for o, d, s in runs(NIGHT))]
+    assert read(lines, column="end=1").labels.tolist() == NIGHT
+    assert "names ends" not in caplog.text
+    read(lines)
     assert "the comment on line 1 names ends but does not fit" in caplog.text
 
 
@@ -322,7 +335,11 @@ def test_two_names_of_which_one_is_an_end_may_head_numbered_rows(read, header):
 
 @pytest.mark.parametrize(
     ("title", "part"),
-    [("Sleep stages", " "), ("Sleep lab, Room A, End of night export", ",")],
+    [
+        ("Sleep stages", " "),
+        ("Status,finished", ","),
+        ("Sleep lab, Room A, End of night export", ","),
+    ],
 )
 def test_a_plain_title_needs_no_warning(read, caplog, title, part):
     rows = (
@@ -341,3 +358,11 @@ def test_a_title_with_as_many_words_as_there_are_columns_is_no_header(read):
 def test_a_header_that_is_several_names_short_is_a_warning(read, caplog):
     read(["end,stage", *(f"{o + 30},{NAMES[s]},0.9,ok" for o, s in epochs(NIGHT))])
     assert "though it is short of names" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "more"), [("Start End Stage Scored by", " AB"), ("Epoch End Stage", "")]
+)
+def test_loose_names_may_head_onsets_and_ends(read, header, more):
+    rows = (f"{o} {o + 30} {NAMES[s]}{more}" for o, s in epochs(NIGHT))
+    assert read([header, *rows]).labels.tolist() == NIGHT

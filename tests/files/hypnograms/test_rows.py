@@ -131,3 +131,12 @@ def test_an_unknown_first_stage_without_a_time_is_refused(read, beside):
 def test_with_no_header_a_line_like_the_rows_is_named_as_a_title(read, caplog):
     assert read(["Weight,102", *(f"{NAMES[s]},0.93" for s in NIGHT)]).labels.tolist() == NIGHT
     assert "taking 'Weight 102' as a title" in caplog.text
+
+
+@pytest.mark.parametrize("title", ["Hypnogram", "Scorer,AB"])
+@pytest.mark.parametrize(
+    "setting", ["Start time,23:40:00", "Lights off,23:40:00", "Epoch length,30", "Weight,102"]
+)
+def test_a_setting_below_a_title_is_no_row(read, title, setting):
+    lines = [f"{NAMES[s]},{o}" for o, s in epochs(NIGHT)]
+    assert read([title, setting, *lines]).labels.tolist() == NIGHT

@@ -12,7 +12,14 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.hypnograms.columns import Line, is_timing, usual_width
-from somnod.files.hypnograms.headings import ONSETS, is_list_header, is_phrase, role_named
+from somnod.files.hypnograms.headings import (
+    LENGTHS,
+    ONSETS,
+    is_list_header,
+    is_phrase,
+    role_named,
+    says_end,
+)
 from somnod.files.hypnograms.labels import label_named, plain_name, stage_named
 from somnod.files.stream import InputFile
 
@@ -24,8 +31,8 @@ _MAX_STAGES = 7
 _ROW_NAMES = ("row", "id", "line")
 # What may stand before a time, as pandas writes a length, and after it.
 _DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
-# A number, a setting's name or a word such as `full-length`. A unit such as `(hh:mm)` is none.
-_REMARK = re.compile(r"^\W*\d|^(?!(start|end|stop)-time)[^(\[]*([:=]|\w[-/]\w)", re.IGNORECASE)
+# A number, or the mark after a setting's name. A unit such as `(hh:mm)` is neither.
+_VALUE = re.compile(r"^\W*\d|^[^(\[]*[:=]")
 _ZONE_NAME = re.compile(r"(time_?)?zone|tz", re.IGNORECASE)
 
 
@@ -39,12 +46,16 @@ class _Layout:
         marked = list(zip(roles, map(_mark, names, columns), strict=True))
         heads_stages = ("label", _SUITS) in marked
         # Beside the stages, `stage_prob` or `scored_at` may hold anything.
-        marks = [each[1] for each in marked if not (heads_stages and each == ("label", _CLASHES))]
+        excused = {"label"} if heads_stages else set()
+        # Beside a length, `Epoch` may head onsets.
+        excused |= set() if set(LENGTHS).isdisjoint(roles) else {"epoch"}
+        marks = [mark for role, mark in marked if not (role in excused and mark == _CLASHES)]
         is_exact = any(len(row.cells) == len(names) for row in rows)
         is_whole = is_exact or _end_in_remarks(roles, width)
         self.fits = is_whole and _CLASHES not in marks and not is_phrase(names)
         self.misses_stages = not heads_stages and any(map(_name_stages, columns))
         self.score = sum(marks), is_exact
+        self.is_convincing = self.fits and is_exact and sum(marks) >= 2
 
 
 def name_columns(
@@ -78,24 +89,30 @@ def name_columns(
 
 
 def commented_header(
-    comments: dict[int, list[str]], rows: list[Line], dialect: Dialect, file: InputFile
-) -> Line | None:
-    """NumPy writes its header as a comment. A `#` may also be the first column's name."""
+    comments: dict[int, list[str]], rows: list[Line], dialect: Dialect
+) -> tuple[Line | None, int | None]:
+    """NumPy writes its header as a comment. If none fits, the number of a line that names ends."""
+    doubted = None
     for number, words in reversed(comments.items()):
         roles = set(filter(None, map(role_named, words)))
-        is_remark = is_phrase(words) or any(map(_REMARK.search, words))
-        if number > rows[0].number or "label" not in roles or len(roles) < 2 or is_remark:
+        if number > rows[0].number or "label" not in roles or len(roles) < 2 or is_phrase(words):
             continue
-        for layout in _layouts(words, rows[:_JUDGED_ROWS], is_spaced=not dialect.delimiter):
-            suiting, is_exact = layout.score
-            if layout.fits and is_exact and suiting >= 2:
-                return Line(number, words)
-        if "end" in roles:
-            file.warn(
-                f"the comment on line {number} names ends but does not fit its columns; "
-                "if its times are ends, give their column's number, as in --column end=1"
-            )
-    return None
+        layouts = _layouts(words, rows[:_JUDGED_ROWS], is_spaced=not dialect.delimiter)
+        if all(map(_may_be_name, words)) and any(each.is_convincing for each in layouts):
+            return Line(number, words), None
+        if any(map(says_end, words)) and not any(map(_VALUE.search, words)):
+            doubted = number
+    return None, doubted
+
+
+def _may_be_name(cell: str) -> bool:
+    """Not `legend`, `full-length` or `time in seconds`, though each has a role."""
+    role, words = role_named(cell), re.split(r"[-/ ]", cell)
+    if _VALUE.search(cell) or is_phrase(words):
+        return False
+    if role == "end":
+        return says_end(cell) and role_named(words[0]) != "onset"
+    return role in (None, "label") or "-" not in cell or role_named(words[0]) is not None
 
 
 def _names(titles: list[Line], rows: list[Line], is_spaced: bool) -> list[str]:
@@ -122,7 +139,7 @@ def _is_telling(cells: list[str], is_spaced: bool) -> bool:
     if not is_spaced:
         # Two cells may be a setting and its value.
         has_names = len(cells) > 2 or (len(cells) == 2 and cells[1].isalpha())
-        return has_names and "end" in (role_named(c) for c in cells if c.count(" ") < 3)
+        return has_names and any(says_end(cell) for cell in cells if cell.count(" ") < 3)
     is_title = len(cells) == 1 or is_list_header("".join(cells[:2]))
     return "end" in roles or (not is_title and any(map(is_list_header, cells)))
 

@@ -28,6 +28,7 @@ _ROLES = {
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
+_END_WORD = re.compile(r"((?<![a-z])(end|stop|offset)|End|Stop|END|STOP)(time)?(?![a-z])")
 _LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "the", "with"}
 
 
@@ -51,6 +52,11 @@ def scorer_named(name: str) -> int:
 
 def says_stage(name: str) -> bool:
     return re.search("stag|stad|hypno", plain_name(name)) is not None
+
+
+def says_end(name: str) -> bool:
+    """Stricter than `role_named`, for lines that may be prose: `legend` and `finished` do not."""
+    return role_named(name) == "end" and _END_WORD.search(name) is not None
 
 
 def is_phrase(words: list[str]) -> bool:

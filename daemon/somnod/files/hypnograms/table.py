@@ -20,6 +20,9 @@ from somnod.stages import NO_LABEL
 _SAMPLED_CELLS = 20_000
 _MIN_FALLS = 6
 _FIRST_ROWS = 1000
+_SETTING = re.compile(
+    r"rate|length|duration|step|subject|patient|night|total|:$|start ?(time|date)", re.IGNORECASE
+)
 
 
 def find_table(
@@ -48,8 +51,13 @@ def find_table(
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     top = first if is_numbered else _first_row(rows, first, scoring.coding)
     if not (header or any(len(row.cells) >= width for row in rows[:top])):
-        header = commented_header(comments, rows[top:], dialect, file)
-    if header or (top and _may_be_header(rows[top - 1].cells)):
+        header, doubted = commented_header(comments, rows[top:], dialect)
+        if doubted and not has_roles:
+            file.warn(
+                f"the comment on line {doubted} names ends but does not fit its columns; "
+                "if its times are ends, give --column end=NUMBER"
+            )
+    if header or (top and _heads_stages(rows[top - 1].cells)):
         first = top
     else:
         first = _below_titles(rows, top, first, file)
@@ -100,7 +108,7 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
     named = [cell for cell in row.cells if stage_named(cell) is not None]
     if named and values:
         return True
-    if re.search(r"rate|length|duration|step|subject|patient|night", row.cells[0], re.I):
+    if _SETTING.search(row.cells[0]):
         return False
     stages = sum(is_stage(cell, coding) for cell in row.cells)
     if named and len(row.cells) >= width:
@@ -117,11 +125,14 @@ def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
     known = rows[first_known].cells
     usual = {cell for row in rows[first_known:][:_FIRST_ROWS] for cell in row.cells if cell}
 
+    def kind(cell: str) -> tuple[bool, bool]:
+        return is_timing(cell), clock.is_time(cell)
+
     def is_like_known(cells: list[str]) -> bool:
-        if len(cells) != len(known) or cells[0].endswith(":") or _may_be_header(cells):
+        if len(cells) != len(known) or _SETTING.search(cells[0]) or _may_be_header(cells):
             return False
         return any(is_timing(cell) or cell in usual for cell in cells) and all(
-            is_timing(cell) == is_timing(other) or (is_stage(other, coding) and not is_timing(cell))
+            kind(cell) == kind(other) or (is_stage(other, coding) and not is_timing(cell))
             for cell, other in zip(cells, known, strict=True)
         )
 
@@ -137,6 +148,13 @@ def _is_lone_stage(row: Line) -> bool:
 
 def _may_be_header(cells: list[str]) -> bool:
     return any(map(role_named, cells)) and not any(map(is_timing, cells))
+
+
+def _heads_stages(cells: list[str]) -> bool:
+    """`Hypnogram` and `Scorer,AB` do not."""
+    roles = set(filter(None, map(role_named, cells)))
+    is_named = len(roles) > 1 or any(map(is_list_header, cells))
+    return len(cells) > 1 and is_named and _may_be_header(cells)
 
 
 def _below_titles(rows: list[Line], top: int, first_known: int, file: InputFile) -> int:

@@ -41,7 +41,7 @@ _ONE_STAGE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _ONE_CELL = re.compile(
-    r"^(sleep\nstage|[\d:.]+\n[ap]\.?m\.?|"
+    r"^(sleep\nstage|scored\nby|[\d:.]+\n[ap]\.?m\.?|"
     r"epoch\n(number|no\.?|#)|(start|end|stop|clock|elapsed)\ntime)$|"
     r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
