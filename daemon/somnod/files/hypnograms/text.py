@@ -36,6 +36,7 @@ _MAX_CELL_CHARACTERS = 200
 _SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+(\s|$)')
 _BETWEEN_GAPS = re.compile(r"\S+( \S+)*")
 _BEFORE_NAMES = re.compile(r"^[#%*/ ]*((columns|fields|format) ?: *)?", re.IGNORECASE)
+_NUMBER_FIRST = re.compile(r"^\W?\d", re.MULTILINE)
 _ONE_STAGE = re.compile(
     rf"^(sleep\n)?stage\n(\d|{'|'.join(map(re.escape, LABELS))})(\nsleep)?$",
     re.IGNORECASE | re.MULTILINE,
@@ -87,7 +88,7 @@ def _as_names(comments: dict[int, str]) -> dict[int, list[str]]:
     names = {}
     for at, line in islice(comments.items(), _SNIFFED_LINES):
         words = _BEFORE_NAMES.sub("", line[:_MAX_CELL_CHARACTERS])
-        dialect = Dialect(next((each for each in "\t;,|" if each in words), None))
+        dialect = Dialect(common_delimiter([words], "\t;,|"))
         names[at] = dialect.cells(words) if dialect.delimiter else _rejoined(dialect.cells(words))
     return names
 
@@ -196,18 +197,19 @@ def _dialect(lines: list[str]) -> Dialect:
 
 def _rejoined(cells: list[str]) -> list[str]:
     """Undo the splitting of `Sleep stage 2` or `Start time` where spaces part the columns."""
+    text = "\n".join(cells)
     # A row has a time or a number. In a header, `stage artifact` is two names.
-    if not any(re.match(r"\W?\d", cell) for cell in cells):
-        return _joined(_ONE_CELL, cells)
-    cells = _joined(_ONE_CELL, _joined(_ONE_STAGE, cells))
+    if not _NUMBER_FIRST.search(text):
+        return _ONE_CELL.sub(_with_spaces, text).split("\n")
+    cells = _ONE_CELL.sub(_with_spaces, _ONE_STAGE.sub(_with_spaces, text)).split("\n")
     for at in range(max(1, len(cells) - 4), len(cells) - 1):
         if cells[at][:1].isalpha() and label_named(name := " ".join(cells[at:])) is not None:
             return [*cells[:at], name]
     return cells
 
 
-def _joined(words: re.Pattern[str], cells: list[str]) -> list[str]:
-    return words.sub(lambda found: found[0].replace("\n", " "), "\n".join(cells)).split("\n")
+def _with_spaces(words: re.Match[str]) -> str:
+    return words[0].replace("\n", " ")
 
 
 def _check_row_above(line: str, count: int, coding: Coding, file: InputFile) -> None:
