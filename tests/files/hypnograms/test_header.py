@@ -12,6 +12,18 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
     ("header", "row"),
     [
         ("Sleep stage  Start  End", "{stage} {onset} {end}"),
+        ("Scored as Start End", "{stage} {onset} {end}"),
+        ("Date Elapsed Time Stage", "{day} {elapsed} {clock} {stage}"),
+        ("Date Start time Stage", "{day} {clock} {stage}"),
+        ("phase end notes", "{row} {code} {end_date}"),
+        ("End phase notes", "{row} {end} {stage}"),
+        ("End time Sleep phase", "{row} {end} {code}"),
+        ("Time End time Stage", "{onset} {end} {stage}"),
+        ("End time,Sleep phase", "{row},{end_date},{stage}"),
+        ("arousal,stage,onset,notes", "{row},{flag},{code},{onset},"),
+        ("Epoch end_min,Stage", "{end_minutes},{stage}"),
+        ("# Stop value notes", "{end} {code}"),
+        ("Weekend recording", "{onset} {stage}"),
         ("Stage Onset(min)", "{stage} {minutes}"),
         ("Onset (min)  Stage label", "{minutes:11}  {stage}"),
         ("Scored as    End of epoch", "{stage:13} {end}"),
@@ -44,7 +56,13 @@ def test_names_parted_by_spaces_never_head_the_wrong_columns(read, caplog, heade
         row.format(
             row=n,
             stage=NAMES[s],
+            code=s,
+            flag=n % 2,
             onset=o,
+            day=at(o, "%F"),
+            clock=at(o),
+            elapsed=since(o),
+            end_minutes=(o + 30) / 60,
             minutes=o / 60,
             end=o + 30,
             date=at(o, "%F %X"),
@@ -96,7 +114,7 @@ def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
 @pytest.mark.parametrize(
     ("header", "row", "column"),
     [
-        ("Scored as Start End", "{stage} {onset} {end}", "onset=2"),
+        ("Scored in Start End", "{stage} {onset} {end}", "onset=2"),
         ("Epoch and its stage", "{onset} {stage}", "onset=1"),
         ("Epoch and its stage", "{number} {stage}", "epoch=1"),
     ],
@@ -146,6 +164,14 @@ def test_an_unnamed_last_column_does_not_move_the_scorers_names(read, first):
 def test_a_subjects_id_does_not_pass_for_the_name_of_unnamed_row_numbers(read):
     rows = (f"{at},S01,{NAMES[s]},W" for at, s in enumerate(NIGHT, 1))
     assert read(["id,manual,auto", *rows]).labels.tolist() == NIGHT
+
+
+def test_a_short_header_that_suits_two_scorings_is_refused_unless_it_names_the_rows(read):
+    rows = [f"{at},{s},{(s + 1) % 5},{(s + 2) % 5}" for at, s in enumerate(NIGHT, 1)]
+    assert read(["Row,Manual,Auto", *rows], coding="aasm").labels.tolist() == NIGHT
+    with pytest.raises(SomnodError, match=r"'k Manual Auto' does not fit.*--column stage=2"):
+        read(["k,Manual,Auto", *rows], coding="aasm")
+    assert read(["k,Manual,Auto", *rows], coding="aasm", column="stage=2").labels.tolist() == NIGHT
 
 
 def test_a_title_with_a_wide_gap_is_no_header(read):
@@ -233,7 +259,6 @@ def test_a_second_name_like_a_stages_may_head_any_numbers(read, name):
         ("# Scored twice\n% end,stage", "{end},{stage}"),
         ("# Date Time Score HR", "{row} {date} {stage} 73"),
         ("# Stages up to the end", "{date} {stage}"),
-        ("# stage end", "{date} {stage}"),
     ],
 )
 def test_a_comment_is_the_header_if_it_names_every_column(read, header, row):
@@ -302,12 +327,19 @@ def test_a_commented_header_need_not_be_written_as_the_rows_are(read, header, pa
     assert read([*header.split("\n"), *rows]).labels.tolist() == NIGHT
 
 
-def test_a_comment_that_names_ends_and_does_not_fit_is_a_warning(read, caplog):
-    lines = ["# end stage", *(f"{at(o + d)} {NAMES[s]} ok" for o, d, s in runs(NIGHT))]
+@pytest.mark.parametrize(("header", "more"), [("# end stage", " ok"), ("# stage end", "")])
+def test_a_comment_that_names_ends_and_does_not_fit_is_refused(read, header, more):
+    lines = [header, *(f"{at(o + d)} {NAMES[s]}{more}" for o, d, s in runs(NIGHT))]
+    with pytest.raises(SomnodError, match=r"commented header .* does not fit.*--column end=1"):
+        read(lines)
     assert read(lines, column="end=1").labels.tolist() == NIGHT
-    assert "names ends" not in caplog.text
-    read(lines)
-    assert "the comment on line 1 names ends but does not fit" in caplog.text
+
+
+def test_a_header_that_fits_in_two_ways_is_refused(read):
+    lines = ["time end time stage", *(f"{o} {o + 30} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column"):
+        read(lines)
+    assert read(lines, column="onset=1,end=2").labels.tolist() == NIGHT
 
 
 @pytest.mark.parametrize("name", ["Start of stage", "Time of event", "End of stage"])

@@ -120,6 +120,24 @@ def test_an_unknown_first_stage_keeps_its_place(read, caplog, header, row, names
     assert "no known stage: 'Biocal'" in caplog.text
 
 
+@pytest.mark.parametrize("word", ["Calibrate", "Night terror", "Total body movement", "Patient up"])
+def test_an_unknown_first_stage_may_sound_like_a_setting(read, caplog, word):
+    lines = [f"{word},300", *(f"{NAMES[s]},{d}" for _, d, s in runs(LATE))]
+    assert read(["Stage,Duration", *lines]).labels.tolist() == LATE
+    assert f"no known stage: {word!r}" in caplog.text
+    read(["# no header", *lines], column="duration=2")
+    assert f"taking '{word} 300' as a title" in caplog.text
+
+
+@pytest.mark.parametrize("line", ["Biocal,5 min", "Biocal", "Biocal,300,lights on"])
+def test_a_line_that_is_passed_over_below_the_header_is_named(read, caplog, line):
+    lines = [f"{NAMES[s]},{d}" for _, d, s in runs(NIGHT)]
+    assert read(["Stage,Duration", ",[s]", "---,---", *lines]).labels.tolist() == NIGHT
+    assert "WARNING" not in caplog.text
+    read(["Stage,Duration", line, *lines])
+    assert f"passing over line 2, {line.replace(',', ' ')!r}, below its header" in caplog.text
+
+
 @pytest.mark.parametrize("beside", ["Supine", "0.93"])
 def test_an_unknown_first_stage_without_a_time_is_refused(read, beside):
     lines = [f"{name},{beside}" for name in ["Biocal", *(NAMES[s] for s in NIGHT[1:])]]
@@ -131,6 +149,16 @@ def test_an_unknown_first_stage_without_a_time_is_refused(read, beside):
 def test_with_no_header_a_line_like_the_rows_is_named_as_a_title(read, caplog):
     assert read(["Weight,102", *(f"{NAMES[s]},0.93" for s in NIGHT)]).labels.tolist() == NIGHT
     assert "taking 'Weight 102' as a title" in caplog.text
+
+
+@pytest.mark.parametrize("title", ["Sample rate: 256", "Heart rate,60", "Sleeper 12"])
+def test_another_number_in_a_title_is_no_step(read, title):
+    assert read([title, *(NAMES[s] for s in NIGHT)]).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("title", ["Rate: 60", "Sampling rate: 60 s", "time_step=60"])
+def test_a_title_may_state_the_step(read, title):
+    assert read([title, *(NAMES[s] for s in NIGHT)], count=None).labels.tolist()[::2] == NIGHT
 
 
 @pytest.mark.parametrize("title", ["Hypnogram", "Scorer,AB"])

@@ -3,8 +3,9 @@
 Every form is read into one table of rows: a token, its onset and its duration (`scoring`). The
 tokens are decoded (`labels`), the rows get their lengths (`grid`) and their place (`placing`), and
 the signal may overrule a guess (`fit`). Text has the longest way to those rows: `text` splits it,
-`table` finds its rows, `header` names their columns, `roles` and `unnamed` say what each is for,
-`rivals` checks the times against one another, and `times` reads them. `titles` reads what is above.
+`table` finds its rows, `header` and `layout` name their columns, `roles` and `unnamed` say what
+each is for, `rivals` checks the times against one another, and `times` reads them. `titles` reads
+what is above.
 """
 
 import logging

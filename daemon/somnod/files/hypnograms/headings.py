@@ -1,6 +1,7 @@
 """What the name of a scoring's column says: its role, and who scored it."""
 
 import re
+from functools import lru_cache
 
 from somnod.files.clock import ELAPSED_NAME
 from somnod.files.hypnograms.labels import plain_name
@@ -20,7 +21,7 @@ _ROLES = {
     "ignore": r"time(asleep|awake)|total(sleep|wake)time",
     "duration": r"^dur|duration|dauer|length",
     "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta|(to|last)epoch)$|"
-    r"(end|stop)(time|s|sec)?$|defin$",
+    r"(?<!week)(?<!leg)(?<!tr)(end|stop)(time)?(m?s|sec|seconds|min|minutes)?$|defin$",
     "elapsed": ELAPSED_NAME,
     "clock": r"clock|timeofday|uhrzeit",
     "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|latency|(first|from)epoch)$",
@@ -28,8 +29,10 @@ _ROLES = {
     "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
-_END_WORD = re.compile(r"((?<![a-z])(end|stop|offset)|End|Stop|END|STOP)(time)?(?![a-z])")
-_LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "the", "with"}
+_END_WORD = re.compile(
+    r"((?<![a-z])(end|stop|offset|[Ff]inish|[Uu]ntil)|End|Stop|END|STOP)(time)?(?![a-z])"
+)
+_LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "on", "the", "with"}
 
 
 def bare_name(name: str) -> str:
@@ -37,6 +40,7 @@ def bare_name(name: str) -> str:
     return plain_name(re.sub(r"[(\[].*", "", name))
 
 
+@lru_cache(maxsize=1024)
 def role_named(name: str) -> str | None:
     bare = bare_name(name)
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, bare)), None)
@@ -55,13 +59,14 @@ def says_stage(name: str) -> bool:
 
 
 def says_end(name: str) -> bool:
-    """Stricter than `role_named`, for lines that may be prose: `legend` and `finished` do not."""
+    """Stricter than `role_named`, for lines that may be prose: `finished` and `to` do not."""
     return role_named(name) == "end" and _END_WORD.search(name) is not None
 
 
 def is_phrase(words: list[str]) -> bool:
     """`End of stage` is one name or a title, and never three names."""
-    return not _LINKING_WORDS.isdisjoint(words)
+    links = _LINKING_WORDS | (set() if "from" in map(str.casefold, words) else {"to"})
+    return len(words) > 2 and not links.isdisjoint(words)
 
 
 def is_list_header(line: str) -> bool:

@@ -9,10 +9,12 @@ from somnod.files import clock
 from somnod.files.cells import Dialect, is_number
 from somnod.files.forms import SCORING_FORMS, names_of
 from somnod.files.hypnograms.columns import Column, Line, Table, is_timing, usual_width
-from somnod.files.hypnograms.header import commented_header, name_columns
+from somnod.files.hypnograms.header import Comment, find_layout
 from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
 from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
+from somnod.files.hypnograms.layout import Shape, with_dates_joined
 from somnod.files.hypnograms.scoring import Scoring
+from somnod.files.hypnograms.titles import states_setting
 from somnod.files.limits import MAX_SCORING_CELLS
 from somnod.files.stream import InputFile
 from somnod.stages import NO_LABEL
@@ -28,15 +30,12 @@ _SETTING = re.compile(
 def find_table(
     rows: list[Line],
     header: Line | None,
-    comments: dict[int, list[str]],
+    comments: list[Comment],
     dialect: Dialect,
     scoring: Scoring,
     has_roles: bool,
 ) -> Table:
-    """The columns below the titles. `header` is the form's own, if it has one.
-
-    Where `--column` `has_roles`, a header need not be understood.
-    """
+    """The columns below the titles. `header` is the form's own, if it has one."""
     file, rows = scoring.file, [row for row in rows if header is None or row.number > header.number]
     width = usual_width(rows)
     first = next((at for at, row in enumerate(rows) if _is_data(row, width, scoring.coding)), None)
@@ -50,19 +49,20 @@ def find_table(
     if width == 1 and not header:
         return Table([_list(rows, _first_label(rows, first, file), dialect, file)])
     top = first if is_numbered else _first_row(rows, first, scoring.coding)
-    if not (header or any(len(row.cells) >= width for row in rows[:top])):
-        header, doubted = commented_header(comments, rows[top:], dialect)
-        if doubted and not has_roles:
-            file.warn(
-                f"the comment on line {doubted} names ends but does not fit its columns; "
-                "if its times are ends, give --column end=NUMBER"
-            )
-    if header or (top and _heads_stages(rows[top - 1].cells)):
-        first = top
-    else:
-        first = _below_titles(rows, top, first, file)
-    names, rows = name_columns(rows[:first], header, rows[first:], dialect, file, has_roles)
-    names += [""] * (usual_width(rows) - len(names))
+    shape = Shape(rows[first:], dialect, scoring)
+    comments = [each for each in comments if each.number < rows[top].number]
+    layout = find_layout(header, rows[:top], comments, shape, file, has_roles)
+    first = top if _heads_stages(layout.names) else _below_titles(rows, top, first, file)
+    # A header comes again where files were joined, or pages printed.
+    repeated = [*(row.cells for row in rows[:first][-5:]), header and header.cells]
+    if not (rows := [row for row in rows[first:] if row.cells not in repeated]):
+        raise SomnodError(f"{file} holds no sleep stages below its header")
+    rows = with_dates_joined(rows) if layout.joins_dates else rows
+    return _columns(layout.names, rows, dialect, scoring)
+
+
+def _columns(names: list[str], rows: list[Line], dialect: Dialect, scoring: Scoring) -> Table:
+    file, names = scoring.file, names + [""] * (usual_width(rows) - len(names))
     scoring.check_size(len(names) * len(rows), 2 * MAX_SCORING_CELLS, "cells")
 
     def table_of(rows: list[Line]) -> Table:
@@ -108,7 +108,7 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
     named = [cell for cell in row.cells if stage_named(cell) is not None]
     if named and values:
         return True
-    if _SETTING.search(row.cells[0]):
+    if _SETTING.search(row.cells[0]) or states_setting(" ".join(row.cells)):
         return False
     stages = sum(is_stage(cell, coding) for cell in row.cells)
     if named and len(row.cells) >= width:
@@ -129,7 +129,7 @@ def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
         return is_timing(cell), clock.is_time(cell)
 
     def is_like_known(cells: list[str]) -> bool:
-        if len(cells) != len(known) or _SETTING.search(cells[0]) or _may_be_header(cells):
+        if len(cells) != len(known) or states_setting(" ".join(cells)) or _may_be_header(cells):
             return False
         return any(is_timing(cell) or cell in usual for cell in cells) and all(
             kind(cell) == kind(other) or (is_stage(other, coding) and not is_timing(cell))

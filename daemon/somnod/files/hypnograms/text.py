@@ -14,7 +14,8 @@ from somnod.files.cells import (
 )
 from somnod.files.forms import SCORING_FORMS, header_line, names_of
 from somnod.files.hypnograms.columns import Line
-from somnod.files.hypnograms.headings import MACHINE, ONSETS, is_list_header, is_phrase, role_named
+from somnod.files.hypnograms.header import Comment
+from somnod.files.hypnograms.headings import MACHINE, is_list_header, is_phrase
 from somnod.files.hypnograms.labels import LABELS, Coding, is_stage, label_named
 from somnod.files.hypnograms.roles import give_roles
 from somnod.files.hypnograms.scoring import Scoring
@@ -34,7 +35,6 @@ _SNIFFED_LINES = 200
 _MAX_CELL_CHARACTERS = 200
 # Spaces part columns after a number, or before one that is too large for a stage's.
 _SPACED = re.compile(r'\s*"?\d\S* +\S|.*\S +\d[\d.:]+(\s|$)')
-_BETWEEN_GAPS = re.compile(r"\S+( \S+)*")
 _BEFORE_NAMES = re.compile(r"^[#%*/ ]*((columns|fields|format) ?: *)?", re.IGNORECASE)
 _NUMBER_FIRST = re.compile(r"^\W?\d", re.MULTILINE)
 _ONE_STAGE = re.compile(
@@ -42,9 +42,7 @@ _ONE_STAGE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _ONE_CELL = re.compile(
-    r"^(sleep\nstage|scored\nby|[\d:.]+\n[ap]\.?m\.?|"
-    r"epoch\n(number|no\.?|#)|(start|end|stop|clock|elapsed)\ntime)$|"
-    r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
+    r"^[\d:.]+\n[ap]\.?m\.?$|^scored\nby$|\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -83,13 +81,14 @@ def _warn_of_numbering(rows: list[Line], width: int, scoring: Scoring) -> None:
         scoring.file.warn("it has one label too many; if its first line is a header, delete that")
 
 
-def _as_names(comments: dict[int, str]) -> dict[int, list[str]]:
-    """Those that are early enough to be a header. They need not be parted as the rows are."""
-    names = {}
+def _as_names(comments: dict[int, str]) -> list[Comment]:
+    """Those that are early enough to be a header."""
+    names = []
     for at, line in islice(comments.items(), _SNIFFED_LINES):
         words = _BEFORE_NAMES.sub("", line[:_MAX_CELL_CHARACTERS])
         dialect = Dialect(common_delimiter([words], "\t;,|"))
-        names[at] = dialect.cells(words) if dialect.delimiter else _rejoined(dialect.cells(words))
+        cells, is_spaced = dialect.cells(words), not dialect.delimiter
+        names.append(Comment(at, _rejoined(cells) if is_spaced else cells, is_spaced))
     return names
 
 
@@ -130,44 +129,16 @@ def _split(
             scoring.check_size(len(cells), MAX_CHANNELS, "columns")
             rows.append(Line(number, cells if dialect.delimiter else _rejoined(cells)))
     if not dialect.delimiter:
-        _part_names_at_gaps(rows, dict(lines[:_SNIFFED_LINES]))
+        _part_phrases_at_gaps(rows, lines[:_SNIFFED_LINES])
     return dialect, rows
 
 
-def _part_names_at_gaps(rows: list[Line], first_lines: dict[int, str]) -> None:
-    """In a header whose names stand right above their cells, a single space is within a name."""
-    first_rows = [row for row in rows[:_SNIFFED_LINES] if row.number in first_lines]
-    for (number, cells), (next_number, next_cells) in pairwise(first_rows):
-        line = first_lines[number]
-        names, below = ([*_BETWEEN_GAPS.finditer(first_lines[at])] for at in (number, next_number))
-        if (
-            len(next_cells) != len(cells) > len(names) == len(below) > 1
-            and not re.search(r"\d", line)
-            and all(map(_overlap, names, below))
-            and not any(_is_two_names(name[0].split()) for name in names)
-        ):
-            cells[:] = [name[0][:_MAX_CELL_CHARACTERS] for name in names]
-        elif re.match(r" {2}(?!.*\s-?\d)", line):
-            cells[:] = _right_aligned_names(line, first_lines[next_number]) or cells
-
-
-def _right_aligned_names(line: str, below: str) -> list[str]:
-    """As pandas prints a table: each name ends where its cell does, and may lack a gap."""
-    ends = {cell.end() for cell in re.finditer(r"\S+", below)}
-    if len(line) != len(below) or any(n.end() not in ends for n in _BETWEEN_GAPS.finditer(line)):
-        return []
-    parted = "".join("\t" if at in ends else each for at, each in enumerate(line))
-    return [name[0][:_MAX_CELL_CHARACTERS] for name in _BETWEEN_GAPS.finditer(parted)]
-
-
-def _is_two_names(words: list[str]) -> bool:
-    """`Time stage` is, though `Stage start` and `End of stage` are not."""
-    is_time_first = role_named(words[0]) in (*ONSETS, "end")
-    return is_time_first and role_named(words[-1]) == "label" and not is_phrase(words)
-
-
-def _overlap(one: re.Match[str], other: re.Match[str]) -> bool:
-    return one.start() < other.end() and other.start() < one.end()
+def _part_phrases_at_gaps(rows: list[Line], first_lines: list[tuple[int, str]]) -> None:
+    """`Time of day` is one name where wider gaps part both its line and the next."""
+    gapped = {number: re.split(" {2,}", line.strip()) for number, line in first_lines}
+    for (number, cells), below in pairwise(row for row in rows if row.number in gapped):
+        if is_phrase(cells) and len(gapped[number]) == len(gapped[below.number]) > 1:
+            cells[:] = [name[:_MAX_CELL_CHARACTERS] for name in gapped[number]]
 
 
 def _warn_of_blank_lines(lines: list[str], above: int, file: InputFile) -> None:
@@ -196,7 +167,7 @@ def _dialect(lines: list[str]) -> Dialect:
 
 
 def _rejoined(cells: list[str]) -> list[str]:
-    """Undo the splitting of `Sleep stage 2` or `Start time` where spaces part the columns."""
+    """Undo the splitting of `Sleep stage 2` or `Onset (min)` where spaces part the columns."""
     text = "\n".join(cells)
     # A row has a time or a number. In a header, `stage artifact` is two names.
     if not _NUMBER_FIRST.search(text):

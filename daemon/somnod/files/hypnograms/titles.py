@@ -11,7 +11,9 @@ from somnod.files.hypnograms.time_column import read_times
 from somnod.stages import EPOCH_S
 
 _STATED_STEP = re.compile(
-    r"(?:time_base\s+|(?:per|every|rate|step|epoch[ _]?(?:length|duration|size))\W{1,4})"
+    r"(?:time_base\s+|(?:\bper|\bevery|step|epoch[ _]?(?:length|duration|size)|"
+    # A sample rate or a heart rate is no step.
+    r"^\W{0,3}rate|(?:scoring|stag(?:e|ing)|epoch)[ _]?rate|rate(?=\W{1,4}[\d.,]{1,9} ?s))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -38,6 +40,10 @@ def read_titles(titles: str, scoring: Scoring) -> None:
             scoring.guess("taking its stated start as its first stage's; --offset can change that")
         else:
             scoring.zero |= zero
+
+
+def states_setting(line: str) -> bool:
+    return bool(_STATED_STEP.search(line) or _STATED_START.search(line))
 
 
 def _stated_start(titles: str, scoring: Scoring) -> Zero:

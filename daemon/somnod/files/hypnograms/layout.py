@@ -1,0 +1,178 @@
+"""How a line of names lies on a scoring's columns.
+
+Spaces may part a name or a date, and row numbers may have no name. So each column gets a kind by
+its cells, and the names are laid on those kinds in every way. Only one best way may remain.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import product, zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from somnod.files import clock
+from somnod.files.cells import Dialect
+from somnod.files.hypnograms.columns import Column, Line, usual_width
+from somnod.files.hypnograms.headings import ONSETS, bare_name, role_named
+from somnod.files.hypnograms.labels import is_code, plain_name
+from somnod.files.hypnograms.scoring import Scoring
+
+_JUDGED_CELLS = 5000
+_FEW_ROWS = 8
+_MAX_JOINED_WORDS = 14
+_MAX_DATE_WORDS = 3
+_ROW_NAMES = ("", "row", "line")
+# What may stand before a time, as pandas writes a length, and after it.
+_DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
+# The kinds of column that a name suits well, passably and badly. It cannot head any other.
+_SUITS = {
+    "time": ("times few", "rising", "counter lengths numbers flags words"),
+    "date": ("dates times few", "rising lengths numbers words", ""),
+    "duration": ("lengths few", "numbers codes flags", "words"),
+    "epoch": ("counter rising", "few", "times lengths numbers codes flags"),
+    "label": ("stages codes", "flags words empty numbers", "few rising"),
+}
+
+
+class Layout(NamedTuple):
+    """It `is_whole` if it names times, every column has a name, and none suits badly."""
+
+    names: list[str]
+    joins_dates: bool = False
+    is_whole: bool = False
+    merit: tuple[int, ...] = ()
+    roles: frozenset[tuple[int, str]] = frozenset()
+
+
+class Shape:
+    """The kinds of a table's columns: as they are parted, and with each date joined to its time."""
+
+    def __init__(self, rows: list[Line], dialect: Dialect, scoring: Scoring) -> None:
+        def kinds_in(rows: list[Line]) -> list[str]:
+            places = range(usual_width(rows))
+            return [_kind(Column(at, "", rows, dialect, scoring.file), scoring) for at in places]
+
+        self.is_spaced = not dialect.delimiter
+        rows = rows[: max(_FEW_ROWS, _JUDGED_CELLS // usual_width(rows))]
+        self._parted = kinds_in(rows)
+        self.kinds = kinds_in(with_dates_joined(rows)) if self.is_spaced else self._parted
+
+    def best_layouts(self, words: list[str], may_join: bool) -> list[Layout]:
+        """Those that differ in their roles. There is one if the header is understood."""
+        layouts = list(self._layouts(words, may_join))
+        merit = max((each.merit for each in layouts), default=())
+        best = [each for each in layouts if each.merit == merit]
+        return [*{e.roles: e for e in best if e.joins_dates == best[0].joins_dates}.values()]
+
+    def column_for(self, role: str) -> int | None:
+        """The number of the first column that suits it well."""
+        return next((at for at, kind in enumerate(self.kinds, 1) if _mark(role, kind) == 1), None)
+
+    def _layouts(self, words: list[str], may_join: bool) -> Iterator[Layout]:
+        groupings = _groupings(words) if may_join and len(words) <= _MAX_JOINED_WORDS else [words]
+        partings = [self._parted] + [self.kinds] * (self.kinds != self._parted)
+        # R and pandas write no name above their row numbers.
+        may_skip = self.kinds[0] == "counter" and plain_name(words[0]) not in _ROW_NAMES
+        for kinds, named in product(partings, groupings):
+            for names in (named, ["", *named])[: 1 + may_skip]:
+                # Between delimiters, the last columns may lack names.
+                is_enough = len(names) >= len(kinds) or not (self.is_spaced or may_join)
+                if is_enough and (marks := _marks(names, kinds)) is not None:
+                    layout = _judged(names, kinds, marks, names == words)
+                    yield layout._replace(joins_dates=kinds is not self._parted)
+
+
+def _judged(names: list[str], kinds: list[str], marks: list[int], is_as_written: bool) -> Layout:
+    laid, is_full = names[: len(kinds)], len(names) >= len(kinds)
+    roles = {at: role for at, role in enumerate(map(role_named, laid)) if role}
+    is_whole = is_full and bool({*roles.values()} - {"label"}) and -1 not in marks
+    merit = (
+        sum(marks),
+        -marks.count(0),
+        is_as_written and is_full,
+        # Of two columns that count up, the first numbers the rows.
+        not names[0] and kinds[1:2] == ["rising"],
+        # In `Time End time`, the capitals show where the names begin.
+        sum(name[:1].isupper() for name in laid),
+    )
+    return Layout(names, is_whole=is_whole, merit=merit, roles=frozenset(roles.items()))
+
+
+def _groupings(words: list[str]) -> Iterator[list[str]]:
+    if not words:
+        yield []
+        return
+    for count in (1, 2)[: 1 + (len(words) > 1 and _may_pair(*words[:2]))]:
+        yield from ([" ".join(words[:count]), *rest] for rest in _groupings(words[count:]))
+
+
+def _may_pair(first: str, second: str) -> bool:
+    """Any two words may be one name, unless that takes a time's role from one of them."""
+    role, paired = role_named(first), role_named(f"{first} {second}")
+    if role == "time":
+        return paired in (*ONSETS, "end")
+    return role in (None, "label", "epoch", paired) and bool(paired or not role_named(second))
+
+
+def _marks(names: list[str], kinds: list[str]) -> list[int] | None:
+    """One for each name that has a role. None if these names cannot head these columns."""
+    roles = ["date" if bare_name(name).endswith("date") else role_named(name) for name in names]
+    laid = list(zip_longest(roles, kinds[: len(roles)], fillvalue="empty"))
+    marks = [_mark(role, kind) for role, kind in laid if role and role != "ignore"]
+    known = [mark for mark in marks if mark is not None]
+    if known != marks or (-1 in known and sum(known) <= 0):
+        return None
+    if any(("label", kind) in laid for kind in ("stages", "codes", "flags", "words")):
+        return known
+    # With no name for the stages, a title could pass for a header: so all times need their names.
+    has_unnamed_times = (None, "times") in laid or (None, "rising") in laid
+    return None if "label" in roles or (known and has_unnamed_times) else known
+
+
+def _mark(role: str, kind: str) -> int | None:
+    grades = _SUITS["time" if role in (*ONSETS, "end") else role]
+    return next((1 - at for at, kinds in enumerate(grades) if kind in kinds.split()), None)
+
+
+def _kind(column: Column, scoring: Scoring) -> str:
+    """`flags` are one or two codes. `times` go in round steps, and `few` numbers show nothing."""
+    names = set(map(plain_name, column.filled))
+    if 2 * len(column.stages) > len(column.filled) or (names and names <= {*scoring.coding}):
+        return "stages" if not column.is_timing else "codes" if len(names) > 2 else "flags"
+    if not column.is_timing:
+        return "dates" if any(map(clock.has_date, column.filled[:1])) else "words"
+    if column.counts_up:
+        return "rising" if column.at else "counter"
+    if all(is_code(name) and len(name.lstrip("-")) == 1 for name in names):
+        return "codes" if len(names) > 2 else "flags"
+    if len(column.cells) < _FEW_ROWS:
+        return "few"
+    # Rows may come newest first, or sorted by stage. Lengths come again, and times seldom do.
+    steps = np.diff(column.values[~np.isnan(column.values)])
+    is_ordered = 10 * min(np.sum(steps > 0), np.sum(steps < 0)) <= np.count_nonzero(steps) > 0
+    are_round = column.is_clock or not any(np.nan_to_num(steps) % 10)
+    if (is_ordered and 4 * len(names) > len(steps)) or (are_round and len(names) > len(steps)):
+        return "times" if are_round else "rising"
+    return "numbers" if any(np.nan_to_num(column.values) % 5) else "lengths"
+
+
+def with_dates_joined(rows: list[Line]) -> list[Line]:
+    joined = [Line(row.number, []) for row in rows]
+    for (_, cells), row in zip(joined, rows, strict=True):
+        for cell in row.cells:
+            words = _date_words(cells, cell) if ":" in cell else 0
+            words = words or int(bool(cells and ":" in cells[-1] and _ZONE.fullmatch(cell)))
+            first = len(cells) - words
+            cells[first:] = [" ".join([*cells[first:], cell])]
+    return joined
+
+
+def _date_words(before: list[str], time: str) -> int:
+    """How many of the cells before a time are its date."""
+    for count in range(1, min(_MAX_DATE_WORDS, len(before)) + 1):
+        if ":" in (date := " ".join(before[-count:])):
+            break
+        if _DAYS.fullmatch(date) or (clock.has_date(date) and clock.is_time(f"{date} {time}")):
+            return count
+    return 0
