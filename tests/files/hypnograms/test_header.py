@@ -22,7 +22,15 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ("End time,Sleep phase", "{row},{end_date},{stage}"),
         ("arousal,stage,onset,notes", "{row},{flag},{code},{onset},"),
         ("Epoch end_min,Stage", "{end_minutes},{stage}"),
-        ("# Stop value notes", "{end} {code}"),
+        ("# Stop duration value notes", "{end} 30 {code}"),
+        ("# end stage\n# Times are local", "{end} {stage}"),
+        ("# onset stage\n# end header", "{onset} {stage}"),
+        ("Hora End time Stage", "{onset} {end} {stage}"),
+        ("Time(min) Heart rate Stage", "{row} {minutes} 66 {stage}"),
+        ("Time Stage Scored_at", "{clock} {stage} {end_date}"),
+        ("Time (end),Stage", "{end},{stage}"),
+        ("Onset,Duration,Stage\nin min,in min,code", "{minutes},0.5,{stage}"),
+        ("Start time  Sleep stage\n(min)  (-)", "{minutes}  {stage}"),
         ("Weekend recording", "{onset} {stage}"),
         ("Stage Onset(min)", "{stage} {minutes}"),
         ("Onset (min)  Stage label", "{minutes:11}  {stage}"),
@@ -299,12 +307,17 @@ def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
         "Finished, scored by AB",
         "Sleep stages, time in seconds",
         "Scored until lights on",
+        "Scored until morning",
+        "END OF HEADER",
+        "West End Sleep Clinic",
+        "STOP-BANG low risk",
+        "DC offset removed",
     ],
 )
 def test_a_remark_in_a_comment_heads_nothing(read, caplog, remark, row):
     rows = (row.format(onset=o, end=o + 30, clock=at(o), stage=NAMES[s]) for o, s in epochs(NIGHT))
     assert read([f"# {remark}", *rows], count=200).labels.tolist() == NIGHT
-    assert "names ends" not in caplog.text
+    assert "does not fit" not in caplog.text
 
 
 @pytest.mark.parametrize("part", [" ", ",", "\t"])
@@ -327,7 +340,9 @@ def test_a_commented_header_need_not_be_written_as_the_rows_are(read, header, pa
     assert read([*header.split("\n"), *rows]).labels.tolist() == NIGHT
 
 
-@pytest.mark.parametrize(("header", "more"), [("# end stage", " ok"), ("# stage end", "")])
+@pytest.mark.parametrize(
+    ("header", "more"), [("# end stage", " ok"), ("# stage end", ""), ("# Stop value", "")]
+)
 def test_a_comment_that_names_ends_and_does_not_fit_is_refused(read, header, more):
     lines = [header, *(f"{at(o + d)} {NAMES[s]}{more}" for o, d, s in runs(NIGHT))]
     with pytest.raises(SomnodError, match=r"commented header .* does not fit.*--column end=1"):
@@ -336,10 +351,10 @@ def test_a_comment_that_names_ends_and_does_not_fit_is_refused(read, header, mor
 
 
 def test_a_header_that_fits_in_two_ways_is_refused(read):
-    lines = ["time end time stage", *(f"{o} {o + 30} {NAMES[s]}" for o, s in epochs(NIGHT))]
-    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column"):
+    lines = ["total length lux stage", *(f"{d} 20 {NAMES[s]}" for _, d, s in runs(NIGHT))]
+    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column duration=1"):
         read(lines)
-    assert read(lines, column="onset=1,end=2").labels.tolist() == NIGHT
+    assert read(lines, column="duration=1").labels.tolist() == NIGHT
 
 
 @pytest.mark.parametrize("name", ["Start of stage", "Time of event", "End of stage"])
@@ -398,3 +413,48 @@ def test_a_header_that_is_several_names_short_is_a_warning(read, caplog):
 def test_loose_names_may_head_onsets_and_ends(read, header, more):
     rows = (f"{o} {o + 30} {NAMES[s]}{more}" for o, s in epochs(NIGHT))
     assert read([header, *rows]).labels.tolist() == NIGHT
+
+
+def test_a_title_that_says_end_never_makes_ends_of_onsets(read):
+    lines = ["West End Sleep Clinic", *(f"{o} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match="delete it if it is no header"):
+        read(lines)
+    with pytest.raises(SomnodError, match=r"ends that begin at 0.*onset=NAME"):
+        read(lines, column="end=1")
+    assert read(lines, column="onset=1").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("time", [str, at])
+@pytest.mark.parametrize(("header", "ahead_s"), [("time stage", 0), ("# end stage", 1)])
+def test_times_a_second_apart_are_no_row_numbers(read, time, header, ahead_s):
+    rows = (f"{time(s + ahead_s)} {NAMES[NIGHT[s // 30]]}" for s in range(30 * 24))
+    assert read([header, *rows], count=24).labels.tolist() == NIGHT[:24]
+
+
+@pytest.mark.parametrize("count", [3, 5, 8, 12])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("onset duration stage", "{onset} {length} {code}"),
+        ("duration stage", "{length} {code}"),
+        ("# stage,epoch,time,duration", "{code},{number},{onset},{length}"),
+    ],
+)
+def test_a_nap_may_have_few_rows_whose_lengths_all_differ(read, header, row, count):
+    labels, lines = [], [header]
+    for number, steps in enumerate([12, 5, 9, 2, 7, 3, 11, 4, 8, 1, 10, 6][:count]):
+        cells = {"onset": 30 * len(labels), "length": 30 * steps, "code": number % 5}
+        lines.append(row.format(number=number + 1, **cells))
+        labels += [number % 5] * steps
+    assert read(lines, coding="aasm").labels.tolist() == labels
+
+
+@pytest.mark.parametrize("header", ["Stage Minutes", "# stage minutes"])
+def test_a_bare_unit_may_head_lengths(read, header):
+    rows = (f"{NAMES[s]} {d / 60}" for _, d, s in runs(NIGHT))
+    assert read([header, *rows]).labels.tolist() == NIGHT
+
+
+def test_a_second_row_of_names_tells_scorers_apart(read):
+    lines = ["Time,Stage,Stage", ",Anna,Ben", *(f"{o},N2,{NAMES[s]}" for o, s in epochs(NIGHT))]
+    assert read(lines, column="Stage Ben").labels.tolist() == NIGHT

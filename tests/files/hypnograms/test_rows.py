@@ -156,7 +156,10 @@ def test_another_number_in_a_title_is_no_step(read, title):
     assert read([title, *(NAMES[s] for s in NIGHT)]).labels.tolist() == NIGHT
 
 
-@pytest.mark.parametrize("title", ["Rate: 60", "Sampling rate: 60 s", "time_step=60"])
+@pytest.mark.parametrize(
+    "title",
+    ["Rate: 60", "Label rate: 60", "Signal: hyp, Rate: 60", "Sampling rate: 60 s", "time_step=60"],
+)
 def test_a_title_may_state_the_step(read, title):
     assert read([title, *(NAMES[s] for s in NIGHT)], count=None).labels.tolist()[::2] == NIGHT
 

@@ -1,7 +1,6 @@
 """Which line of a text scoring is its header. One that is not understood is refused."""
 
 import re
-from itertools import zip_longest
 from typing import NamedTuple
 
 from somnod.errors import SomnodError
@@ -13,9 +12,10 @@ from somnod.files.hypnograms.layout import Layout, Shape
 from somnod.files.stream import InputFile
 
 _JUDGED_TITLES = 50
+_JUDGED_COMMENTS = 10
 # A number, or the mark after a setting's name. A unit such as `(hh:mm)` is neither.
 _VALUE = re.compile(r"^\W*\d|^[^(\[]*[:=]")
-_UNIT = re.compile(r"[\W_]*|[(\[].*|[hms:.]+|sec\w*|min\w*|hours?|epochs?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*|(in )?([hms:.]+|se[ck]\w*|min\w*|hours?|epochs?)\.?", re.IGNORECASE)
 
 
 class Comment(NamedTuple):
@@ -38,8 +38,10 @@ def find_layout(
 
     Where `--column` `has_roles`, a header need not be understood.
     """
-    words = header.cells if header else _header_in_titles(titles, shape, file)
+    words, below = (header.cells, titles) if header else _header_in_titles(titles, shape)
     layout = _layout_of(words, shape, file, has_roles) if words else Layout([])
+    if layout.names:
+        layout = layout._replace(names=_with_units(layout.names, below, file))
     if not any(map(role_named, layout.names)):
         layout = _layout_in_comments(comments, shape, file, has_roles) or layout
     if layout.names and not header and len(layout.names) + 1 < len(shape.kinds):
@@ -47,8 +49,8 @@ def find_layout(
     return layout
 
 
-def _header_in_titles(titles: list[Line], shape: Shape, file: InputFile) -> list[str]:
-    """Its cells, joined to a row of units below it."""
+def _header_in_titles(titles: list[Line], shape: Shape) -> tuple[list[str], list[Line]]:
+    """Its cells, and the lines between it and the rows."""
     width, below = len(shape.kinds), list[Line]()
     for line in reversed(titles[-_JUDGED_TITLES:]):
         roles, missing = sum(role_named(c) is not None for c in line.cells), width - len(line.cells)
@@ -56,22 +58,25 @@ def _header_in_titles(titles: list[Line], shape: Shape, file: InputFile) -> list
         is_header = has_enough or (not below and _is_telling(line.cells, shape))
         # `End time,06:00` is a title, and does not make ends of the times below it.
         if is_header and not any(map(clock.is_time, line.cells)):
-            return _with_units(line.cells, below, file)
+            return line.cells, below
         below.insert(0, line)
     wide = next((line.cells for line in below if len(line.cells) >= width), [])
-    return [] if any(is_number(cell) or clock.is_time(cell) for cell in wide) else wide
+    return [] if any(is_number(cell) or clock.is_time(cell) for cell in wide) else wide, []
 
 
 def _with_units(names: list[str], below: list[Line], file: InputFile) -> list[str]:
     """Any other line between the header and the rows may be a row, so is named."""
     for number, cells in below:
-        if not all(map(_UNIT.fullmatch, cells)):
+        is_units = any(map(_UNIT.fullmatch, cells)) or not any(map(str.isalnum, cells[0]))
+        if not is_units or any(map(is_number, cells)):
             file.warn(
                 f"passing over line {number}, {' '.join(cells)[:40]!r}, below its header; "
                 "if it is a row, write it as the others are, with ? for its stage"
             )
-        elif len(names) - 1 <= len(cells) <= len(names):
-            names = [" ".join(pair).strip() for pair in zip_longest(names, cells, fillvalue="")]
+        else:
+            # As the header does, units may lack a cell above the row numbers.
+            units = [""] * bool(cells[0] and not names[0]) + cells
+            names = [f"{name} {Line(0, units).cell(at)}".strip() for at, name in enumerate(names)]
     return names
 
 
@@ -101,25 +106,34 @@ def _layout_of(words: list[str], shape: Shape, file: InputFile, has_roles: bool)
     if not has_roles and any(map(role_named, words)):
         if layouts or _is_header(words, shape):
             raise SomnodError(f"{file}: the header {_misfit(words, shape)}")
-        file.warn(f"{_misfit(words, shape)}; until then it is taken as a title")
+        file.warn(f"{_misfit(words, shape)}; for now it is taken as a title")
     return Layout([], joins_dates=True)
 
 
 def _layout_in_comments(
     comments: list[Comment], shape: Shape, file: InputFile, has_roles: bool
 ) -> Layout | None:
-    """NumPy writes its header as a comment."""
-    for _, words, is_spaced in reversed(comments):
-        if len(words) < 2 or is_phrase(words) or any(map(_VALUE.search, words)):
-            continue
-        if any(role_named(word) == "end" and not says_end(word) for word in words):
-            continue
-        layouts = shape.best_layouts(words, is_spaced)
-        if len(layouts) == 1 and layouts[0].is_whole:
+    """NumPy writes its header as a comment. Most are prose, so it takes two known names."""
+    timed = [each for each in reversed(comments) if _may_name_times(each.cells)][:_JUDGED_COMMENTS]
+    misfit = None
+    for _, words, is_spaced in timed:
+        roles = set(filter(None, map(role_named, words)))
+        layouts = shape.best_layouts(words, is_spaced and "label" in roles)
+        if len(roles) > 1 and len(layouts) == 1 and layouts[0].is_whole:
             return layouts[0]
-        if any(map(says_end, words)) and not has_roles:
-            raise SomnodError(f"{file}: the commented header {_misfit(words, shape)}")
+        if any(map(says_end, words)) and (layouts or "label" in roles):
+            misfit = words
+    if misfit and not has_roles:
+        raise SomnodError(f"{file}: the commented header {_misfit(misfit, shape)}")
     return None
+
+
+def _may_name_times(words: list[str]) -> bool:
+    roles = list(map(role_named, words))
+    has_vague_end = any(role_named(word) == "end" and not says_end(word) for word in words)
+    is_prose = is_phrase(words) or any(map(_VALUE.search, words))
+    is_timed = "onset" in roles or (bool({*roles} - {None, "label"}) and not has_vague_end)
+    return len(words) > 1 and is_timed and not is_prose
 
 
 def _is_header(words: list[str], shape: Shape) -> bool:
@@ -128,20 +142,19 @@ def _is_header(words: list[str], shape: Shape) -> bool:
     is_stage_first = shape.kinds[0] in ("stages", "codes")
     is_ordered = "label" in roles and (roles[0] == "label") == is_stage_first
     is_timed = any(role not in ("label", "end", "ignore") for role in roles)
-    names_times = any(map(says_end, words)) or (is_timed and is_ordered)
+    names_ends = any(map(says_end, words)) or ("end" in roles and not is_phrase(words))
+    names_times = names_ends or (is_timed and is_ordered)
     return names_times and not any(re.search(r"\d|:$", word) for word in words)
 
 
 def _misfit(words: list[str], shape: Shape) -> str:
     """What is wrong, and an option that suits the table."""
-    roles = list(map(role_named, words))
-    is_end = "onset" not in roles and any(map(says_end, words))
-    named = (
-        ["end"] if is_end else [each for each in ("onset", "duration", "epoch") if each in roles]
-    )
-    role = next(filter(shape.column_for, [*named, "onset", "label"]), "onset")
-    example = f"{role.replace('label', 'stage')}={shape.column_for(role) or 1}"
+    roles = set(map(role_named, words))
+    named = [role for role in ("onset", "end", "duration", "epoch") if role in roles]
+    is_timed = bool(roles - {None, "label"})
+    role = next((r for r in [*named, "onset"] if is_timed and shape.column_for(r)), None)
+    example = f"{role or 'stage'}={shape.column_for(role or 'label') or 1}"
     return (
-        f"{' '.join(words)[:60]!r} does not fit its columns; give every column a name of one word, "
-        f"or give roles by number, as in --column {example}"
+        f"{' '.join(words)[:60]!r} does not fit its columns; delete it if it is no header, or give "
+        f"every column a name of one word, or give roles by number, as in --column {example}"
     )

@@ -26,12 +26,10 @@ _ROLES = {
     "clock": r"clock|timeofday|uhrzeit",
     "onset": r"onset|start|begin|debut|inicio|^(from|von|desde|latency|(first|from)epoch)$",
     "time": r"time|zeit|heure|tiempo|^(t|date|sec(onds)?|min(utes)?|hours)$",
-    "label": r"stag|stad|hypno|label|scor|state|event|evenement|annot|descr|type",
+    "label": r"stag|stad|phase$|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
-_END_WORD = re.compile(
-    r"((?<![a-z])(end|stop|offset|[Ff]inish|[Uu]ntil)|End|Stop|END|STOP)(time)?(?![a-z])"
-)
+_END_WORD = re.compile(r"((?<![a-z])(end|stop|offset)|End|Stop|END|STOP)(time)?(?![a-z])")
 _LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "on", "the", "with"}
 
 
@@ -44,6 +42,8 @@ def bare_name(name: str) -> str:
 def role_named(name: str) -> str | None:
     bare = bare_name(name)
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, bare)), None)
+    if role == "time" and re.search(r"[(\[](end|stop)\b", name, re.IGNORECASE):
+        return "end"
     return role or (None if scorer_named(name) == ANYONE else "label")
 
 
@@ -65,8 +65,9 @@ def says_end(name: str) -> bool:
 
 def is_phrase(words: list[str]) -> bool:
     """`End of stage` is one name or a title, and never three names."""
-    links = _LINKING_WORDS | (set() if "from" in map(str.casefold, words) else {"to"})
-    return len(words) > 2 and not links.isdisjoint(words)
+    # After an onset, `to` names the ends.
+    links = _LINKING_WORDS | (set() if "onset" in map(role_named, words) else {"to", "until"})
+    return len(words) > 2 and not links.isdisjoint(map(str.casefold, words))
 
 
 def is_list_header(line: str) -> bool:

@@ -20,6 +20,7 @@ from somnod.files.hypnograms.scoring import Scoring
 
 _JUDGED_CELLS = 5000
 _FEW_ROWS = 8
+_LAST_CODE = 5
 _MAX_JOINED_WORDS = 14
 _MAX_DATE_WORDS = 3
 _ROW_NAMES = ("", "row", "line")
@@ -27,12 +28,16 @@ _ROW_NAMES = ("", "row", "line")
 _DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
 # The kinds of column that a name suits well, passably and badly. It cannot head any other.
 _SUITS = {
-    "time": ("times few", "rising", "counter lengths numbers flags words"),
-    "date": ("dates times few", "rising lengths numbers words", ""),
-    "duration": ("lengths few", "numbers codes flags", "words"),
-    "epoch": ("counter rising", "few", "times lengths numbers codes flags"),
-    "label": ("stages codes", "flags words empty numbers", "few rising"),
+    "time": ("times either", "rising counter", "lengths numbers flags words"),
+    "unit": ("times either", "rising counter lengths numbers codes flags", "words"),
+    "date": ("dates times either", "rising lengths numbers words", ""),
+    "duration": ("lengths either", "numbers codes flags", "words"),
+    "epoch": ("counter rising either", "", "times lengths numbers codes flags"),
+    "label": ("stages codes", "flags words empty numbers", "either rising times dates lengths"),
 }
+_MAY_BE_STAGES = ("stages", "codes", "flags", "brief", "words")
+_UNIT = re.compile("time|sec(onds)?|min(utes)?|hours")
+_REMARKS = re.compile("note|comment|remar|merk", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
@@ -66,14 +71,15 @@ class Shape:
         return [*{e.roles: e for e in best if e.joins_dates == best[0].joins_dates}.values()]
 
     def column_for(self, role: str) -> int | None:
-        """The number of the first column that suits it well."""
-        return next((at for at, kind in enumerate(self.kinds, 1) if _mark(role, kind) == 1), None)
+        """The number of the first column that suits it best."""
+        marks = [_mark(role, kind) for kind in self.kinds]
+        return next((marks.index(mark) + 1 for mark in (1, 0) if mark in marks), None)
 
     def _layouts(self, words: list[str], may_join: bool) -> Iterator[Layout]:
         groupings = _groupings(words) if may_join and len(words) <= _MAX_JOINED_WORDS else [words]
         partings = [self._parted] + [self.kinds] * (self.kinds != self._parted)
         # R and pandas write no name above their row numbers.
-        may_skip = self.kinds[0] == "counter" and plain_name(words[0]) not in _ROW_NAMES
+        may_skip = self.kinds[0] in ("counter", "brief") and plain_name(words[0]) not in _ROW_NAMES
         for kinds, named in product(partings, groupings):
             for names in (named, ["", *named])[: 1 + may_skip]:
                 # Between delimiters, the last columns may lack names.
@@ -90,10 +96,12 @@ def _judged(names: list[str], kinds: list[str], marks: list[int], is_as_written:
     merit = (
         sum(marks),
         -marks.count(0),
+        # What counts up from the first row is seldom a time.
+        not (kinds[0] == "counter" and roles.get(0) in (*ONSETS, "end")),
         is_as_written and is_full,
         # Of two columns that count up, the first numbers the rows.
-        not names[0] and kinds[1:2] == ["rising"],
-        # In `Time End time`, the capitals show where the names begin.
+        not names[0] and kinds[1:2] in (["rising"], ["either"]),
+        # In `Epoch start Epoch end`, the capitals show where the names begin.
         sum(name[:1].isupper() for name in laid),
     )
     return Layout(names, is_whole=is_whole, merit=merit, roles=frozenset(roles.items()))
@@ -112,49 +120,70 @@ def _may_pair(first: str, second: str) -> bool:
     role, paired = role_named(first), role_named(f"{first} {second}")
     if role == "time":
         return paired in (*ONSETS, "end")
+    if paired == "end" and role is None:
+        # As in `West End`.
+        return False
     return role in (None, "label", "epoch", paired) and bool(paired or not role_named(second))
 
 
 def _marks(names: list[str], kinds: list[str]) -> list[int] | None:
     """One for each name that has a role. None if these names cannot head these columns."""
-    roles = ["date" if bare_name(name).endswith("date") else role_named(name) for name in names]
-    laid = list(zip_longest(roles, kinds[: len(roles)], fillvalue="empty"))
+    laid = list(zip_longest(map(_sort_of, names), kinds[: len(names)], fillvalue="empty"))
     marks = [_mark(role, kind) for role, kind in laid if role and role != "ignore"]
     known = [mark for mark in marks if mark is not None]
-    if known != marks or (-1 in known and sum(known) <= 0):
+    # `Epoch` may head onsets, but not in the title `Epoch labels`.
+    if known != marks or (("epoch", "times") in laid and sum(known) <= 0):
         return None
-    if any(("label", kind) in laid for kind in ("stages", "codes", "flags", "words")):
+    if not known or any(("label", kind) in laid for kind in _MAY_BE_STAGES):
         return known
-    # With no name for the stages, a title could pass for a header: so all times need their names.
-    has_unnamed_times = (None, "times") in laid or (None, "rising") in laid
-    return None if "label" in roles or (known and has_unnamed_times) else known
+    # With no name for the stages, a title could pass for a header. So all else must be just right.
+    is_loose = any(role == "label" or (not role and k in ("times", "rising")) for role, k in laid)
+    is_loose |= not all(map(_REMARKS.search, names[len(kinds) :]))
+    return None if is_loose or -1 in known else known
+
+
+def _sort_of(name: str) -> str | None:
+    """Its role, but a date is no time, and a bare unit may head times or lengths."""
+    bare = bare_name(name)
+    return (
+        "date" if bare.endswith("date") else "unit" if _UNIT.fullmatch(bare) else role_named(name)
+    )
 
 
 def _mark(role: str, kind: str) -> int | None:
+    if kind == "brief":
+        return int(role == "epoch")
     grades = _SUITS["time" if role in (*ONSETS, "end") else role]
     return next((1 - at for at, kinds in enumerate(grades) if kind in kinds.split()), None)
 
 
 def _kind(column: Column, scoring: Scoring) -> str:
-    """`flags` are one or two codes. `times` go in round steps, and `few` numbers show nothing."""
+    """`flags` are one or two codes, `times` go in round steps, and `either` may be lengths too.
+
+    A `brief` run such as 0, 1, 2 may be anything.
+    """
     names = set(map(plain_name, column.filled))
+    if column.is_timing and column.counts_up and column.values[-1] <= _LAST_CODE:
+        return "brief"
     if 2 * len(column.stages) > len(column.filled) or (names and names <= {*scoring.coding}):
         return "stages" if not column.is_timing else "codes" if len(names) > 2 else "flags"
     if not column.is_timing:
         return "dates" if any(map(clock.has_date, column.filled[:1])) else "words"
-    if column.counts_up:
+    if column.counts_up and not column.is_clock:
         return "rising" if column.at else "counter"
     if all(is_code(name) and len(name.lstrip("-")) == 1 for name in names):
         return "codes" if len(names) > 2 else "flags"
-    if len(column.cells) < _FEW_ROWS:
-        return "few"
-    # Rows may come newest first, or sorted by stage. Lengths come again, and times seldom do.
-    steps = np.diff(column.values[~np.isnan(column.values)])
-    is_ordered = 10 * min(np.sum(steps > 0), np.sum(steps < 0)) <= np.count_nonzero(steps) > 0
-    are_round = column.is_clock or not any(np.nan_to_num(steps) % 10)
-    if (is_ordered and 4 * len(names) > len(steps)) or (are_round and len(names) > len(steps)):
-        return "times" if are_round else "rising"
-    return "numbers" if any(np.nan_to_num(column.values) % 5) else "lengths"
+    values = column.values[~np.isnan(column.values)]
+    if len(steps := np.diff(values)) < _FEW_ROWS - 1:
+        return "either"
+    # Rows may come newest first.
+    is_ordered = 10 * min(np.sum(steps > 0), np.sum(steps < 0)) <= np.count_nonzero(steps)
+    if is_ordered and 4 * len(names) > len(steps):
+        return "rising" if any(steps % 10) and not column.is_clock else "times"
+    # They may be sorted by stage too. Then times never come again, but nor need a few lengths.
+    if len(names) == len(values) and not any(values % 0.5):
+        return "either"
+    return "numbers" if any(values % 5) else "lengths"
 
 
 def with_dates_joined(rows: list[Line]) -> list[Line]:

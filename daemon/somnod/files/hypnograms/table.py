@@ -23,7 +23,7 @@ _SAMPLED_CELLS = 20_000
 _MIN_FALLS = 6
 _FIRST_ROWS = 1000
 _SETTING = re.compile(
-    r"rate|length|duration|step|subject|patient|night|total|:$|start ?(time|date)", re.IGNORECASE
+    r"rate|length|duration|step|subject|patient|night|total|start ?(time|date)", re.IGNORECASE
 )
 
 
@@ -108,7 +108,7 @@ def _is_data(row: Line, width: int, coding: Coding) -> bool:
     named = [cell for cell in row.cells if stage_named(cell) is not None]
     if named and values:
         return True
-    if _SETTING.search(row.cells[0]) or states_setting(" ".join(row.cells)):
+    if _SETTING.search(row.cells[0]) or _is_setting(row.cells):
         return False
     stages = sum(is_stage(cell, coding) for cell in row.cells)
     if named and len(row.cells) >= width:
@@ -129,7 +129,7 @@ def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
         return is_timing(cell), clock.is_time(cell)
 
     def is_like_known(cells: list[str]) -> bool:
-        if len(cells) != len(known) or states_setting(" ".join(cells)) or _may_be_header(cells):
+        if len(cells) != len(known) or _is_setting(cells) or _may_be_header(cells):
             return False
         return any(is_timing(cell) or cell in usual for cell in cells) and all(
             kind(cell) == kind(other) or (is_stage(other, coding) and not is_timing(cell))
@@ -140,6 +140,10 @@ def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
     while top and (_is_lone_stage(rows[top - 1]) or is_like_known(rows[top - 1].cells)):
         top -= 1
     return top
+
+
+def _is_setting(cells: list[str]) -> bool:
+    return cells[0].endswith(":") or states_setting(" ".join(cells))
 
 
 def _is_lone_stage(row: Line) -> bool:

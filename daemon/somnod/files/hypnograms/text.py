@@ -42,7 +42,8 @@ _ONE_STAGE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _ONE_CELL = re.compile(
-    r"^[\d:.]+\n[ap]\.?m\.?$|^scored\nby$|\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
+    r"^([\d:.]+\n[ap]\.?m\.?|scored\nby|sleep\nstage|epoch\n(number|no\.?|#)|"
+    r"(start|end|stop)\ntime)$|\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
 )
 
@@ -167,7 +168,7 @@ def _dialect(lines: list[str]) -> Dialect:
 
 
 def _rejoined(cells: list[str]) -> list[str]:
-    """Undo the splitting of `Sleep stage 2` or `Onset (min)` where spaces part the columns."""
+    """Undo the splitting of `Sleep stage 2` or `End time (min)` where spaces part the columns."""
     text = "\n".join(cells)
     # A row has a time or a number. In a header, `stage artifact` is two names.
     if not _NUMBER_FIRST.search(text):

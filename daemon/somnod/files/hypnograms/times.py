@@ -155,6 +155,11 @@ def _durations_to_ends(scoring: Scoring) -> Floats | float:
     """Rows that hold their ends last one step, or from the end of the one before."""
     rows = scoring.rows
     if len(rows) > 2 and (step_s := _step_s(rows)):
+        if scoring.zero == {ELAPSED: 0} and rows.onset[0] == 0:
+            raise SomnodError(
+                f"{scoring.file} has ends that begin at 0; if they are onsets, say so with "
+                "--column onset=NAME"
+            )
         return step_s
     if (first_s := _first_time_s(scoring)) is None or first_s < 0:
         raise SomnodError(f"{scoring.file} does not say when its first stage begins; add onsets")
