@@ -25,6 +25,13 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ("# Stop duration value notes", "{end} 30 {code}"),
         ("# end stage\n# Times are local", "{end} {stage}"),
         ("# onset stage\n# end header", "{onset} {stage}"),
+        ("Time series\n# end stage", "{end_date} {stage}"),
+        ("# Ende,Stadium", "{end_date},{stage}"),
+        ("# end,stage,arousal_index", "{end},{stage},{flag}"),
+        ("# stage,end,response_time", "{stage},{end},n/a"),
+        ("onset,value,phase", "{onset},{code},2"),
+        ("onset end value sample", "{onset} {end} {stage} {row}00"),
+        ("Time,Stage\n(end of calibration),", "{clock},{stage}"),
         ("Hora End time Stage", "{onset} {end} {stage}"),
         ("Time(min) Heart rate Stage", "{row} {minutes} 66 {stage}"),
         ("Time Stage Scored_at", "{clock} {stage} {end_date}"),
@@ -122,7 +129,7 @@ def test_a_header_of_a_time_and_a_stage_is_not_dropped(read, header):
 @pytest.mark.parametrize(
     ("header", "row", "column"),
     [
-        ("Scored in Start End", "{stage} {onset} {end}", "onset=2"),
+        ("Scored in Start", "{stage} {onset}", "onset=2"),
         ("Epoch and its stage", "{onset} {stage}", "onset=1"),
         ("Epoch and its stage", "{number} {stage}", "epoch=1"),
     ],
@@ -177,7 +184,7 @@ def test_a_subjects_id_does_not_pass_for_the_name_of_unnamed_row_numbers(read):
 def test_a_short_header_that_suits_two_scorings_is_refused_unless_it_names_the_rows(read):
     rows = [f"{at},{s},{(s + 1) % 5},{(s + 2) % 5}" for at, s in enumerate(NIGHT, 1)]
     assert read(["Row,Manual,Auto", *rows], coding="aasm").labels.tolist() == NIGHT
-    with pytest.raises(SomnodError, match=r"'k Manual Auto' does not fit.*--column stage=2"):
+    with pytest.raises(SomnodError, match=r"'k Manual Auto' does not fit.*--column stage=NUMBER"):
         read(["k,Manual,Auto", *rows], coding="aasm")
     assert read(["k,Manual,Auto", *rows], coding="aasm", column="stage=2").labels.tolist() == NIGHT
 
@@ -312,6 +319,8 @@ def test_probabilities_do_not_count_against_unnamed_row_numbers(read):
         "West End Sleep Clinic",
         "STOP-BANG low risk",
         "DC offset removed",
+        "No offset",
+        "End time corrected manually",
     ],
 )
 def test_a_remark_in_a_comment_heads_nothing(read, caplog, remark, row):
@@ -352,7 +361,7 @@ def test_a_comment_that_names_ends_and_does_not_fit_is_refused(read, header, mor
 
 def test_a_header_that_fits_in_two_ways_is_refused(read):
     lines = ["total length lux stage", *(f"{d} 20 {NAMES[s]}" for _, d, s in runs(NIGHT))]
-    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column duration=1"):
+    with pytest.raises(SomnodError, match=r"does not fit its columns.*--column duration=NUMBER"):
         read(lines)
     assert read(lines, column="duration=1").labels.tolist() == NIGHT
 
@@ -458,3 +467,11 @@ def test_a_bare_unit_may_head_lengths(read, header):
 def test_a_second_row_of_names_tells_scorers_apart(read):
     lines = ["Time,Stage,Stage", ",Anna,Ben", *(f"{o},N2,{NAMES[s]}" for o, s in epochs(NIGHT))]
     assert read(lines, column="Stage Ben").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize("mark", ["# ", ""])
+@pytest.mark.parametrize("note", ["Stop scoring here", "End stage renal disease"])
+def test_a_note_that_begins_like_a_header_of_ends_is_not_taken_for_one(read, mark, note):
+    lines = [mark + note, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match="delete it if it is no header"):
+        read(lines)

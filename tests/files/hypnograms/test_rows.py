@@ -138,6 +138,23 @@ def test_a_line_that_is_passed_over_below_the_header_is_named(read, caplog, line
     assert f"passing over line 2, {line.replace(',', ' ')!r}, below its header" in caplog.text
 
 
+@pytest.mark.parametrize("part", [",", "\t"])
+@pytest.mark.parametrize(("word", "label"), [("W", 0), ("?", -1)])
+def test_the_first_label_of_a_list_may_have_a_note(read, caplog, part, word, label):
+    lines = [f"{word}{part}Lights off", *(NAMES[s] + part for s in NIGHT[1:])]
+    assert read([f"Stage{part}Notes", *lines]).labels.tolist() == [label, *NIGHT[1:]]
+    assert "WARNING" not in caplog.text
+    read(lines)
+    assert "taking line 1 as a title" in caplog.text
+
+
+def test_a_first_row_of_movement_is_no_unit_and_one_with_no_stage_is_named(read, caplog):
+    lines = [f"{NAMES[s]},Supine" for s in NIGHT[1:]]
+    assert read(["Stage,Position", "M,", *lines]).labels.tolist() == [-1, *NIGHT[1:]]
+    read(["Stage,Position", ",Upright", *lines])
+    assert "passing over line 2" in caplog.text
+
+
 @pytest.mark.parametrize("beside", ["Supine", "0.93"])
 def test_an_unknown_first_stage_without_a_time_is_refused(read, beside):
     lines = [f"{name},{beside}" for name in ["Biocal", *(NAMES[s] for s in NIGHT[1:])]]

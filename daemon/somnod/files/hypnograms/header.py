@@ -15,7 +15,7 @@ _JUDGED_TITLES = 50
 _JUDGED_COMMENTS = 10
 # A number, or the mark after a setting's name. A unit such as `(hh:mm)` is neither.
 _VALUE = re.compile(r"^\W*\d|^[^(\[]*[:=]")
-_UNIT = re.compile(r"[(\[].*|(in )?([hms:.]+|se[ck]\w*|min\w*|hours?|epochs?)\.?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*|(in )?([hms:.]+|se[ck]\w*|min\w*|hours?|epochs)\.?", re.IGNORECASE)
 
 
 class Comment(NamedTuple):
@@ -42,7 +42,9 @@ def find_layout(
     layout = _layout_of(words, shape, file, has_roles) if words else Layout([])
     if layout.names:
         layout = layout._replace(names=_with_units(layout.names, below, file))
-    if not any(map(role_named, layout.names)):
+    if (known := sum(map(bool, map(role_named, layout.names)))) < 2 and not header:
+        # One known name may be a title's, above a header that is a comment.
+        comments = [each for each in comments if not known or each.number > titles[-1].number]
         layout = _layout_in_comments(comments, shape, file, has_roles) or layout
     if layout.names and not header and len(layout.names) + 1 < len(shape.kinds):
         file.warn(f"taking {' '.join(words)[:60]!r} as a header, though it is short of names")
@@ -67,8 +69,11 @@ def _header_in_titles(titles: list[Line], shape: Shape) -> tuple[list[str], list
 def _with_units(names: list[str], below: list[Line], file: InputFile) -> list[str]:
     """Any other line between the header and the rows may be a row, so is named."""
     for number, cells in below:
-        is_units = any(map(_UNIT.fullmatch, cells)) or not any(map(str.isalnum, cells[0]))
-        if not is_units or any(map(is_number, cells)):
+        is_rule = not any(map(str.isalnum, "".join(cells)))
+        tells_apart = not cells[0] and len(set(names)) < len(names)
+        if not (is_rule or tells_apart or any(map(_UNIT.fullmatch, cells))) or any(
+            map(is_number, cells)
+        ):
             file.warn(
                 f"passing over line {number}, {' '.join(cells)[:40]!r}, below its header; "
                 "if it is a row, write it as the others are, with ? for its stage"
@@ -118,10 +123,14 @@ def _layout_in_comments(
     misfit = None
     for _, words, is_spaced in timed:
         roles = set(filter(None, map(role_named, words)))
-        layouts = shape.best_layouts(words, is_spaced and "label" in roles)
-        if len(roles) > 1 and len(layouts) == 1 and layouts[0].is_whole:
+        layouts = shape.best_layouts(words, is_spaced and len(roles) > 1)
+        if (
+            len(layouts) == 1
+            and layouts[0].is_whole
+            and len({*dict(layouts[0].roles).values()}) > 1
+        ):
             return layouts[0]
-        if any(map(says_end, words)) and (layouts or "label" in roles):
+        if any(map(says_end, words)) and ("label" in roles or any(e.is_whole for e in layouts)):
             misfit = words
     if misfit and not has_roles:
         raise SomnodError(f"{file}: the commented header {_misfit(misfit, shape)}")
@@ -130,10 +139,14 @@ def _layout_in_comments(
 
 def _may_name_times(words: list[str]) -> bool:
     roles = list(map(role_named, words))
-    has_vague_end = any(role_named(word) == "end" and not says_end(word) for word in words)
+    has_vague_end = any(role_named(word) == "end" and not _names_end(word) for word in words)
     is_prose = is_phrase(words) or any(map(_VALUE.search, words))
     is_timed = "onset" in roles or (bool({*roles} - {None, "label"}) and not has_vague_end)
     return len(words) > 1 and is_timed and not is_prose
+
+
+def _names_end(word: str) -> bool:
+    return says_end(word) or word.casefold() in ("ende", "fin", "finish", "until", "bis", "to")
 
 
 def _is_header(words: list[str], shape: Shape) -> bool:
@@ -152,8 +165,10 @@ def _misfit(words: list[str], shape: Shape) -> str:
     roles = set(map(role_named, words))
     named = [role for role in ("onset", "end", "duration", "epoch") if role in roles]
     is_timed = bool(roles - {None, "label"})
-    role = next((r for r in [*named, "onset"] if is_timed and shape.column_for(r)), None)
-    example = f"{role or 'stage'}={shape.column_for(role or 'label') or 1}"
+    role = next((r for r in [*named, "onset"] if is_timed and shape.columns_for(r)), None)
+    # Among several columns, a guess would be pasted and misread.
+    numbers = shape.columns_for(role or "label")
+    example = f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"
     return (
         f"{' '.join(words)[:60]!r} does not fit its columns; delete it if it is no header, or give "
         f"every column a name of one word, or give roles by number, as in --column {example}"

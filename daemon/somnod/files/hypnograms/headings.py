@@ -18,7 +18,7 @@ ONSETS = ("clock", "elapsed", "onset", "time")
 LENGTHS = ("end", "duration", "count")
 # Tried in this order. `time` says only that it is one, and a `label` may be a stage or not.
 _ROLES = {
-    "ignore": r"time(asleep|awake)|total(sleep|wake)time",
+    "ignore": r"time(asleep|awake)|total(sleep|wake)time|(response|reaction)time",
     "duration": r"^dur|duration|dauer|length",
     "end": r"^(end|stop|offset|until|finish)|^(to|bis|fin|hasta|(to|last)epoch)$|"
     r"(?<!week)(?<!leg)(?<!tr)(end|stop)(time)?(m?s|sec|seconds|min|minutes)?$|defin$",
@@ -29,8 +29,9 @@ _ROLES = {
     "label": r"stag|stad|phase$|hypno|label|scor|state|event|evenement|annot|descr|type",
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
-_END_WORD = re.compile(r"((?<![a-z])(end|stop|offset)|End|Stop|END|STOP)(time)?(?![a-z])")
+_END_WORD = re.compile(r"((?<![a-z])(end|stop)|End|Stop|END|STOP)(time)?(?![a-z])")
 _LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "on", "the", "with"}
+_LINKING_WORDS |= {"is", "are", "was", "were", "not", "manually", "automatically", "visually"}
 
 
 def bare_name(name: str) -> str:
@@ -42,7 +43,7 @@ def bare_name(name: str) -> str:
 def role_named(name: str) -> str | None:
     bare = bare_name(name)
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, bare)), None)
-    if role == "time" and re.search(r"[(\[](end|stop)\b", name, re.IGNORECASE):
+    if role == "time" and re.search(r"[(\[](end|stop)[)\]]", name, re.IGNORECASE):
         return "end"
     return role or (None if scorer_named(name) == ANYONE else "label")
 

@@ -32,16 +32,16 @@ _SUITS = {
     "unit": ("times either", "rising counter lengths numbers codes flags", "words"),
     "date": ("dates times either", "rising lengths numbers words", ""),
     "duration": ("lengths either", "numbers codes flags", "words"),
-    "epoch": ("counter rising either", "", "times lengths numbers codes flags"),
+    "epoch": ("counter rising either", "lengths numbers codes flags", "times"),
     "label": ("stages codes", "flags words empty numbers", "either rising times dates lengths"),
 }
-_MAY_BE_STAGES = ("stages", "codes", "flags", "brief", "words")
+_MAY_BE_STAGES = {"stages", "codes", "flags", "brief", "words"}
 _UNIT = re.compile("time|sec(onds)?|min(utes)?|hours")
 _REMARKS = re.compile("note|comment|remar|merk", re.IGNORECASE)
 
 
 class Layout(NamedTuple):
-    """It `is_whole` if it names times, every column has a name, and none suits badly."""
+    """It `is_whole` if it names times, has one name for each column, and none suits badly."""
 
     names: list[str]
     joins_dates: bool = False
@@ -70,21 +70,22 @@ class Shape:
         best = [each for each in layouts if each.merit == merit]
         return [*{e.roles: e for e in best if e.joins_dates == best[0].joins_dates}.values()]
 
-    def column_for(self, role: str) -> int | None:
-        """The number of the first column that suits it best."""
+    def columns_for(self, role: str) -> list[int]:
+        """The numbers of those that suit it best."""
         marks = [_mark(role, kind) for kind in self.kinds]
-        return next((marks.index(mark) + 1 for mark in (1, 0) if mark in marks), None)
+        return [at for at, mark in enumerate(marks, 1) if mark == int(1 in marks)]
 
     def _layouts(self, words: list[str], may_join: bool) -> Iterator[Layout]:
-        groupings = _groupings(words) if may_join and len(words) <= _MAX_JOINED_WORDS else [words]
+        may_group = may_join and len(words) <= _MAX_JOINED_WORDS
+        groupings = _groupings(words, not "".join(words).islower()) if may_group else [words]
         partings = [self._parted] + [self.kinds] * (self.kinds != self._parted)
         # R and pandas write no name above their row numbers.
         may_skip = self.kinds[0] in ("counter", "brief") and plain_name(words[0]) not in _ROW_NAMES
         for kinds, named in product(partings, groupings):
             for names in (named, ["", *named])[: 1 + may_skip]:
-                # Between delimiters, the last columns may lack names.
-                is_enough = len(names) >= len(kinds) or not (self.is_spaced or may_join)
-                if is_enough and (marks := _marks(names, kinds)) is not None:
+                is_sure = not (self.is_spaced or may_join)
+                marks = _marks(names, kinds)
+                if marks is not None and (is_sure or _is_safe(names, kinds, marks)):
                     layout = _judged(names, kinds, marks, names == words)
                     yield layout._replace(joins_dates=kinds is not self._parted)
 
@@ -92,7 +93,8 @@ class Shape:
 def _judged(names: list[str], kinds: list[str], marks: list[int], is_as_written: bool) -> Layout:
     laid, is_full = names[: len(kinds)], len(names) >= len(kinds)
     roles = {at: role for at, role in enumerate(map(role_named, laid)) if role}
-    is_whole = is_full and bool({*roles.values()} - {"label"}) and -1 not in marks
+    is_timed = bool({*roles.values()} - {"label"})
+    is_whole = is_full and is_timed and _ends_in_remarks(names, kinds) and -1 not in marks
     merit = (
         sum(marks),
         -marks.count(0),
@@ -107,12 +109,15 @@ def _judged(names: list[str], kinds: list[str], marks: list[int], is_as_written:
     return Layout(names, is_whole=is_whole, merit=merit, roles=frozenset(roles.items()))
 
 
-def _groupings(words: list[str]) -> Iterator[list[str]]:
+def _groupings(words: list[str], has_capitals: bool) -> Iterator[list[str]]:
+    """Where a line `has_capitals`, a name of two words begins with one, and prose does not."""
     if not words:
         yield []
         return
-    for count in (1, 2)[: 1 + (len(words) > 1 and _may_pair(*words[:2]))]:
-        yield from ([" ".join(words[:count]), *rest] for rest in _groupings(words[count:]))
+    may_pair = len(words) > 1 and _may_pair(*words[:2]) and words[0][:1].isupper() == has_capitals
+    for count in (1, 2)[: 1 + may_pair]:
+        for rest in _groupings(words[count:], has_capitals):
+            yield [" ".join(words[:count]), *rest]
 
 
 def _may_pair(first: str, second: str) -> bool:
@@ -120,8 +125,8 @@ def _may_pair(first: str, second: str) -> bool:
     role, paired = role_named(first), role_named(f"{first} {second}")
     if role == "time":
         return paired in (*ONSETS, "end")
-    if paired == "end" and role is None:
-        # As in `West End`.
+    if paired == "end" and (role is None or role_named(second) == "label"):
+        # As in the titles `West End` and `Stop scoring`.
         return False
     return role in (None, "label", "epoch", paired) and bool(paired or not role_named(second))
 
@@ -134,12 +139,25 @@ def _marks(names: list[str], kinds: list[str]) -> list[int] | None:
     # `Epoch` may head onsets, but not in the title `Epoch labels`.
     if known != marks or (("epoch", "times") in laid and sum(known) <= 0):
         return None
-    if not known or any(("label", kind) in laid for kind in _MAY_BE_STAGES):
-        return known
-    # With no name for the stages, a title could pass for a header. So all else must be just right.
-    is_loose = any(role == "label" or (not role and k in ("times", "rising")) for role, k in laid)
-    is_loose |= not all(map(_REMARKS.search, names[len(kinds) :]))
-    return None if is_loose or -1 in known else known
+    stage_kinds = [kind for role, kind in laid if role == "label"]
+    return None if stage_kinds and _MAY_BE_STAGES.isdisjoint(stage_kinds) else known
+
+
+def _is_safe(names: list[str], kinds: list[str], marks: list[int]) -> bool:
+    """Words between spaces may be a title's. The fewer are known, the better all must fit."""
+    if len(names) < len(kinds):
+        return False
+    roles = list(map(role_named, names))
+    if "end" in roles and {*roles}.isdisjoint(ONSETS) and not _ends_in_remarks(names, kinds):
+        return False
+    if "label" in roles or sum(marks) > 1 or {*roles} <= {None, "epoch"}:
+        return True
+    unnamed = {kind for role, kind in zip(roles, kinds, strict=False) if not role}
+    return _ends_in_remarks(names, kinds) and -1 not in marks and not unnamed & {"times", "rising"}
+
+
+def _ends_in_remarks(names: list[str], kinds: list[str]) -> bool:
+    return all(map(_REMARKS.search, names[len(kinds) :]))
 
 
 def _sort_of(name: str) -> str | None:

@@ -56,7 +56,8 @@ def _scorings(columns: list[Column], coding: Coding) -> list[Column]:
     named = [each for each in columns if each.stages]
     coded = [each for each in columns if not each.stages and _is_coded(each, coding)]
     plain = list(filter(_is_plain, named + coded))
-    labelled = [each for each in coded if each.role == "label"]
+    # Numbers under `phase` may as well be a study's.
+    labelled = [c for c in coded if c.role == "label" and plain_name(c.name) != "phase"]
     small = list(filter(_has_small_codes, coded))
     evidence = (
         list(filterfalse(_is_mark, plain)),

@@ -137,7 +137,7 @@ def _first_row(rows: list[Line], first_known: int, coding: Coding) -> int:
         )
 
     top = first_known
-    while top and (_is_lone_stage(rows[top - 1]) or is_like_known(rows[top - 1].cells)):
+    while top and (_is_lone_label(rows[top - 1]) or is_like_known(rows[top - 1].cells)):
         top -= 1
     return top
 
@@ -146,8 +146,8 @@ def _is_setting(cells: list[str]) -> bool:
     return cells[0].endswith(":") or states_setting(" ".join(cells))
 
 
-def _is_lone_stage(row: Line) -> bool:
-    return len(row.cells) == 1 and stage_named(row.cells[0]) is not None
+def _is_lone_label(row: Line) -> bool:
+    return len(row.cells) == 1 and label_named(row.cells[0]) is not None
 
 
 def _may_be_header(cells: list[str]) -> bool:
@@ -164,7 +164,7 @@ def _heads_stages(cells: list[str]) -> bool:
 def _below_titles(rows: list[Line], top: int, first_known: int, file: InputFile) -> int:
     """With no header above it, `Age,34` looks just like a row with an unknown stage."""
     first = first_known
-    while first > top and _is_lone_stage(rows[first - 1]):
+    while first > top and _is_lone_label(rows[first - 1]):
         first -= 1
     if first > top:
         title = " ".join(rows[first - 1].cells)
@@ -197,8 +197,26 @@ def _is_no_number(cell: str) -> bool:
     return bool(cell) and not is_number(cell) and label_named(cell) != NO_LABEL
 
 
+def _first_with_note(rows: list[Line], first_bare: int, file: InputFile) -> int:
+    """Few rows of a list have a second cell, but `W,Lights off` is often the first."""
+    first, labels = first_bare, []
+    while first and len(cells := re.split("[,;\t]", "\t".join(rows[first - 1].cells))) > 1:
+        if not is_stage(cells[0], {}):
+            break
+        first -= 1
+        labels.append(cells[0])
+    is_legend = len(set(labels)) == len(labels) > 2
+    if not labels or is_legend:
+        return first_bare
+    if first and role_named(rows[first - 1].cells[0]) == "label":
+        return first
+    file.warn(f"taking line {rows[first].number} as a title; if it is a stage, delete its note")
+    return first_bare
+
+
 def _first_label(rows: list[Line], first_known: int, file: InputFile) -> int:
     """Where a list begins. Taking a misspelt label for a title would shift the night."""
+    first_known = _first_with_note(rows, first_known, file)
     titles = [" ".join(row.cells) for row in rows[:first_known]]
     for at in reversed(range(first_known)):
         if is_list_header(titles[at]):

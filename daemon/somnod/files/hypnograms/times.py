@@ -155,7 +155,11 @@ def _durations_to_ends(scoring: Scoring) -> Floats | float:
     """Rows that hold their ends last one step, or from the end of the one before."""
     rows = scoring.rows
     if len(rows) > 2 and (step_s := _step_s(rows)):
-        if scoring.zero == {ELAPSED: 0} and rows.onset[0] == 0:
+        if (
+            scoring.zero == {ELAPSED: 0}
+            and not rows.onset[0]
+            and label_named(rows.token[0]) != NO_LABEL
+        ):
             raise SomnodError(
                 f"{scoring.file} has ends that begin at 0; if they are onsets, say so with "
                 "--column onset=NAME"

@@ -13,7 +13,7 @@ from somnod.stages import EPOCH_S
 _STATED_STEP = re.compile(
     r"(?:time_base\s+|(?:\bper|\bevery|step|epoch[ _]?(?:length|duration|size)|"
     # A sample rate or a heart rate is no step.
-    r"(?:^|[,;])\W{0,3}rate|(?:scor|stag|epoch|label|hypno)\w{0,6} ?rate|"
+    r"(?:^|[,;])\W{0,3}rate|(?:scor|stag|epoch|label|hypno)\w{0,6}(?: sampling)? ?rate|"
     r"rate(?=\W{1,4}[\d.,]{1,9} ?s))\W{1,4})"
     r"(\d{1,3}(?:[.,]\d+)?)(?:\s*(?:s|secs?|seconds?)\b|[ \t]*$)",
     re.IGNORECASE | re.MULTILINE,
