@@ -32,6 +32,7 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ("onset,value,phase", "{onset},{code},2"),
         ("onset end value sample", "{onset} {end} {stage} {row}00"),
         ("Time,Stage\n(end of calibration),", "{clock},{stage}"),
+        ("Epoch # onset (min) Sleep phase", "{row} 1{row:02} {minutes} {stage}"),
         ("Hora End time Stage", "{onset} {end} {stage}"),
         ("Time(min) Heart rate Stage", "{row} {minutes} 66 {stage}"),
         ("Time Stage Scored_at", "{clock} {stage} {end_date}"),

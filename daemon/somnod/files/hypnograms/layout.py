@@ -9,23 +9,16 @@ from collections.abc import Iterator
 from itertools import product, zip_longest
 from typing import NamedTuple
 
-import numpy as np
-
-from somnod.files import clock
 from somnod.files.cells import Dialect
 from somnod.files.hypnograms.columns import Column, Line, usual_width
 from somnod.files.hypnograms.headings import ONSETS, bare_name, role_named
-from somnod.files.hypnograms.labels import is_code, plain_name
+from somnod.files.hypnograms.kinds import FEW_ROWS, kind_of, with_dates_joined
+from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.scoring import Scoring
 
 _JUDGED_CELLS = 5000
-_FEW_ROWS = 8
-_LAST_CODE = 5
 _MAX_JOINED_WORDS = 14
-_MAX_DATE_WORDS = 3
 _ROW_NAMES = ("", "row", "line")
-# What may stand before a time, as pandas writes a length, and after it.
-_DAYS, _ZONE = re.compile(r"\d+ days?"), re.compile(r"[+-]\d\d:?\d\d|UTC|GMT")
 # The kinds of column that a name suits well, passably and badly. It cannot head any other.
 _SUITS = {
     "time": ("times either", "rising counter", "lengths numbers flags words"),
@@ -56,10 +49,11 @@ class Shape:
     def __init__(self, rows: list[Line], dialect: Dialect, scoring: Scoring) -> None:
         def kinds_in(rows: list[Line]) -> list[str]:
             places = range(usual_width(rows))
-            return [_kind(Column(at, "", rows, dialect, scoring.file), scoring) for at in places]
+            columns = (Column(at, "", rows, dialect, scoring.file) for at in places)
+            return [kind_of(column, scoring.coding) for column in columns]
 
         self.is_spaced = not dialect.delimiter
-        rows = rows[: max(_FEW_ROWS, _JUDGED_CELLS // usual_width(rows))]
+        rows = rows[: max(FEW_ROWS, _JUDGED_CELLS // usual_width(rows))]
         self._parted = kinds_in(rows)
         self.kinds = kinds_in(with_dates_joined(rows)) if self.is_spaced else self._parted
 
@@ -81,11 +75,11 @@ class Shape:
         partings = [self._parted] + [self.kinds] * (self.kinds != self._parted)
         # R and pandas write no name above their row numbers.
         may_skip = self.kinds[0] in ("counter", "brief") and plain_name(words[0]) not in _ROW_NAMES
+        is_delimited = not (self.is_spaced or may_join)
         for kinds, named in product(partings, groupings):
             for names in (named, ["", *named])[: 1 + may_skip]:
-                is_sure = not (self.is_spaced or may_join)
                 marks = _marks(names, kinds)
-                if marks is not None and (is_sure or _is_safe(names, kinds, marks)):
+                if marks is not None and (is_delimited or _is_safe(names, kinds, marks)):
                     layout = _judged(names, kinds, marks, names == words)
                     yield layout._replace(joins_dates=kinds is not self._parted)
 
@@ -173,53 +167,3 @@ def _mark(role: str, kind: str) -> int | None:
         return int(role == "epoch")
     grades = _SUITS["time" if role in (*ONSETS, "end") else role]
     return next((1 - at for at, kinds in enumerate(grades) if kind in kinds.split()), None)
-
-
-def _kind(column: Column, scoring: Scoring) -> str:
-    """`flags` are one or two codes, `times` go in round steps, and `either` may be lengths too.
-
-    A `brief` run such as 0, 1, 2 may be anything.
-    """
-    names = set(map(plain_name, column.filled))
-    if column.is_timing and column.counts_up and column.values[-1] <= _LAST_CODE:
-        return "brief"
-    if 2 * len(column.stages) > len(column.filled) or (names and names <= {*scoring.coding}):
-        return "stages" if not column.is_timing else "codes" if len(names) > 2 else "flags"
-    if not column.is_timing:
-        return "dates" if any(map(clock.has_date, column.filled[:1])) else "words"
-    if column.counts_up and not column.is_clock:
-        return "rising" if column.at else "counter"
-    if all(is_code(name) and len(name.lstrip("-")) == 1 for name in names):
-        return "codes" if len(names) > 2 else "flags"
-    values = column.values[~np.isnan(column.values)]
-    if len(steps := np.diff(values)) < _FEW_ROWS - 1:
-        return "either"
-    # Rows may come newest first.
-    is_ordered = 10 * min(np.sum(steps > 0), np.sum(steps < 0)) <= np.count_nonzero(steps)
-    if is_ordered and 4 * len(names) > len(steps):
-        return "rising" if any(steps % 10) and not column.is_clock else "times"
-    # They may be sorted by stage too. Then times never come again, but nor need a few lengths.
-    if len(names) == len(values) and not any(values % 0.5):
-        return "either"
-    return "numbers" if any(values % 5) else "lengths"
-
-
-def with_dates_joined(rows: list[Line]) -> list[Line]:
-    joined = [Line(row.number, []) for row in rows]
-    for (_, cells), row in zip(joined, rows, strict=True):
-        for cell in row.cells:
-            words = _date_words(cells, cell) if ":" in cell else 0
-            words = words or int(bool(cells and ":" in cells[-1] and _ZONE.fullmatch(cell)))
-            first = len(cells) - words
-            cells[first:] = [" ".join([*cells[first:], cell])]
-    return joined
-
-
-def _date_words(before: list[str], time: str) -> int:
-    """How many of the cells before a time are its date."""
-    for count in range(1, min(_MAX_DATE_WORDS, len(before)) + 1):
-        if ":" in (date := " ".join(before[-count:])):
-            break
-        if _DAYS.fullmatch(date) or (clock.has_date(date) and clock.is_time(f"{date} {time}")):
-            return count
-    return 0

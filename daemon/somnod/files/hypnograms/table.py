@@ -11,8 +11,9 @@ from somnod.files.forms import SCORING_FORMS, names_of
 from somnod.files.hypnograms.columns import Column, Line, Table, is_timing, usual_width
 from somnod.files.hypnograms.header import Comment, find_layout
 from somnod.files.hypnograms.headings import ONSETS, is_list_header, role_named
+from somnod.files.hypnograms.kinds import with_dates_joined
 from somnod.files.hypnograms.labels import Coding, is_stage, label_named, stage_named
-from somnod.files.hypnograms.layout import Shape, with_dates_joined
+from somnod.files.hypnograms.layout import Shape
 from somnod.files.hypnograms.scoring import Scoring
 from somnod.files.hypnograms.titles import states_setting
 from somnod.files.limits import MAX_SCORING_CELLS

@@ -42,7 +42,7 @@ _ONE_STAGE = re.compile(
     re.IGNORECASE | re.MULTILINE,
 )
 _ONE_CELL = re.compile(
-    r"^([\d:.]+\n[ap]\.?m\.?|scored\nby|sleep\nstage|epoch\n(number|no\.?|#)|"
+    r"^([\d:.]+\n[ap]\.?m\.?|scored\nby|sleep\n(stage|phase)|epoch\n(number|no\.?|#)|"
     r"(start|end|stop)\ntime)$|\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
 )
