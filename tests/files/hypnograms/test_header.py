@@ -476,3 +476,41 @@ def test_a_note_that_begins_like_a_header_of_ends_is_not_taken_for_one(read, mar
     lines = [mark + note, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
     with pytest.raises(SomnodError, match="delete it if it is no header"):
         read(lines)
+
+
+@pytest.mark.parametrize("time", [str, at, lambda s: at(s, "%F %X")], ids=["s", "clock", "date"])
+@pytest.mark.parametrize(
+    ("header", "row", "column"),
+    [
+        ("End,Sleep\ntime,stage", "{end},{stage}", "end=1"),
+        ("Stop,\nTime,Stage", "{end},{stage}", "end=1"),
+        ("Finish,Sleep\ntime,stage", "{end},{stage}", "end=1"),
+        ("Sleep\tEpoch end\nstage\ttime", "{stage}\t{end}", "end=2"),
+        ("End   Sleep\ntime  stage\n----  -----", "{end}  {stage}", "end=1"),
+        ("       End\nStage  time", "{stage}  {end}", "end=2"),
+        ("Epoch;End;Sleep\nno;time;stage", "{row};{end};{stage}", "end=2"),
+    ],
+)
+def test_ends_named_in_the_upper_line_of_a_header_are_no_onsets(read, header, row, column, time):
+    rows = enumerate(epochs(NIGHT), 1)
+    lines = [header, *(row.format(row=n, end=time(o + 30), stage=NAMES[s]) for n, (o, s) in rows)]
+    with pytest.raises(SomnodError, match=f"upper line.*--column {column}"):
+        read(lines)
+    assert read(lines, column=column).labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Start,Sleep\ntime,stage",
+        "End time,06:00\ntime,stage",
+        "End,unknown\nstart,stage",
+        "End of header\ntime,stage",
+        "West End Sleep Clinic\ntime,stage",
+        "Site,West End\ntime,stage",
+    ],
+)
+def test_a_title_is_not_the_upper_line_of_a_header_of_ends(read, header):
+    assert (
+        read([header, *(f"{at(o)},{NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
+    )

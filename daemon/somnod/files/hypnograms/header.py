@@ -7,7 +7,13 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import is_number
 from somnod.files.hypnograms.columns import Line
-from somnod.files.hypnograms.headings import is_list_header, is_phrase, role_named, says_end
+from somnod.files.hypnograms.headings import (
+    bare_name,
+    is_list_header,
+    is_phrase,
+    role_named,
+    says_end,
+)
 from somnod.files.hypnograms.layout import Layout, Shape
 from somnod.files.stream import InputFile
 
@@ -15,6 +21,7 @@ _JUDGED_TITLES = 50
 _JUDGED_COMMENTS = 10
 # A number, or the mark after a setting's name. A unit such as `(hh:mm)` is neither.
 _VALUE = re.compile(r"^\W*\d|^[^(\[]*[:=]")
+_BARE_END = re.compile("(epoch|stage)?(ende?|stop|fin|finish|until)(time|of|ofepoch|ofstage)?")
 _UNIT = re.compile(r"[(\[].*|(in )?([hms:.]+|se[ck]\w*|min\w*|hours?|epochs)\.?", re.IGNORECASE)
 
 
@@ -39,6 +46,8 @@ def find_layout(
     Where `--column` `has_roles`, a header need not be understood.
     """
     words, below = (header.cells, titles) if header else _header_in_titles(titles, shape)
+    if words and not (header or has_roles):
+        _refuse_wrapped_ends([line.cells for line in titles[: -1 - len(below)]], words, shape, file)
     layout = _layout_of(words, shape, file, has_roles) if words else Layout([])
     if layout.names:
         layout = layout._replace(names=_with_units(layout.names, below, file))
@@ -64,6 +73,20 @@ def _header_in_titles(titles: list[Line], shape: Shape) -> tuple[list[str], list
         below.insert(0, line)
     wide = next((line.cells for line in below if len(line.cells) >= width), [])
     return [] if any(is_number(cell) or clock.is_time(cell) for cell in wide) else wide, []
+
+
+def _refuse_wrapped_ends(
+    above: list[list[str]], words: list[str], shape: Shape, file: InputFile
+) -> None:
+    """`End` above `time` may be a title, or half of a name that changes every time below it."""
+    upper = above[-1] if above else []
+    is_title = len(upper) > len(words) or re.search(r"\d|header", "".join(upper), re.IGNORECASE)
+    is_settled = "onset" in map(role_named, upper + words) or "end" in map(role_named, words)
+    if not (is_title or is_settled) and any(_BARE_END.fullmatch(bare_name(c)) for c in upper):
+        raise SomnodError(
+            f"{file}: {' '.join(upper)[:60]!r} may be the upper line of its header; delete it if "
+            f"it is not, or write the header on one line, or give --column {_option('end', shape)}"
+        )
 
 
 def _with_units(names: list[str], below: list[Line], file: InputFile) -> list[str]:
@@ -166,10 +189,14 @@ def _misfit(words: list[str], shape: Shape) -> str:
     named = [role for role in ("onset", "end", "duration", "epoch") if role in roles]
     is_timed = bool(roles - {None, "label"})
     role = next((r for r in [*named, "onset"] if is_timed and shape.columns_for(r)), None)
-    # Among several columns, a guess would be pasted and misread.
-    numbers = shape.columns_for(role or "label")
-    example = f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"
+    example = _option(role, shape)
     return (
         f"{' '.join(words)[:60]!r} does not fit its columns; delete it if it is no header, or give "
         f"every column a name of one word, or give roles by number, as in --column {example}"
     )
+
+
+def _option(role: str | None, shape: Shape) -> str:
+    # Among several columns, a guess would be pasted and misread.
+    numbers = shape.columns_for(role or "label")
+    return f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"
