@@ -36,6 +36,12 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ("Hora End time Stage", "{onset} {end} {stage}"),
         ("Time(min) Heart rate Stage", "{row} {minutes} 66 {stage}"),
         ("Time Stage Scored_at", "{clock} {stage} {end_date}"),
+        ("Time (end of epoch),Stage", "{end_date},{stage}"),
+        ("Time (stop time),Stage", "{end_date},{stage}"),
+        ("Time,Stage\n(end of each epoch),", "{end_date},{stage}"),
+        ("Stage,Onset\n,msec", "{stage},{onset}000"),
+        ("Clock,End,Sleep\ntime,time,stage", "{onset},{end},{stage}"),
+        ("Time,End,Sleep\nfrom,time,stage", "{onset},{end},{stage}"),
         ("Time (end),Stage", "{end},{stage}"),
         ("Onset,Duration,Stage\nin min,in min,code", "{minutes},0.5,{stage}"),
         ("Start time  Sleep stage\n(min)  (-)", "{minutes}  {stage}"),
@@ -484,6 +490,12 @@ def test_a_note_that_begins_like_a_header_of_ends_is_not_taken_for_one(read, mar
     [
         ("End,Sleep\ntime,stage", "{end},{stage}", "end=1"),
         ("Stop,\nTime,Stage", "{end},{stage}", "end=1"),
+        ("End,Sleep,SpO2\ntime,stage,(%)", "{end},{stage},96", "end=1"),
+        ("End,Sleep,Sleep\ntime,stage,onset", "{end},{stage},", "end=1"),
+        ("Interval end,Scorer 1\ntime,stage", "{end},{stage}", "end=1"),
+        ("Epoch end  Sleep\ntime  stage", "{end}  {stage}", "end=1"),
+        ("# End,Sleep\n# time,stage", "{end},{stage}", "end=1"),
+        ("End,Sleep\ntime,stage", "{row},{end},{stage}", "end=2"),
         ("Finish,Sleep\ntime,stage", "{end},{stage}", "end=1"),
         ("Sleep\tEpoch end\nstage\ttime", "{stage}\t{end}", "end=2"),
         ("End   Sleep\ntime  stage\n----  -----", "{end}  {stage}", "end=1"),
@@ -507,6 +519,9 @@ def test_ends_named_in_the_upper_line_of_a_header_are_no_onsets(read, header, ro
         "End,unknown\nstart,stage",
         "End of header\ntime,stage",
         "West End Sleep Clinic\ntime,stage",
+        "End time:,n/a\ntime,stage",
+        "--- END ---\ntime,stage",
+        "Status,Stop\ntime,stage",
         "Site,West End\ntime,stage",
     ],
 )
@@ -514,3 +529,15 @@ def test_a_title_is_not_the_upper_line_of_a_header_of_ends(read, header):
     assert (
         read([header, *(f"{at(o)},{NAMES[s]}" for o, s in epochs(NIGHT))]).labels.tolist() == NIGHT
     )
+
+
+def test_both_options_for_a_wrapped_header_count_a_date_as_a_column_and_no_other_settles_it(read):
+    def lines(after_s):
+        rows = (f"{at(o + after_s, '%F %X')} {NAMES[s]}" for o, s in epochs(NIGHT))
+        return ["End End Sleep", "date time stage", *rows]
+
+    for column in (None, "stage=3"):
+        with pytest.raises(SomnodError, match=r"--column end=2.*--column onset=2"):
+            read(lines(30), column=column)
+    assert read(lines(30), column="end=2").labels.tolist() == NIGHT
+    assert read(lines(0), column="onset=2").labels.tolist() == NIGHT

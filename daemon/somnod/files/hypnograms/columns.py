@@ -99,7 +99,7 @@ class Column:
     @property
     def is_in_epochs(self) -> bool:
         """`Epoch start` and `start of epoch` are times, but `start epoch` is a count."""
-        return re.search("(?<!of)epochs?$", plain_name(self.name)) is not None
+        return re.search("(?<!of)(?<!ofthe)(?<!ofeach)epochs?$", plain_name(self.name)) is not None
 
     @property
     def rises(self) -> bool:

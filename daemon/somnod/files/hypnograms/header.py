@@ -7,22 +7,18 @@ from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import is_number
 from somnod.files.hypnograms.columns import Line
-from somnod.files.hypnograms.headings import (
-    bare_name,
-    is_list_header,
-    is_phrase,
-    role_named,
-    says_end,
-)
+from somnod.files.hypnograms.headings import is_list_header, is_phrase, role_named, says_end
 from somnod.files.hypnograms.layout import Layout, Shape
+from somnod.files.hypnograms.wrapped import refuse_wrapped_ends
 from somnod.files.stream import InputFile
 
 _JUDGED_TITLES = 50
 _JUDGED_COMMENTS = 10
 # A number, or the mark after a setting's name. A unit such as `(hh:mm)` is neither.
 _VALUE = re.compile(r"^\W*\d|^[^(\[]*[:=]")
-_BARE_END = re.compile("(epoch|stage)?(ende?|stop|fin|finish|until)(time|of|ofepoch|ofstage)?")
-_UNIT = re.compile(r"[(\[].*|(in )?([hms:.]+|se[ck]\w*|min\w*|hours?|epochs)\.?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*|(in )?([hms:.]+|(m|milli)?se[ck]\w*|min\w*|hours?|epochs)\.?", re.IGNORECASE
+)
 
 
 class Comment(NamedTuple):
@@ -39,15 +35,15 @@ def find_layout(
     comments: list[Comment],
     shape: Shape,
     file: InputFile,
-    has_roles: bool,
+    given_roles: set[str],
 ) -> Layout:
     """By a form's own `header`, or else a title or a comment. With none, it has no names.
 
-    Where `--column` `has_roles`, a header need not be understood.
+    Where `--column` has `given_roles`, a header need not be understood.
     """
+    has_roles = bool(given_roles)
+    above = [each.cells for each in comments[-2:] if not is_phrase(each.cells)]
     words, below = (header.cells, titles) if header else _header_in_titles(titles, shape)
-    if words and not (header or has_roles):
-        _refuse_wrapped_ends([line.cells for line in titles[: -1 - len(below)]], words, shape, file)
     layout = _layout_of(words, shape, file, has_roles) if words else Layout([])
     if layout.names:
         layout = layout._replace(names=_with_units(layout.names, below, file))
@@ -55,6 +51,9 @@ def find_layout(
         # One known name may be a title's, above a header that is a comment.
         comments = [each for each in comments if not known or each.number > titles[-1].number]
         layout = _layout_in_comments(comments, shape, file, has_roles) or layout
+    if layout.names and not header and given_roles <= {"stage"}:
+        for upper in above + [line.cells for line in titles[: -1 - len(below)][-1:]]:
+            refuse_wrapped_ends(upper, layout.names, shape, file)
     if layout.names and not header and len(layout.names) + 1 < len(shape.kinds):
         file.warn(f"taking {' '.join(words)[:60]!r} as a header, though it is short of names")
     return layout
@@ -73,20 +72,6 @@ def _header_in_titles(titles: list[Line], shape: Shape) -> tuple[list[str], list
         below.insert(0, line)
     wide = next((line.cells for line in below if len(line.cells) >= width), [])
     return [] if any(is_number(cell) or clock.is_time(cell) for cell in wide) else wide, []
-
-
-def _refuse_wrapped_ends(
-    above: list[list[str]], words: list[str], shape: Shape, file: InputFile
-) -> None:
-    """`End` above `time` may be a title, or half of a name that changes every time below it."""
-    upper = above[-1] if above else []
-    is_title = len(upper) > len(words) or re.search(r"\d|header", "".join(upper), re.IGNORECASE)
-    is_settled = "onset" in map(role_named, upper + words) or "end" in map(role_named, words)
-    if not (is_title or is_settled) and any(_BARE_END.fullmatch(bare_name(c)) for c in upper):
-        raise SomnodError(
-            f"{file}: {' '.join(upper)[:60]!r} may be the upper line of its header; delete it if "
-            f"it is not, or write the header on one line, or give --column {_option('end', shape)}"
-        )
 
 
 def _with_units(names: list[str], below: list[Line], file: InputFile) -> list[str]:
@@ -189,14 +174,10 @@ def _misfit(words: list[str], shape: Shape) -> str:
     named = [role for role in ("onset", "end", "duration", "epoch") if role in roles]
     is_timed = bool(roles - {None, "label"})
     role = next((r for r in [*named, "onset"] if is_timed and shape.columns_for(r)), None)
-    example = _option(role, shape)
+    # Among several columns, a guess would be pasted and misread.
+    numbers = shape.columns_for(role or "label")
+    example = f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"
     return (
         f"{' '.join(words)[:60]!r} does not fit its columns; delete it if it is no header, or give "
         f"every column a name of one word, or give roles by number, as in --column {example}"
     )
-
-
-def _option(role: str | None, shape: Shape) -> str:
-    # Among several columns, a guess would be pasted and misread.
-    numbers = shape.columns_for(role or "label")
-    return f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"

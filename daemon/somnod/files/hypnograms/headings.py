@@ -30,6 +30,11 @@ _ROLES = {
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
 _END_WORD = re.compile(r"((?<![a-z])(end|stop)|End|Stop|END|STOP)(time)?(?![a-z])")
+# `Time (end of epoch)` names ends, and `(end of calibration)` is a remark.
+_BRACKETED_END = re.compile(
+    r"[(\[](end|stop)\b(?! of (?!.*(epoch|stage|interval|period|segment|bout|page|window|event)))",
+    re.IGNORECASE,
+)
 _LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "on", "the", "with"}
 _LINKING_WORDS |= {"is", "are", "was", "were", "not", "manually", "automatically", "visually"}
 
@@ -43,7 +48,7 @@ def bare_name(name: str) -> str:
 def role_named(name: str) -> str | None:
     bare = bare_name(name)
     role = next((role for role, pattern in _ROLES.items() if re.search(pattern, bare)), None)
-    if role == "time" and re.search(r"[(\[](end|stop)[)\]]", name, re.IGNORECASE):
+    if role == "time" and _BRACKETED_END.search(name):
         return "end"
     return role or (None if scorer_named(name) == ANYONE else "label")
 

@@ -34,7 +34,7 @@ def find_table(
     comments: list[Comment],
     dialect: Dialect,
     scoring: Scoring,
-    has_roles: bool,
+    given_roles: set[str],
 ) -> Table:
     """The columns below the titles. `header` is the form's own, if it has one."""
     file, rows = scoring.file, [row for row in rows if header is None or row.number > header.number]
@@ -52,7 +52,7 @@ def find_table(
     top = first if is_numbered else _first_row(rows, first, scoring.coding)
     shape = Shape(rows[first:], dialect, scoring)
     comments = [each for each in comments if each.number < rows[top].number]
-    layout = find_layout(header, rows[:top], comments, shape, file, has_roles)
+    layout = find_layout(header, rows[:top], comments, shape, file, given_roles)
     first = top if _heads_stages(layout.names) else _below_titles(rows, top, first, file)
     # A header comes again where files were joined, or pages printed.
     repeated = [*(row.cells for row in rows[:first][-5:]), header and header.cells]

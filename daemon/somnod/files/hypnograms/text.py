@@ -62,7 +62,8 @@ def read_text(text: str, chosen: str | None, scoring: Scoring) -> None:
     lines = [(at, line) for at, line in lines if at not in comments]
     dialect, rows = _split(lines, header_at or 0, scoring)
     header = next((row for row in rows if row.number - 1 == header_at), None)
-    table = find_table(rows, header, _as_names(comments), dialect, scoring, "=" in (chosen or ""))
+    given_roles = set(re.findall(r"(\w*)\s*=", (chosen or "").casefold()))
+    table = find_table(rows, header, _as_names(comments), dialect, scoring, given_roles)
     give_roles(table, chosen, scoring)
     read_rows(table, scoring)
     scoring.column = table.stage.title if len(table) > 1 else None
