@@ -51,10 +51,12 @@ def find_layout(
         # One known name may be a title's, above a header that is a comment.
         comments = [each for each in comments if not known or each.number > titles[-1].number]
         layout = _layout_in_comments(comments, shape, file, has_roles) or layout
-    if layout.names and not header and given_roles <= {"stage"}:
+    if header or not layout.names:
+        return layout
+    if given_roles <= {"stage"}:
         for upper in above + [line.cells for line in titles[: -1 - len(below)][-1:]]:
             refuse_wrapped_ends(upper, layout.names, shape, file)
-    if layout.names and not header and len(layout.names) + 1 < len(shape.kinds):
+    if len(layout.names) + 1 < len(shape.kinds):
         file.warn(f"taking {' '.join(words)[:60]!r} as a header, though it is short of names")
     return layout
 

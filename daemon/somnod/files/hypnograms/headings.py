@@ -60,6 +60,10 @@ def scorer_named(name: str) -> int:
     return next(named, ANYONE)
 
 
+def says_date(name: str) -> bool:
+    return bare_name(name).endswith("date")
+
+
 def says_stage(name: str) -> bool:
     return re.search("stag|stad|hypno", plain_name(name)) is not None
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from somnod.files.cells import Dialect
 from somnod.files.hypnograms.columns import Column, Line, usual_width
-from somnod.files.hypnograms.headings import ONSETS, bare_name, role_named
+from somnod.files.hypnograms.headings import ONSETS, bare_name, role_named, says_date
 from somnod.files.hypnograms.kinds import FEW_ROWS, kind_of, with_dates_joined
 from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.scoring import Scoring
@@ -156,10 +156,9 @@ def _ends_in_remarks(names: list[str], kinds: list[str]) -> bool:
 
 def _sort_of(name: str) -> str | None:
     """Its role, but a date is no time, and a bare unit may head times or lengths."""
-    bare = bare_name(name)
-    return (
-        "date" if bare.endswith("date") else "unit" if _UNIT.fullmatch(bare) else role_named(name)
-    )
+    if says_date(name):
+        return "date"
+    return "unit" if _UNIT.fullmatch(bare_name(name)) else role_named(name)
 
 
 def _mark(role: str, kind: str) -> int | None:

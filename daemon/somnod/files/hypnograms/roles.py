@@ -7,6 +7,7 @@ import numpy as np
 from somnod.errors import SomnodError
 from somnod.files.hypnograms.columns import Column, Table
 from somnod.files.hypnograms.headings import LENGTHS, ONSETS, bare_name
+from somnod.files.hypnograms.kinds import FEW_ROWS
 from somnod.files.hypnograms.labels import plain_name
 from somnod.files.hypnograms.rivals import ignore_rivals
 from somnod.files.hypnograms.scoring import Scoring
@@ -16,7 +17,6 @@ from somnod.stages import EPOCH_S
 
 # `clock` and `elapsed` are onsets that say what they count from. A `count` is a length in steps.
 ROLES = ("stage", "onset", "clock", "elapsed", "end", "duration", "count", "epoch", "ignore")
-_FEW_ROWS = 8
 
 
 def give_roles(table: Table, chosen: str | None, scoring: Scoring) -> None:
@@ -81,7 +81,7 @@ def _are_lengths(column: Column) -> bool:
 
 def _are_counts(column: Column) -> bool:
     """A few may rise by chance."""
-    may_be_chance = len(column.values) < _FEW_ROWS and not column.counts_up
+    may_be_chance = len(column.values) < FEW_ROWS and not column.counts_up
     return not any(column.values <= 0) and (may_be_chance or any(np.diff(column.values) <= 0))
 
 

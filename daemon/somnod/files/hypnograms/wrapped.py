@@ -5,7 +5,7 @@ import re
 from somnod.errors import SomnodError
 from somnod.files import clock
 from somnod.files.cells import is_number
-from somnod.files.hypnograms.headings import bare_name, role_named
+from somnod.files.hypnograms.headings import role_named, says_date
 from somnod.files.hypnograms.layout import Shape
 from somnod.files.stream import InputFile
 
@@ -15,12 +15,11 @@ _VAGUE_TIMES = ("time", "clock", "elapsed")
 
 def refuse_wrapped_ends(upper: list[str], names: list[str], shape: Shape, file: InputFile) -> None:
     """If the line above a header may say that the table's only times are ends."""
-    roles = [None if bare_name(name).endswith("date") else role_named(name) for name in names]
-    numbers = [at for at, role in enumerate(roles, 1) if role in _VAGUE_TIMES]
-    numbers = numbers or shape.columns_for("end")
+    roles = [None if says_date(name) else role_named(name) for name in names]
+    timed = shape.columns_for("end")
+    numbers = [at for at, role in enumerate(roles, 1) if role in _VAGUE_TIMES] or timed
     # Among two columns of times, their values tell the ends.
-    has_two = len(shape.columns_for("end")) > 1
-    if has_two or len(numbers) != 1 or len(upper) > len(names) + shape.is_spaced:
+    if len(timed) > 1 or len(numbers) != 1 or len(upper) > len(names) + shape.is_spaced:
         return
     number = numbers[0]
     if number > len(roles) or roles[number - 1] not in (*_VAGUE_TIMES, "epoch", None):
