@@ -395,3 +395,21 @@ def test_a_note_that_begins_like_a_header_of_ends_is_not_taken_for_one(read, mar
     lines = [mark + note, *(f"{at(o)} {NAMES[s]}" for o, s in epochs(NIGHT))]
     with pytest.raises(SomnodError, match="delete it if it is no header"):
         read(lines)
+
+
+@pytest.mark.parametrize(
+    ("header", "role"),
+    [
+        ("Time [end, s] Stage", "end"),
+        ("End of Sleep\nepoch (s) stage", "end"),
+        ("# End stage renal disease", "onset"),
+        ("West End Sleep Clinic", "onset"),
+    ],
+)
+def test_a_header_that_does_not_fit_leaves_open_whether_times_are_onsets_or_ends(
+    read, header, role
+):
+    lines = [header, *(f"{o + 30 * (role == 'end')} {NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match=f"--column {role}=1 if its times are {role}s"):
+        read(lines)
+    assert read(lines, column=f"{role}=1").labels.tolist() == NIGHT

@@ -63,3 +63,15 @@ def test_both_options_for_a_wrapped_header_count_a_date_as_a_column_and_no_other
             read(lines(30), column=column)
     assert read(lines(30), column="end=2").labels.tolist() == NIGHT
     assert read(lines(0), column="onset=2").labels.tolist() == NIGHT
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["End,Sleep\n---,---\ntime,stage", "End,\nclock,Sleep\ntime,stage", "Time,Sleep\n(end),stage"],
+    ids=["with a rule inside", "on three lines", "an end only when joined"],
+)
+def test_a_name_of_ends_may_be_spread_over_the_lines_of_a_header(read, header):
+    lines = [header, *(f"{at(o + 30)},{NAMES[s]}" for o, s in epochs(NIGHT))]
+    with pytest.raises(SomnodError, match=r"upper line.*--column end=1"):
+        read(lines)
+    assert read(lines, column="end=1").labels.tolist() == NIGHT

@@ -54,7 +54,8 @@ def find_layout(
     if header or not layout.names:
         return layout
     if given_roles <= {"stage"}:
-        for upper in above + [line.cells for line in titles[: -1 - len(below)][-1:]]:
+        uppers = [line.cells for line in titles[: -1 - len(below)] if not _is_rule(line.cells)]
+        for upper in above + uppers[-2:]:
             refuse_wrapped_ends(upper, layout.names, shape, file)
     if len(layout.names) + 1 < len(shape.kinds):
         file.warn(f"taking {' '.join(words)[:60]!r} as a header, though it is short of names")
@@ -76,12 +77,15 @@ def _header_in_titles(titles: list[Line], shape: Shape) -> tuple[list[str], list
     return [] if any(is_number(cell) or clock.is_time(cell) for cell in wide) else wide, []
 
 
+def _is_rule(cells: list[str]) -> bool:
+    return not any(map(str.isalnum, "".join(cells)))
+
+
 def _with_units(names: list[str], below: list[Line], file: InputFile) -> list[str]:
     """Any other line between the header and the rows may be a row, so is named."""
     for number, cells in below:
-        is_rule = not any(map(str.isalnum, "".join(cells)))
         tells_apart = not cells[0] and len(set(names)) < len(names)
-        if not (is_rule or tells_apart or any(map(_UNIT.fullmatch, cells))) or any(
+        if not (_is_rule(cells) or tells_apart or any(map(_UNIT.fullmatch, cells))) or any(
             map(is_number, cells)
         ):
             file.warn(
@@ -178,7 +182,14 @@ def _misfit(words: list[str], shape: Shape) -> str:
     role = next((r for r in [*named, "onset"] if is_timed and shape.columns_for(r)), None)
     # Among several columns, a guess would be pasted and misread.
     numbers = shape.columns_for(role or "label")
-    example = f"{role or 'stage'}={numbers[0] if len(numbers) == 1 else 'NUMBER'}"
+    number = numbers[0] if len(numbers) == 1 else "NUMBER"
+    example = f"{role or 'stage'}={number}"
+    if role in ("onset", "end"):
+        # A header that does not fit cannot be trusted on this either.
+        other = "end" if role == "onset" else "onset"
+        example += (
+            f" if its times are {role}s, or --column {other}={number} if its times are {other}s"
+        )
     return (
         f"{' '.join(words)[:60]!r} does not fit its columns; delete it if it is no header, or give "
         f"every column a name of one word, or give roles by number, as in --column {example}"

@@ -27,6 +27,7 @@ def refuse_wrapped_ends(upper: list[str], names: list[str], shape: Shape, file: 
     # As the header does, the line may lack a cell above the row numbers.
     first = number - 1 - (not names[0] and number > 1)
     above = upper if shape.is_spaced else upper[first:number]
+    above = above + [f"{cell} {names[number - 1]}" for cell in above if role_named(cell) == "time"]
     is_title = any(is_number(c) or clock.is_time(c) or c.endswith(":") for c in upper)
     if not is_title and "end" in map(role_named, above) and not _TITLE.search(" ".join(above)):
         raise SomnodError(
