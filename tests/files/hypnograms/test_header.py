@@ -42,6 +42,10 @@ from tests.files.hypnograms.programs import NAMES, NIGHT, at, epochs, runs, sinc
         ("Stage,Onset\n,msec", "{stage},{onset}000"),
         ("Clock,End,Sleep\ntime,time,stage", "{onset},{end},{stage}"),
         ("Time,End,Sleep\nfrom,time,stage", "{onset},{end},{stage}"),
+        ("Time (epoch end),Stage", "{end_date},{stage}"),
+        ("# Time (end of epoch) Stage", "{end_date} {stage}"),
+        ("# Time (stop time) Stage", "{end_date} {stage}"),
+        ("Time [end, s] Stage", "{end} {stage}"),
         ("Time (end),Stage", "{end},{stage}"),
         ("Onset,Duration,Stage\nin min,in min,code", "{minutes},0.5,{stage}"),
         ("Start time  Sleep stage\n(min)  (-)", "{minutes}  {stage}"),
@@ -400,7 +404,6 @@ def test_a_note_that_begins_like_a_header_of_ends_is_not_taken_for_one(read, mar
 @pytest.mark.parametrize(
     ("header", "role"),
     [
-        ("Time [end, s] Stage", "end"),
         ("End of Sleep\nepoch (s) stage", "end"),
         ("# End stage renal disease", "onset"),
         ("West End Sleep Clinic", "onset"),

@@ -30,10 +30,10 @@ _ROLES = {
     "epoch": r"epo(ch|que)|index|^(nr?|no|page)$",
 }
 _END_WORD = re.compile(r"((?<![a-z])(end|stop)|End|Stop|END|STOP)(time)?(?![a-z])")
+_SPANS = "epoch|stage|interval|period|segment|bout|page|window|event"
 # `Time (end of epoch)` names ends, and `(end of calibration)` is a remark.
 _BRACKETED_END = re.compile(
-    r"[(\[](end|stop)\b(?! of (?!.*(epoch|stage|interval|period|segment|bout|page|window|event)))",
-    re.IGNORECASE,
+    rf"[(\[](({_SPANS}|at)[ _])?(end|stop)\b(?! of (?!.*({_SPANS})))", re.IGNORECASE
 )
 _LINKING_WORDS = {"of", "for", "and", "by", "per", "in", "at", "on", "the", "with"}
 _LINKING_WORDS |= {"is", "are", "was", "were", "not", "manually", "automatically", "visually"}

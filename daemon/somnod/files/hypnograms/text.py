@@ -43,7 +43,8 @@ _ONE_STAGE = re.compile(
 )
 _ONE_CELL = re.compile(
     r"^([\d:.]+\n[ap]\.?m\.?|scored\nby|sleep\n(stage|phase)|epoch\n(number|no\.?|#)|"
-    r"(start|end|stop)\ntime)$|\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
+    r"(start|end|stop)\ntime|time\n[(\[]([a-z]+\n)?(end|stop)\b[a-z,\n]{0,30}[)\]])$|"
+    r"\b\n[(\[]([hms:]+|sec\w*|min\w*)[)\]]$",
     re.IGNORECASE | re.MULTILINE,
 )
 
